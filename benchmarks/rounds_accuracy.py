@@ -21,7 +21,7 @@ import numpy as np  # noqa: E402
 from rounds_families import Keys, gaussian_game, rotations, synthetic  # noqa: E402
 
 from dffp_mpi import solve  # noqa: E402
-from dffp_mpi.files.tables import read_table  # noqa: E402
+from dffp_mpi.files.tables.reading import read_table  # noqa: E402
 
 SCALES = (1e-6, 1.0, 1e6)
 NETWORKS = (("cycle", 10), ("barbell", 20), ("star", 20), ("cycle", 50))

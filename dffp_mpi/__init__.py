@@ -13,18 +13,18 @@ from dffp_mpi.version import VERSION as __version__
 if TYPE_CHECKING:
     from dffp_mpi.methods.base import Method
     from dffp_mpi.operators.agent import Agent
-    from dffp_mpi.run.central import solve_central
-    from dffp_mpi.run.result import Result
+    from dffp_mpi.results.result import Result
     from dffp_mpi.run.solve import solve
+    from dffp_mpi.run.solve_central import solve_central
 
 __all__ = ["Agent", "AgentError", "InputError", "Method", "Result", "__version__", "solve", "solve_central"]
 
 _HOMES = {
     "Agent": "operators.agent",
     "Method": "methods.base",
-    "Result": "run.result",
+    "Result": "results.result",
     "solve": "run.solve",
-    "solve_central": "run.central",
+    "solve_central": "run.solve_central",
 }
 
 

@@ -18,9 +18,9 @@ from dffp_mpi.transport.environment import say, under_launcher, usable_cores
 from dffp_mpi.transport.installation import find_installation
 
 if TYPE_CHECKING:
-    from dffp_mpi.report.comparison.printed import Printed
-    from dffp_mpi.report.comparison.rows import Row
-    from dffp_mpi.report.comparison.study import Study
+    from dffp_mpi.compare.printed import Printed
+    from dffp_mpi.compare.rows import Row
+    from dffp_mpi.compare.study import Study
     from dffp_mpi.transport.world import World
 
 _MOST_PROCESSES_A_CORE = 256
@@ -64,9 +64,9 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _compare(arguments: argparse.Namespace, world: "World") -> int:
-    from dffp_mpi.report.comparison.rows import group_rows
-    from dffp_mpi.report.comparison.runner import Runner
-    from dffp_mpi.report.comparison.store import Store
+    from dffp_mpi.compare.rows import group_rows
+    from dffp_mpi.compare.runner import Runner
+    from dffp_mpi.compare.store import Store
 
     with world.agreement():
         ranks, at_once = _choose_processes(arguments, world)
@@ -102,8 +102,8 @@ def _choose_processes(arguments: argparse.Namespace, world: "World") -> tuple[in
 
 def _plan(arguments: argparse.Namespace, world: "World", ranks: int) -> tuple["Study", "Printed"]:
     """The root reads the files, and all ranks get its study."""
-    from dffp_mpi.report.comparison.printed import read_printed
-    from dffp_mpi.report.comparison.study import plan_study
+    from dffp_mpi.compare.printed import read_printed
+    from dffp_mpi.compare.study import plan_study
 
     plan = None
     if world.is_root:
@@ -157,7 +157,7 @@ def _sizes(words: list[str], flag: str = "--agents") -> list[int]:
 
 
 def _seeds(words: list[str]) -> int | list[int]:
-    from dffp_mpi.report.comparison.keys import MOST_CELLS
+    from dffp_mpi.compare.keys import MOST_CELLS
 
     seeds: list[int] = []
     for word in words:
@@ -173,10 +173,10 @@ def _seeds(words: list[str]) -> int | list[int]:
 
 
 def _publish(arguments: argparse.Namespace, study: "Study", rows: list["Row"], printed: "Printed", folder: Path) -> int:
-    from dffp_mpi.report.comparison.cell import FAILED
-    from dffp_mpi.report.comparison.printed import pair_up
-    from dffp_mpi.report.comparison.publish import remarks, terminal_report, write_files
-    from dffp_mpi.report.comparison.rows import default_metric
+    from dffp_mpi.compare.cell import FAILED
+    from dffp_mpi.compare.printed import pair_up
+    from dffp_mpi.compare.publish import remarks, terminal_report, write_files
+    from dffp_mpi.compare.rows import default_metric
 
     metrics = study.keys.metrics or [default_metric(rows)]
     pairs = pair_up(rows, printed, study.keys.printed)

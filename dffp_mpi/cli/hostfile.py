@@ -11,7 +11,7 @@ _LINE = re.compile(r"(\w[\w.@-]*)(?:(?::|\s+slots\s*=\s*)(\d{1,6}))?(?:\s+max[_-
 
 def read_hostfile(path: Path) -> dict[str, int]:
     """Each host's slots, in the file's order. A bare name is one slot, and a repeated host's slots add up."""
-    from dffp_mpi.files.text import read_text
+    from dffp_mpi.files.text.decoding import read_text
 
     slots: dict[str, int] = {}
     for number, line in enumerate(read_text(path).splitlines(), 1):

@@ -16,7 +16,7 @@ from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
 from dffp_mpi.transport.environment import say, under_launcher
 
 if TYPE_CHECKING:
-    from dffp_mpi.run.result import Result
+    from dffp_mpi.results.result import Result
     from dffp_mpi.transport.world import World
 
 
@@ -81,7 +81,7 @@ def _new_folder(job: Job) -> Path:
 
 
 def _run_together(job: Job, world: "World") -> int:
-    from dffp_mpi.run.result import EXIT_CODES
+    from dffp_mpi.results.result import EXIT_CODES
     from dffp_mpi.run.session import run_job
 
     if under_launcher():

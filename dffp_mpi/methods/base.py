@@ -9,7 +9,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.network import Network, Plan
+from dffp_mpi.transport.exchange import Exchange, Plan
 
 Needs = Literal["monotone", "cocoercive", "gradient"]
 
@@ -42,7 +42,7 @@ class Method(ABC):
     mixing: ClassVar[str] = "laplacian"
     Parameters: ClassVar[type[Parameters]] = Parameters
 
-    def __init__(self, agents: Block, network: Network, x: Rows, parameters: Any) -> None:
+    def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
         self.agents, self.network, self.parameters = agents, network, parameters
         self.x, self.argument = x.copy(), x.copy()
         self.steps: Vector = np.ones(len(x))

@@ -6,7 +6,7 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.methods.base import Method, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
-from dffp_mpi.transport.network import Plan
+from dffp_mpi.transport.exchange import Plan
 
 
 def plan_common_step(method: Method, constants: Vector) -> tuple[float, float]:

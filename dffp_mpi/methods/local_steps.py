@@ -9,7 +9,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
-from dffp_mpi.transport.network import Plan
+from dffp_mpi.transport.exchange import Plan
 
 
 def plan_local_steps(method: Method, constants: Vector, scale: float) -> tuple[Vector, Vector, float]:

@@ -14,10 +14,10 @@ import math
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, require
 from dffp_mpi.methods.common_step import plan_common_step
 from dffp_mpi.methods.schedule import LipschitzSchedule
-from dffp_mpi.operators.compiled import kernel
 
 U_HAT_BEFORE, W_HAT_BEFORE, V, V_BEFORE, D_BEFORE, D_EARLIER = range(6)
 

@@ -14,10 +14,10 @@ import math
 import numpy as np
 
 from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, cocoercive_constants, require
 from dffp_mpi.methods.common_step import plan_common_step
 from dffp_mpi.methods.schedule import CocoerciveSchedule
-from dffp_mpi.operators.compiled import kernel
 
 
 class NdDffp2(Method):

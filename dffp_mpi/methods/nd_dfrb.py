@@ -12,9 +12,9 @@ The first step is v = Gx, u⁺ = x − τv. It needs no exchange, and is no roun
 import numpy as np
 
 from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, Parameters, require
 from dffp_mpi.methods.common_step import plan_common_step
-from dffp_mpi.operators.compiled import kernel
 
 
 class NdDfrb(Method):

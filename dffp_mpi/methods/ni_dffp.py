@@ -15,10 +15,10 @@ import math
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.methods.base import Method, require
 from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import LipschitzSchedule
-from dffp_mpi.operators.compiled import bind, kernel
 
 X_HAT, V_HAT, S_X, S_V, R_X, R_V = range(6)
 

@@ -13,10 +13,10 @@ The last line is the paper's, with rₓ⁺ and rᵥ⁺ put in.
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, cocoercive_constants, require
 from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import CocoerciveSchedule
-from dffp_mpi.operators.compiled import kernel
 
 
 class NiDffp2(Method):

@@ -14,11 +14,11 @@ the exchanges in place of x′ and Gx′. The iterates are the same, and their r
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, Parameters, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
-from dffp_mpi.operators.compiled import kernel
-from dffp_mpi.transport.network import Plan
+from dffp_mpi.transport.exchange import Plan
 
 
 class Nids(Method):

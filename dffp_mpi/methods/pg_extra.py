@@ -15,9 +15,9 @@ The step's bound is Li and Yan's (5 + 3λmin(W))/(4·max Lᵢ), which is wider t
 import numpy as np
 
 from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.methods.base import Method, Parameters, require
 from dffp_mpi.methods.common_step import plan_common_step
-from dffp_mpi.operators.compiled import kernel
 
 
 class PgExtra(Method):

@@ -5,8 +5,8 @@ from pkgutil import resolve_name
 from typing import Any, get_args
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.code import load_definition
 from dffp_mpi.files.hints import nearest
+from dffp_mpi.files.problems.code import load_definition
 from dffp_mpi.methods.auto import CHOICES
 from dffp_mpi.methods.base import Method, Needs
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from dffp_mpi.errors import AgentFault, InputError, describe
-from dffp_mpi.files.code import load_definition
 from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.problems.code import load_definition
 from dffp_mpi.models.base import KindKeys, Model
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block

@@ -2,8 +2,8 @@
 
 # Each as "module:class", so that a rank loads only the kernels that it runs.
 KINDS = {
-    "affine": "dffp_mpi.models.affine:Affine",
-    "matrix-game": "dffp_mpi.models.matrix_game:MatrixGame",
+    "affine": "dffp_mpi.models.affine.model:Affine",
+    "matrix-game": "dffp_mpi.models.matrix_game.model:MatrixGame",
     "least-squares": "dffp_mpi.models.learning.model:LeastSquares",
     "logistic": "dffp_mpi.models.learning.model:Logistic",
     "python": "dffp_mpi.models.python:PythonModel",

@@ -38,7 +38,7 @@ def choose_graph(source: Any, agents: int | None, keys: NetworkKeys) -> tuple[Gr
     if is_topology(source):
         assert agents is not None
         return make_topology(source, agents, keys.degree, keys.seed), []
-    from dffp_mpi.files.graphs import from_networkx, read_graph
+    from dffp_mpi.files.graphs.reading import from_networkx, read_graph
 
     if isinstance(source, str | Path):
         title = str(source)
@@ -86,7 +86,7 @@ def choose_mixing(mixing: Any, graph: Graph, folder: Path) -> Vector | None:
             f"network.mixing = '{mixing}' is neither a file nor one of {', '.join(MIXINGS)}."
             + nearest(str(mixing), list(MIXINGS))
         )
-    from dffp_mpi.files.tables import read_table
+    from dffp_mpi.files.tables.reading import read_table
 
     return own_weights(graph, read_table(path).values, str(path))
 
@@ -104,7 +104,7 @@ def choose_owners(placement: str | list[int], graph: Graph, ranks: int, folder: 
     if isinstance(placement, str):
         if not (folder / placement).exists():
             raise InputError(f"network.placement = '{placement}' is neither a file nor 'auto' or 'blocks'.")
-        from dffp_mpi.files.tables import read_table
+        from dffp_mpi.files.tables.reading import read_table
 
         table = read_table(folder / placement)
         owners = table.column("rank") if table.has("rank") else table.vector()

@@ -1,7 +1,7 @@
 """Projection on the simplex, without sorting."""
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.operators.compiled import kernel
+from dffp_mpi.kernels.compiling import kernel
 
 
 @kernel

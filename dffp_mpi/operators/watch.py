@@ -3,7 +3,7 @@
 import math
 
 from dffp_mpi.arrays import Rows, Stack, Vector
-from dffp_mpi.operators.compiled import kernel
+from dffp_mpi.kernels.compiling import kernel
 
 STEEPEST, NOT_MONOTONE, NOT_COCOERCIVE, FINDINGS = 0, 1, 2, 3
 # An agent's `points`: the last true value of G, one to go back to, and the ends of the steepest secant.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from dffp_mpi.files.hints import counted
 from dffp_mpi.report.convergence import convergence_section
 from dffp_mpi.report.cost import cost_section
-from dffp_mpi.report.network import network_section
+from dffp_mpi.report.graph_section import network_section
 from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.repeat import repeat_section
 from dffp_mpi.report.solutions import solution_section
-from dffp_mpi.report.stored import Run
 from dffp_mpi.report.verdict import Verdict, judge
 from dffp_mpi.report.wording import run_names
+from dffp_mpi.results.reading import Run
 
 _TRUST = {"yes": "yes", "doubtful": "with care", "no": "no"}
 

@@ -7,10 +7,10 @@ import numpy as np
 from dffp_mpi.arrays import Vector
 from dffp_mpi.report.curves import add_legend, decades, draw_curves, drawable
 from dffp_mpi.report.parts import Plot, Section, Table
-from dffp_mpi.report.stored import Run
 from dffp_mpi.report.style import GREY, TEXT_WIDTH, new_figure
 from dffp_mpi.report.verdict import has_one_reference
 from dffp_mpi.report.wording import legend_names, run_names, scientific
+from dffp_mpi.results.reading import Run
 
 # The metrics that go to 0, with their titles and meanings.
 _ERRORS = {

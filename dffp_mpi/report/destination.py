@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.run.atomic import replacing
+from dffp_mpi.results.atomic import replacing
 
 PAGE_MARK = b'<meta name="generator" content="dffp report">'
 _PAGE = "report.html"

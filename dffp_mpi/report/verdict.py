@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dffp_mpi.files.hints import counted
-from dffp_mpi.report.stored import Run
 from dffp_mpi.report.wording import scientific
+from dffp_mpi.results.reading import Run
 
 _ROUGH_RESIDUAL = 1e-5
 _FAR_FROM_REFERENCE = 1e-3

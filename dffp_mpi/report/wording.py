@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from dffp_mpi.report.stored import Run
+from dffp_mpi.results.reading import Run
 
 UNDEFINED = "–"
 

@@ -10,11 +10,11 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.methods.registry import name_of
-from dffp_mpi.run.checkpoint_file import Arrays, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
-from dffp_mpi.run.history import History
+from dffp_mpi.results.checkpoint_file import Arrays, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
+from dffp_mpi.results.history import History
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.transport.environment import say
-from dffp_mpi.transport.network import Plan
+from dffp_mpi.transport.exchange import Plan
 from dffp_mpi.version import VERSION
 
 _NOT_STATE = ("agents", "network", "parameters")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.models.base import Reference
+from dffp_mpi.results.history import History
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.constants import Revisions
 from dffp_mpi.run.course import Course
-from dffp_mpi.run.history import History
 from dffp_mpi.run.metrics import Gauge, Sample
 from dffp_mpi.run.progress import Progress
 from dffp_mpi.run.setup import Setup

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.base import Reference
-from dffp_mpi.operators.compiled import kernel
 from dffp_mpi.run.setup import Setup
 
 _FORCE, _LIPSCHITZ, _STIFFNESS, _OUTGROWN, _WARNINGS, _NEEDED, _SCALARS = range(7)

@@ -11,7 +11,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import MAX_AGENTS
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.schema import check_keys
+from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.models.base import Model
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.models.site import is_per_agent

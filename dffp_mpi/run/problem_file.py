@@ -11,7 +11,7 @@ from dffp_mpi.run.job import Job
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    from dffp_mpi.files.text import read_text
+    from dffp_mpi.files.text.decoding import read_text
 
     try:
         return tomllib.loads(read_text(path))

@@ -13,12 +13,12 @@ from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
+from dffp_mpi.results.folder import check_folder, claiming
+from dffp_mpi.results.result import Result
+from dffp_mpi.results.writing import Table, as_json, write_results
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.driver import Driver
-from dffp_mpi.run.folder import check_folder, claiming
 from dffp_mpi.run.job import Job
-from dffp_mpi.run.result import Result
-from dffp_mpi.run.result_files import Table, as_json, write_results
 from dffp_mpi.run.setup import Setup, blaming, find_reference, set_up
 from dffp_mpi.run.signals import stopping_on_signals
 from dffp_mpi.run.summary import summarise

@@ -11,7 +11,7 @@ import numpy as np
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError, describe
 from dffp_mpi.files.limits import require_memory
-from dffp_mpi.files.schema import check_keys
+from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.methods.base import Method, Needs
 from dffp_mpi.methods.registry import STRENGTH, find_method, fit_method, name_of
 from dffp_mpi.models.base import Reference
@@ -24,7 +24,7 @@ from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import Problem, check_problem, load_graph
 from dffp_mpi.run.problem_file import read_problem
-from dffp_mpi.transport.network import Atlas, Network
+from dffp_mpi.transport.exchange import Atlas, Exchange
 from dffp_mpi.transport.world import World
 
 _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
@@ -39,7 +39,7 @@ class Setup:
     problem: Problem
     site: Site
     block: Block
-    network: Network
+    network: Exchange
     method: Method
     method_name: str
     start: Vector
@@ -76,7 +76,7 @@ def set_up(job: Job, world: World) -> Setup:
     shares_resolvent = all(name and name == block.resolvent_name for _, name, _ in facts)
     block.level_constants(sum(fact[2] for fact in facts) / site.count)
     chosen = fit_method(wanted, offered, problem.common.kind)
-    network = Network(world, site.part, site.count, block.dim, atlas)
+    network = Exchange(world, site.part, site.count, block.dim, atlas)
     method = chosen(block, network, np.tile(start, (block.size, 1)), _parameters(chosen, problem))
     method.prepare()
     name = name_of(wanted) if wanted else "auto"
@@ -107,7 +107,7 @@ def _given_start(problem: Problem, job: Job) -> tuple[Vector | None, str]:
         return numbers("start", job.start, 1).copy(), "start"
     if problem.common.start is None:
         return None, "start"
-    from dffp_mpi.files.tables import read_table
+    from dffp_mpi.files.tables.reading import read_table
 
     path = problem.folder / problem.common.start
     return np.array(read_table(path, problem.common.read).vector(), dtype=np.float64), str(path)

@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dffp_mpi.operators.agent import Agent
+from dffp_mpi.results.result import Result
 from dffp_mpi.run.job import AGENTS, ROUNDS, STALL_LIMIT, TOL, Job
-from dffp_mpi.run.result import Result
 from dffp_mpi.run.session import run_job
 from dffp_mpi.transport.environment import under_launcher
 from dffp_mpi.transport.joining import join_world

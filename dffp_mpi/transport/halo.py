@@ -4,8 +4,8 @@ import numpy as np
 from mpi4py import MPI
 
 from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.placement import Part
-from dffp_mpi.operators.compiled import bind
 from dffp_mpi.transport.kernels import copy_rows
 
 

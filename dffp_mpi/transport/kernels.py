@@ -1,7 +1,7 @@
 """The exchange's arithmetic."""
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.operators.compiled import kernel
+from dffp_mpi.kernels.compiling import kernel
 
 
 @kernel

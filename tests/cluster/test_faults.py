@@ -6,7 +6,7 @@ import pytest
 from launching import DFFP, mpiexec, summary
 from watching import ENDS_WITHIN, wait_for
 
-from dffp_mpi.run.checkpoint_file import checkpoints_in
+from dffp_mpi.results.checkpoint_file import checkpoints_in
 
 
 @pytest.mark.parametrize(

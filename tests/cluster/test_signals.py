@@ -7,7 +7,7 @@ import pytest
 from launching import DFFP, mpiexec, solution, summary
 
 from dffp_mpi import solve
-from dffp_mpi.run.checkpoint_file import checkpoints_in, round_of
+from dffp_mpi.results.checkpoint_file import checkpoints_in, round_of
 
 
 def assert_stopped_in_order(run, monkeypatch):

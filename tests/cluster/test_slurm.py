@@ -9,7 +9,7 @@ from slurm import Slurm, why_no_slurm
 from watching import ENDLESS, wait_for
 
 from dffp_mpi import solve
-from dffp_mpi.run.checkpoint_file import checkpoints_in, round_of
+from dffp_mpi.results.checkpoint_file import checkpoints_in, round_of
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 from dffp_mpi.errors import InputError
 from dffp_mpi.files import limits
 from dffp_mpi.files.hints import nearest
-from dffp_mpi.files.tables import read_table
-from dffp_mpi.files.text import read_text
+from dffp_mpi.files.tables.reading import read_table
+from dffp_mpi.files.text.decoding import read_text
 
 
 def test_memory():

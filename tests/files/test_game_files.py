@@ -1,7 +1,7 @@
 import pytest
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.games import read_payoff
+from dffp_mpi.files.games.reading import read_payoff
 
 PAYOFF = [[1, 0, -0.5], [2, 0.25, 1]]
 START = 'NFG 1 R "A \\"small\\" {game}" { "Row" "Column" }'

@@ -7,7 +7,7 @@ import pytest
 from scipy import io, sparse
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.graphs import from_networkx, read_graph
+from dffp_mpi.files.graphs.reading import from_networkx, read_graph
 from dffp_mpi.files.options import ReadOptions
 
 NAMES = ["Zürich", "New York", "Bonn", "Oslo"]

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from dffp_mpi.files.games import read_payoff
-from dffp_mpi.files.graphs import read_graph
-from dffp_mpi.files.tables import read_table
+from dffp_mpi.files.games.reading import read_payoff
+from dffp_mpi.files.graphs.reading import read_graph
+from dffp_mpi.files.tables.reading import read_table
 
 
 def facts(data, pattern):

@@ -13,10 +13,10 @@ from hypothesis.extra.numpy import arrays
 from scipy import sparse
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.games import read_payoff
-from dffp_mpi.files.graphs import from_networkx, read_graph
+from dffp_mpi.files.games.reading import read_payoff
+from dffp_mpi.files.graphs.reading import from_networkx, read_graph
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.tables import read_table
+from dffp_mpi.files.tables.reading import read_table
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 matrices = arrays(np.float64, st.tuples(st.integers(1, 70), st.integers(2, 4)), elements=finite)

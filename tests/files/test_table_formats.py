@@ -11,7 +11,7 @@ from scipy import io, sparse
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.tables import read_table
+from dffp_mpi.files.tables.reading import read_table
 
 MATRIX = np.array([[1.5, 0, -2], [0, 0.25, 4]])
 SQUARE = np.array([[1, 2.5, 0], [0, 3, -4], [5, 0, 6]])
@@ -148,7 +148,7 @@ def test_formula_without_a_result(workbook):
 def test_clean_files_need_numpy_alone(tmp_path, save):
     np.save(tmp_path / "a.npy", MATRIX)
     script = (
-        "import sys; from dffp_mpi.files.games import read_payoff\n"
+        "import sys; from dffp_mpi.files.games.reading import read_payoff\n"
         "for path in sys.argv[1:]: read_payoff(path)\n"
         "print({'scipy', 'networkx', 'openpyxl', 'charset_normalizer', 'psutil'} & set(sys.modules))"
     )

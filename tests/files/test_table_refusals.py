@@ -4,7 +4,7 @@ import pytest
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.tables import read_table
+from dffp_mpi.files.tables.reading import read_table
 
 
 @pytest.mark.parametrize(

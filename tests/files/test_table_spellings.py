@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.tables import read_table
+from dffp_mpi.files.tables.reading import read_table
 
 HEADER = "demand,Größe,price\n"
 BODY = "1234.5,-0.25,3\n2,0.5,-1000.125\n0.75,6,7\n"
@@ -175,7 +175,7 @@ def test_gap_in_a_single_column_is_reported(save, rows):
 
 @pytest.mark.parametrize("spell", [str, continental])
 def test_long_file_with_text_is_not_read_cell_by_cell(save, monkeypatch, spell):
-    monkeypatch.delattr("dffp_mpi.files.delimited.table_from_cells")
+    monkeypatch.delattr("dffp_mpi.files.tables.delimited.table_from_cells")
     rows = [f'{i},12:{i:02},{i}.5,"{"no" if i < 50 else "yes"}"\n' for i in range(60)]
     text = ",time,x,sick\n" + "".join(rows) + "# 60,13:00,0,no\n"
     table = read_table(save(spell(text)), label="sick")

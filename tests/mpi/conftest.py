@@ -1,4 +1,4 @@
-"""These tests run on every rank. tests/test_ranks.py starts them under mpiexec, with a time limit."""
+"""These tests run on every rank. tests/transport/test_ranks.py starts them under mpiexec, with a time limit."""
 
 import pytest
 

@@ -10,12 +10,12 @@ import msgspec
 import dffp_mpi
 from dffp_mpi import operators
 from dffp_mpi.cli.main import build_parser
+from dffp_mpi.compare.keys import CompareKeys
 from dffp_mpi.methods.registry import METHODS
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.network.topologies import TOPOLOGIES
-from dffp_mpi.report.comparison.keys import CompareKeys
+from dffp_mpi.results.result import EXIT_CODES
 from dffp_mpi.run.problem import CommonKeys
-from dffp_mpi.run.result import EXIT_CODES
 
 RECORD = Path(__file__).with_name("surface.txt")
 

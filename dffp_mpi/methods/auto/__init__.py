@@ -4,7 +4,7 @@ from dffp_mpi.methods.base import Needs
 
 # Each as "module:class", so that a rank loads only the kernels that it runs.
 CHOICES: dict[Needs, str] = {
-    "monotone": "dffp_mpi.methods.auto.monotone:AutoMonotone",
-    "cocoercive": "dffp_mpi.methods.auto.monotone:AutoCocoercive",
-    "gradient": "dffp_mpi.methods.auto.gradient:AutoGradient",
+    "monotone": "dffp_mpi.methods.auto.anchored_review:AutoMonotone",
+    "cocoercive": "dffp_mpi.methods.auto.anchored_review:AutoCocoercive",
+    "gradient": "dffp_mpi.methods.auto.momentum_review:AutoGradient",
 }

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.methods.base import Method
-from dffp_mpi.operators.compiled import bind, kernel
 
 LONGEST_STEP = 1.2  # θᵢαᵢ times the curvature. On a quadratic, momentum is stable up to 4/3.
 _GRID = math.sqrt(2.0)  # curvatures move by this factor, so that round-off does not reach them

@@ -5,7 +5,7 @@ import numpy as np
 from dffp_mpi.arrays import Vector
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue, smallest_eigenvalues
-from dffp_mpi.transport.network import Plan
+from dffp_mpi.transport.exchange import Plan
 
 _LEAST_SHARE = 0.5  # of the mean constant, for an agent of at most the mean degree
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.compiled import kernel
 from dffp_mpi.operators.lipschitz import spectral_norm
 
 _SMALL = 250_000  # entries

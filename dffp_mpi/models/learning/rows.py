@@ -8,7 +8,7 @@ import numpy as np
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
-from dffp_mpi.files.tables import Table, read_table
+from dffp_mpi.files.tables.reading import Table, read_table
 from dffp_mpi.models.site import Site, is_per_agent
 
 _DENSE_FROM = 0.25  # the share of non-zeros

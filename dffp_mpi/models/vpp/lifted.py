@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Stack, Vector
+from dffp_mpi.kernels.compiling import allocating_kernel
 from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.plant import Equilibrium, Grid
 from dffp_mpi.models.vpp.scheduling import best_schedules
-from dffp_mpi.operators.compiled import allocating_kernel
 
 # Where the paper's parameters for this problem differ from those for its matrix game.
 PAPER_PARAMETERS: dict[str, dict[str, Any]] = {

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.plant import Grid
 from dffp_mpi.models.vpp.scheduling import best_schedules
-from dffp_mpi.operators.compiled import kernel
 
 
 class PriceBlock(Form):

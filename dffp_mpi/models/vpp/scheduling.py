@@ -11,7 +11,7 @@ optimality conditions, a search that needs no guess takes over.
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack, Vector
-from dffp_mpi.operators.compiled import allocating_kernel, kernel
+from dffp_mpi.kernels.compiling import allocating_kernel, kernel
 
 COLUMNS = (
     "charge_max",

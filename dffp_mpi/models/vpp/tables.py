@@ -8,8 +8,8 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Stack
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, listing, nearest
-from dffp_mpi.files.table import COUNTER_NAMES, matching
-from dffp_mpi.files.tables import Table, read_table
+from dffp_mpi.files.tables.reading import Table, read_table
+from dffp_mpi.files.tables.table import COUNTER_NAMES, matching
 from dffp_mpi.models.site import Site, is_per_agent
 from dffp_mpi.models.vpp.plant import Grid
 from dffp_mpi.models.vpp.scheduling import COLUMNS

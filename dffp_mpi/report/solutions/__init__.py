@@ -7,7 +7,7 @@ from dffp_mpi.report.solutions.game import game_section
 from dffp_mpi.report.solutions.learning import learning_section
 from dffp_mpi.report.solutions.vector import vector_section
 from dffp_mpi.report.solutions.vpp import vpp_section
-from dffp_mpi.report.stored import Run
+from dffp_mpi.results.reading import Run
 
 # Any other kind is shown as a vector.
 _SECTIONS = {

@@ -5,11 +5,11 @@ import numpy as np
 
 from dffp_mpi.report.parts import Plot, Section
 from dffp_mpi.report.solutions.entries import draw_entries, entries_table
-from dffp_mpi.report.stored import Run
-from dffp_mpi.report.stored_summary import Positive
-from dffp_mpi.report.stored_table import StoredTable
 from dffp_mpi.report.style import COLOURS, new_figure
 from dffp_mpi.report.wording import number, scientific
+from dffp_mpi.results.reading import Run
+from dffp_mpi.results.stored_summary import Positive
+from dffp_mpi.results.stored_table import StoredTable
 
 _PLAYED = 1e-6
 

@@ -6,10 +6,10 @@ import numpy as np
 from dffp_mpi.arrays import Vector
 from dffp_mpi.report.parts import Plot, Section
 from dffp_mpi.report.solutions.entries import entries_table, largest
-from dffp_mpi.report.stored import Run
-from dffp_mpi.report.stored_table import StoredTable
 from dffp_mpi.report.style import COLOURS, GREY, new_figure, plain
 from dffp_mpi.report.wording import number
+from dffp_mpi.results.reading import Run
+from dffp_mpi.results.stored_table import StoredTable
 
 _MOST_DRAWN = 30
 _NEGLIGIBLE = 1e-6  # of the largest coefficient

@@ -1,0 +1,94 @@
+"""Figures that were printed elsewhere, put beside ours."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dffp_mpi.compare.cell import Place
+from dffp_mpi.compare.formats import TextTable
+from dffp_mpi.compare.keys import PrintedKeys
+from dffp_mpi.compare.rows import Row
+from dffp_mpi.compare.tables import in_words
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import fold, listing, quote
+from dffp_mpi.files.tables.records import read_records
+
+_KEY_COLUMNS = ["graph", "agents", "metric"]
+
+Printed = dict[Place, dict[str, float]]
+
+
+@dataclass
+class Pair:
+    """`ours` is the mean over the seeds, or NaN where there is none."""
+
+    place: Place
+    metric: str
+    ours: float
+    printed: float
+    agrees: bool
+
+
+def read_printed(path: Path, places: Sequence[Place]) -> Printed:
+    """The file has the columns graph, agents and metric, and one a label. Other columns are left out."""
+    labels = {place.method: None for place in places}
+    printed: Printed = {}
+    for record in read_records(path, _KEY_COLUMNS, list(labels)):
+        agents = record.number("agents")
+        if agents is None or not agents.is_integer():
+            raise record.error("give a whole number of agents.")
+        graph = next((place.graph for place in places if fold(place.graph) == fold(record["graph"])), record["graph"])
+        metric = re.sub(r"[\s-]+", "_", record["metric"].lower())
+        for label in labels:
+            if (figure := record.number(label)) is not None:
+                figures = printed.setdefault(Place(graph, int(agents), label), {})
+                if metric in figures:
+                    raise record.error(f"{quote(label)} has this figure twice. Drop one.")
+                figures[metric] = figure
+    if not printed:
+        raise InputError(f"{path} has no figures under any of {listing(list(labels))}. Name its columns so.")
+    return printed
+
+
+def agrees(ours: float, printed: float, keys: PrintedKeys) -> bool:
+    """Figures below `round_off` count as `round_off`, since their digits are noise."""
+    sizes = [max(abs(figure), keys.round_off) for figure in (ours, printed)]
+    factor = keys.factor if abs(printed) > keys.small else keys.small_factor
+    opposed = ours * printed < 0 and max(sizes) > keys.round_off
+    return math.isfinite(ours) and not opposed and max(sizes) <= factor * min(sizes)
+
+
+def pair_up(rows: Sequence[Row], printed: Printed, keys: PrintedKeys) -> list[Pair]:
+    pairs = []
+    for row in rows:
+        for metric, figure in printed.get(row.place, {}).items():
+            ours = spread.mean if (spread := row.spread(metric)) else math.nan
+            pairs.append(Pair(row.place, metric, ours, figure, agrees(ours, figure, keys)))
+    return pairs
+
+
+def pair_table(pairs: Sequence[Pair]) -> TextTable:
+    """Laid out as the printed file is, a metric at a time. Each entry is ours / printed."""
+    labels = list(dict.fromkeys(pair.place.method for pair in pairs))
+    entries: dict[str, dict[tuple[str, int], dict[str, str]]] = {}
+    for pair in pairs:
+        ours = "none" if math.isnan(pair.ours) else f"{pair.ours:.2e}"
+        line = entries.setdefault(pair.metric, {}).setdefault((pair.place.graph, pair.place.agents), {})
+        line[pair.place.method] = f"{'' if pair.agrees else 'MISS '}{ours} / {pair.printed:.2e}"
+    rows = [
+        [in_words(metric), graph, str(agents), *(line.get(label, "") for label in labels)]
+        for metric, lines in entries.items()
+        for (graph, agents), line in lines.items()
+    ]
+    return TextTable(["ours / printed", "graph", "agents", *labels], rows, labels=3)
+
+
+def pair_records(pairs: Sequence[Pair]) -> Iterator[list[Any]]:
+    yield ["graph", "agents", "method", "metric", "ours", "printed", "ratio", "verdict"]
+    for pair in pairs:
+        ratio = pair.ours / pair.printed if pair.printed else None
+        place, verdict = pair.place, "agrees" if pair.agrees else "miss"
+        yield [place.graph, place.agents, place.method, pair.metric, pair.ours, pair.printed, ratio, verdict]

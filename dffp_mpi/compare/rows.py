@@ -1,0 +1,72 @@
+"""The cells of one method on one network, taken together over the seeds."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dffp_mpi.compare.cell import Cell, Outcome, Place
+
+COSTS = ("rounds", "messages", "bytes", "seconds")
+
+
+class Spread(NamedTuple):
+    """`sd` is the sample's standard deviation, and NaN for one seed."""
+
+    mean: float
+    sd: float
+    min: float
+    max: float
+
+
+@dataclass
+class Row:
+    place: Place
+    outcomes: dict[int | None, Outcome] = field(default_factory=dict)
+
+    @property
+    def runs(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes.values() if outcome.ran]
+
+    @property
+    def status(self) -> str:
+        counts = Counter(outcome.status for outcome in self.outcomes.values())
+        return ", ".join(f"{count} {status}" if len(counts) > 1 else status for status, count in counts.most_common())
+
+    def spread(self, name: str) -> Spread | None:
+        """None unless all runs have this figure: a mean without the one that overflowed would flatter."""
+        values = np.array([figures(run).get(name) for run in self.runs], dtype=np.float64)
+        if not (values.size and np.isfinite(values).all()):
+            return None
+        scale = 2.0 ** (math.frexp(np.abs(values).max())[1] - 1)  # the squares of a diverged run would overflow
+        sd = scale * float((values / scale).std(ddof=1)) if values.size > 1 else math.nan
+        return Spread(scale * float((values / scale).mean()), sd, float(values.min()), float(values.max()))
+
+
+def figures(outcome: Outcome) -> dict[str, Any]:
+    """A run's metrics and costs by name."""
+    if not outcome.ran:
+        return {}
+    summary = outcome.summary
+    return summary["metrics"] | {name: summary[name] for name in COSTS} | {"seconds": summary["seconds"]["iterate"]}
+
+
+def group_rows(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Row]:
+    rows: dict[Place, Row] = {}
+    for cell in cells:
+        rows.setdefault(cell.place, Row(cell.place)).outcomes[cell.seed] = outcomes[cell.digest()]
+    return list(rows.values())
+
+
+def metric_names(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for run in row.runs for name in run.summary["metrics"]))
+
+
+def default_metric(rows: Sequence[Row]) -> str:
+    """The gap, where every run was scored against a solution that is the only one."""
+    summaries = [run.summary for row in rows for run in row.runs]
+    scored = all("optimality_gap" in s["metrics"] and (s["reference"] or {}).get("unique", True) for s in summaries)
+    return "optimality_gap" if scored and summaries else "residual"

@@ -1,0 +1,104 @@
+"""Bring a study to its end: find what is kept, rehearse the rest for bad input, and then run it."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+
+from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
+from dffp_mpi.compare.inputs import ReadWatch
+from dffp_mpi.compare.pool import run_apart
+from dffp_mpi.compare.progress import Progress
+from dffp_mpi.compare.store import Store
+from dffp_mpi.compare.study import Study
+from dffp_mpi.compare.worker import run_cell
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import listing, nearest, quote
+from dffp_mpi.transport.world import World
+
+_UNDER_WAY = Outcome(FAILED, "The ranks were killed or crashed during this cell.")
+
+
+class Runner:
+    """In a world of several ranks, all run each cell together. Otherwise `at_once` children run a cell each.
+
+    Attributes:
+        outcomes: on the root, by the cell's digest.
+    """
+
+    def __init__(self, study: Study, store: Store, world: World, at_once: int) -> None:
+        self._study, self._store, self._world, self._at_once = study, store, world, at_once
+        self._watch = ReadWatch() if world.size > 1 else None
+        self.outcomes: dict[str, Outcome] = {}
+
+    def run(self, cleanup: ExitStack, *, overwrite: bool, quiet: bool) -> None:
+        """The folder stays claimed until `cleanup` closes."""
+        world = self._world
+        with world.agreement():
+            pending = world.broadcast(self._pending(overwrite) if world.is_root else [])
+        rehearsed = self._rehearse(pending)
+        with world.agreement():
+            if world.is_root:
+                self._refuse_bad_input(rehearsed)
+                cleanup.enter_context(self._store.claimed())
+                for cell in pending if overwrite else []:
+                    self._store.forget(cell)  # so that a stopped comparison goes on without --overwrite
+        progress = Progress(len(pending), len(self.outcomes), shown=world.is_root and not quiet)
+        cleanup.callback(progress.clear)
+
+        def keep(cell: Cell, outcome: Outcome) -> None:
+            self.outcomes[cell.digest()] = outcome
+            self._store.save(cell, outcome)
+            progress.count(cell, outcome)
+
+        self._execute(pending, keep, lambda cell: self._store.save(cell, _UNDER_WAY))
+        progress.clear()
+
+    def _pending(self, overwrite: bool) -> list[Cell]:
+        """Seed by seed, so that the early results cover the whole table. Those that failed before come last."""
+        self._store.check()
+        cells = {cell.digest(): cell for cell in self._study.cells}
+        earlier = {} if overwrite else {key: found for key in cells if (found := self._store.load(cells[key]))}
+        self.outcomes = {key: outcome for key, outcome in earlier.items() if outcome.ran}
+        keys = sorted(cells, key=lambda key: (key in earlier, cells[key].seed or 0, cells[key].place.agents))
+        return [cells[key] for key in keys if key not in self.outcomes]
+
+    def _rehearse(self, pending: Sequence[Cell]) -> list[tuple[Cell, Outcome]]:
+        """Set up each method once, and run no round."""
+        first = {cell.place.method: cell for cell in reversed(pending)}
+        rehearsed: dict[str, tuple[Cell, Outcome]] = {}
+        self._execute(
+            [cell.without_rounds() for cell in first.values()],
+            lambda cell, outcome: rehearsed.update({cell.place.method: (cell, outcome)}),
+            lambda cell: None,
+        )
+        return [rehearsed[label] for label in reversed(first) if label in rehearsed]
+
+    def _refuse_bad_input(self, rehearsed: list[tuple[Cell, Outcome]]) -> None:
+        for cell, outcome in rehearsed:
+            if outcome.bad_input:
+                is_the_problem = len(rehearsed) > 1 and all(other == outcome for _, other in rehearsed)
+                raise InputError(outcome.message if is_the_problem else f"{cell.place.method}: {outcome.message}")
+        known = [*self.outcomes.values(), *(outcome for _, outcome in rehearsed)]
+        if all(outcome.status == REFUSED for outcome in known):
+            raise InputError(f"None of the methods fits the problem. {known[0].message}")
+        names = list(dict.fromkeys(name for outcome in known for name in outcome.summary.get("metrics", ())))
+        for metric in self._study.keys.metrics or []:
+            if names and metric not in names:
+                hint = " It needs --reference." if metric == "optimality_gap" else nearest(metric, names)
+                raise InputError(f"This problem has no metric {quote(metric)}.{hint} It has {listing(names)}.")
+
+    def _execute(
+        self, cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], starting: Callable[[Cell], None]
+    ) -> None:
+        """`starting` leaves a mark where a crash would end this process too, and so leave no other trace."""
+        world = self._world
+        if self._watch is None:
+            run_apart(cells, finished, at_once=self._at_once)
+            return
+        for cell in cells:
+            with world.agreement():
+                if world.is_root:
+                    starting(cell)
+            outcome = run_cell(cell, world, self._watch)
+            with world.agreement():
+                if world.is_root:
+                    finished(cell, outcome)

@@ -1,0 +1,49 @@
+"""Run one cell. As a program, `python -m ...worker CELL OUTCOME` does so on the ranks of an mpiexec."""
+
+import json
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+import msgspec
+
+from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
+from dffp_mpi.compare.inputs import ReadWatch
+from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.results.writing import as_json
+from dffp_mpi.run.session import run_job
+from dffp_mpi.transport.joining import join_world
+from dffp_mpi.transport.world import World
+
+_MISFIT = " needs each operator "  # ranks pass an error on as its text, so that is what tells a misfit
+
+
+def run_cell(cell: Cell, world: World, watch: ReadWatch) -> Outcome:
+    """Collective. The root's outcome is the whole one."""
+    watch.active = True
+    try:
+        with chdir(cell.folder):
+            result = run_job(cell.make_job(), world)
+    except InputError as error:
+        return Outcome(REFUSED, str(error)) if _MISFIT in str(error) else Outcome(FAILED, str(error), bad_input=True)
+    except AgentError as error:
+        return Outcome(FAILED, str(error))
+    finally:
+        watch.active = False
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    inputs = {path: digest for theirs in world.gather(watch.digests) for path, digest in theirs.items()}
+    network = {key: value for key, value in result.summary["network"].items() if not isinstance(value, list)}
+    summary = result.summary | {"network": network}
+    return Outcome(result.status, result.message, summary=summary, history=as_json(result.history), inputs=inputs)
+
+
+def serve(cell: Cell, answer: Path) -> None:
+    with join_world() as world:
+        outcome = run_cell(cell, world, ReadWatch())
+        if world.is_root:
+            answer.write_text(json.dumps(msgspec.to_builtins(outcome)))
+
+
+if __name__ == "__main__":
+    serve(msgspec.convert(json.loads(sys.argv[1]), Cell), Path(sys.argv[2]))

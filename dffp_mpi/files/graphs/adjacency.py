@@ -1,0 +1,160 @@
+"""Graphs given as a square matrix: any entry off the diagonal that is not zero is an edge."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.files.graphs.edge_list import end_columns
+from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, simplified, whole_number
+from dffp_mpi.files.hints import listing, quote
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.text import numerals
+from dffp_mpi.files.text.cells import Grid, Row, note_titles
+
+MAX_TITLE_ROWS = 10
+SAMPLE_ROWS = 50
+# In a matrix with labels on both sides, people leave "no edge" blank and tick the rest.
+MARKS = {"": 0.0, "-": 0.0, "false": 0.0, "x": 1.0, "true": 1.0}
+
+
+def from_matrix(source: Source, matrix: Any, names: Sequence[str] | None = None, first: int = 0) -> GraphFile:
+    """The graph of a dense or sparse matrix. Nodes without names are numbered from `first`."""
+    rows, columns = matrix.shape
+    if rows != columns:
+        raise source.error(
+            f"an adjacency matrix must be square, and this is {rows:,} × {columns:,}. Correct it, or use "
+            f"{source.flag('format', 'edges')} if each row is an edge."
+        )
+    check_node_count(source, rows)
+    tails, heads = (np.asarray(ends, dtype=np.int64) for ends in matrix.nonzero())
+    entries = matrix[tails, heads] if isinstance(matrix, np.ndarray) else matrix.data[matrix.data != 0]
+    weighted = bool((entries[tails != heads] != 1).any())
+    # The two halves of a symmetric matrix are one edge, and no repeat to report.
+    mirrored = np.isin(heads * rows + tails, tails * rows + heads)
+    pairs = np.column_stack((tails, heads))[~mirrored | (tails <= heads)]
+    directed = not mirrored.all()
+    if names is None:
+        return simplified(source, [str(i + first) for i in range(rows)], pairs, directed, weighted)
+    records = Records(source, directed=directed, weighted=weighted)
+    for name in names:
+        records.add_node(name)
+    records.links = [(names[tail], names[head], None) for tail, head in pairs.tolist()]
+    return records.graph()
+
+
+def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
+    """Whether unlabelled numbers are a matrix rather than a row an edge. Raises where both fit."""
+    rows, columns = matrix.shape
+    binary = bool(np.isin(matrix, (0, 1)).all())
+    if rows != columns:
+        return binary and min(rows, columns) > 2
+    ends = np.sort(matrix[:, :2], axis=1)
+    if binary or rows == 1 or (ends % 1).any():
+        return True
+    if rows == 2:
+        return not matrix.diagonal().any() and matrix[0, 1] == matrix[1, 0]
+    as_matrix = np.array_equal(matrix, matrix.T) or not matrix.diagonal().any()
+    as_edges = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all() and len(np.unique(ends, axis=0)) == rows
+    if as_matrix == as_edges:
+        raise source.error(
+            f"these {rows} rows of {rows} numbers could be an adjacency matrix or a list of edges. Use "
+            f"{source.flag('format', 'adjacency')} or {source.flag('format', 'edges')}."
+        )
+    return bool(as_matrix)
+
+
+def matrix_in(source: Source, grid: Grid, stated: bool) -> GraphFile | None:
+    """The graph, if the cells are an adjacency matrix, with or without labels."""
+    for start in range(min(MAX_TITLE_ROWS, len(grid.rows))):
+        rows = grid.rows[start:]
+        graph = _labelled_twice(source, rows) or _labelled_once(source, rows, stated)
+        if graph:
+            note_titles(source, grid.rows[:start])
+            return graph
+        if not numerals.is_word(next(filter(None, rows[0].cells))):
+            return _unlabelled(source, rows, stated)
+    return None
+
+
+def _labelled_twice(source: Source, rows: list[Row]) -> GraphFile | None:
+    header, body = rows[0].cells, rows[1:]
+    if len(body) < 2 or source.options.header is False:
+        return None
+    entries, labels = [Row(line, cells[1:]) for line, cells in body], [row.cells[0] for row in body]
+    # An edge list has a second node where a matrix has its first entry.
+    firsts = [cells[0] if cells else "" for _, cells in entries[:SAMPLE_ROWS]]
+    if 2 * sum(cell.lower() in MARKS or numerals.is_number(cell) for cell in firsts) <= len(firsts):
+        return None
+    names = header[-len(body) :]
+    if len(header) > len(body) + 1 or len(set(names)) < len(body) or set(names) != set(labels):
+        _refuse_unmatched_labels(source, rows[0], labels)
+        return None
+    # A symmetric matrix, too, has the same first row and column. Its corner is a number.
+    cornered = len(header) > max(len(row.cells) for row in entries)
+    if cornered and numerals.is_number(header[0]) and not source.options.header:
+        return None
+    matrix = _numbers(source, entries, len(body), blanks=True)
+    column_of = {name: j for j, name in enumerate(names)}
+    return from_matrix(source, matrix[:, [column_of[label] for label in labels]], labels)
+
+
+def _refuse_unmatched_labels(source: Source, header: Row, labels: list[str]) -> None:
+    """A matrix with one label wrong must not pass for a list of edges."""
+    names = header.cells[1:]
+    shared = set(names) & set(labels)
+    if len(shared) > 1 and 2 * len(shared) >= len(names) and all(map(numerals.is_word, shared)):
+        uses = Counter(names + labels)
+        raise source.error(
+            "the rows and columns of an adjacency matrix must have the same names, once each. Check "
+            f"{listing([name for name, count in uses.items() if count != 2])}.",
+            header.line,
+        )
+
+
+def _labelled_once(source: Source, rows: list[Row], stated: bool) -> GraphFile | None:
+    header, body = rows[0].cells, rows[1:]
+    if len(header) == len(body) and all(len(row.cells) == len(body) for row in body):
+        counts = [whole_number(cell) for cell in header] in ([*range(len(body))], [*range(1, len(body) + 1)])
+        named = all(map(numerals.is_word, header)) or (counts and len(body) > 2) or source.options.header
+        if named and source.options.header is not False and _all_numbers(body):
+            matrix = _numbers(source, body, len(body))
+            if stated or (not end_columns(header) and is_adjacency(source, matrix)):
+                return from_matrix(source, matrix, header)
+    if len(rows) > 1 and all(len(row.cells) == len(rows) + 1 and numerals.is_word(row.cells[0]) for row in rows):
+        entries = [Row(line, cells[1:]) for line, cells in rows]
+        if _all_numbers(entries):
+            return from_matrix(source, _numbers(source, entries, len(rows)), [row.cells[0] for row in rows])
+    return None
+
+
+def _unlabelled(source: Source, rows: list[Row], stated: bool) -> GraphFile | None:
+    width = max(len(row.cells) for row in rows)
+    square = len(rows) == width
+    binary = width > 2 and all(cell in ("0", "1") for row in rows for cell in row.cells[:2])
+    if not (stated or (binary and len(rows) > 2) or (square and _all_numbers(rows) and len(rows[-1].cells) == width)):
+        return None
+    matrix = _numbers(source, rows, width)
+    return from_matrix(source, matrix) if stated or is_adjacency(source, matrix) else None
+
+
+def _all_numbers(rows: list[Row]) -> bool:
+    return all(map(numerals.is_number, {cell for row in rows for cell in row.cells}))
+
+
+def _numbers(source: Source, rows: list[Row], width: int, blanks: bool = False) -> np.ndarray:
+    matrix = np.zeros((len(rows), width))
+    # Either decimal mark will do, since only zero matters.
+    known = dict(MARKS) if blanks else {}
+    for i, (line, cells) in enumerate(rows):
+        if len(cells) > width or (len(cells) < width and not blanks):
+            raise source.error(f"this row of the matrix has {len(cells)} entries, not {width}. Correct it.", line)
+        for cell in dict.fromkeys(cell for cell in cells if cell not in known):
+            readings = (known.get(cell.lower()), numerals.parse(cell, "."), numerals.parse(cell, ","))
+            value = next((reading for reading in readings if reading is not None), None)
+            if value is None:
+                raise source.error(f"{quote(cell)} is no number. Write 1 for an edge and 0 for none.", line)
+            known[cell] = value
+        matrix[i, : len(cells)] = [known[cell] for cell in cells]
+    return matrix

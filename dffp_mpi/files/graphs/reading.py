@@ -1,0 +1,132 @@
+"""Reading a graph in any format."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.files.graphs import adjacency, edge_list, gml, graphml, matpower, node_link
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.options import DETECT, ReadOptions
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.tables import matrix_market
+from dffp_mpi.files.tables import reading as tables
+from dffp_mpi.files.tables.table import Table
+from dffp_mpi.files.tables.workbook import read_sheet
+from dffp_mpi.files.text.cells import Grid, Row, split_lines
+from dffp_mpi.files.text.decoding import decode
+
+__all__ = ["GraphFile", "from_networkx", "read_graph"]
+
+FORMATS = ("edges", "adjacency", "adjlist", "gml", "graphml", "json", "mtx", "matpower")
+ALIASES = {
+    "edgelist": "edges",
+    "edge-list": "edges",
+    "matrix": "adjacency",
+    "node-link": "json",
+    "matrix-market": "mtx",
+}
+SUFFIXES = {
+    ".gml": "gml",
+    ".graphml": "graphml",
+    ".json": "json",
+    ".mtx": "mtx",
+    ".m": "matpower",
+    ".adjlist": "adjlist",
+    ".edgelist": "edges",
+    ".edges": "edges",
+}
+MARKS = {
+    "mtx": matrix_market.MARK.match,
+    "graphml": graphml.MARK.match,
+    "json": node_link.MARK.match,
+    "gml": gml.MARK.search,
+    "matpower": matpower.MARK.search,
+}
+READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
+    "gml": gml.read_gml,
+    "graphml": graphml.read_graphml,
+    "json": node_link.read_node_link,
+    "matpower": matpower.read_matpower,
+}
+# These would pass for edge lists.
+UNREAD_MARKS = {
+    "Pajek": re.compile(r"^\*vertices\s+\d", re.I | re.M),
+    "DIMACS": re.compile(r"^p (edge|col|sp|max|min|tw)\s+\d+\s+\d", re.M),
+    "Graphviz": re.compile(r"^\s*(strict\s+)?(di)?graph\b[^\n{\[]*\{(?!['}])", re.M),
+}
+SAMPLE_CHARACTERS = 2**16
+BYTES_A_CHARACTER = 20
+
+
+def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
+    """Read a graph as simple and undirected, with a note for what that leaves out. It may be disconnected."""
+    source = Source(Path(path), options, section="network.read")
+    stated = source.stated_format(FORMATS, ALIASES)
+    if tables.binary_format(source) == "xlsx":
+        return _from_cells(source, read_sheet(source), stated)
+    if array := tables.read_binary_table(source, None):
+        return _from_array(source, array, stated)
+    text = decode(source)
+    require_memory(BYTES_A_CHARACTER * len(text), f"Reading {source.path}")
+    kind = stated or _text_format(source, text[:SAMPLE_CHARACTERS])
+    if kind in READERS:
+        return READERS[kind](source, text)
+    if kind == "mtx" or matrix_market.MARK.match(text):
+        return adjacency.from_matrix(source, matrix_market.read_matrix_market(source, text).values, first=1)
+    lines = edge_list.without_attributes(source, text).split("\n")
+    return _from_cells(source, split_lines(source, lines), kind)
+
+
+def from_networkx(graph: Any) -> GraphFile:
+    """A NetworkX graph of any class, ordered and simplified as a file's is."""
+    records = Records(Source(Path("the NetworkX graph"), DETECT), directed=graph.is_directed())
+    for node, attributes in graph.nodes(data=True):
+        label = attributes.get("label")
+        records.add_node(str(node), "" if label is None else str(label))
+    # An edge may hold 1.0 for the node 1, which is equal to it but spelled otherwise.
+    ids = dict(zip(graph.nodes, records.labels, strict=True))
+    for tail, head, attributes in graph.edges(data=True):
+        records.links.append((ids[tail], ids[head], None))
+        records.weighted |= not WEIGHT_NAMES.isdisjoint(attributes)
+    return records.graph()
+
+
+def _text_format(source: Source, start: str) -> str | None:
+    for name, found in MARKS.items():
+        if found(start):
+            return name
+    for name, mark in UNREAD_MARKS.items():
+        if mark.search(start):
+            raise source.error(f"the {name} format is not read. Export the graph as GraphML, GML or an edge list.")
+    return SUFFIXES.get(source.suffix)
+
+
+def _from_cells(source: Source, grid: Grid, kind: str | None) -> GraphFile:
+    if kind == "adjlist":
+        return edge_list.read_neighbour_lists(source, grid)
+    if kind != "edges" and (graph := adjacency.matrix_in(source, grid, stated=kind == "adjacency")):
+        return graph
+    if kind == "adjacency":
+        raise source.error(
+            "there is no square matrix here. Give each node a row and a column, under the same names if any."
+        )
+    return edge_list.read_edge_list(source, grid)
+
+
+def _from_array(source: Source, table: Table, kind: str | None) -> GraphFile:
+    sparse = not isinstance(table.values, np.ndarray)
+    if kind == "adjacency" or (kind is None and (sparse or adjacency.is_adjacency(source, table.values))):
+        return adjacency.from_matrix(source, table.values)
+    values = table.dense()
+    # Graph-learning libraries keep a column an edge.
+    if len(values) == 2 and values.shape[1] > 3:
+        values = values.T
+    if values.shape[1] not in (2, 3) or (values[:, :2] % 1).any():
+        raise source.error("the array is neither square nor pairs of whole numbers. Save one or the other.")
+    source.unit = "row"
+    rows = [Row(n, [f"{value:.0f}" for value in row]) for n, row in enumerate(values.tolist(), 1)]
+    return edge_list.read_edge_list(source, Grid(rows))

@@ -1,0 +1,1 @@
+"""Problem files: their keys, and the code that they name."""

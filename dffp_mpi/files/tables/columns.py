@@ -1,0 +1,168 @@
+"""From a table's cells to its numbers, a column at a time."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from dffp_mpi.arrays import Vector
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import fold, listing, quote
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.tables.layout import Layout, find_layout
+from dffp_mpi.files.tables.table import LeftOut, Table, position_of
+from dffp_mpi.files.text import numerals
+from dffp_mpi.files.text.cells import Grid
+
+# The first column of our own solution.csv, and of what pandas and R write with their row labels.
+ROW_LABEL_NAMES = {"agent", "", "unnamed:0"}
+PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
+TRUTH = {"false": 0.0, "true": 1.0}
+
+
+@dataclass
+class Column:
+    source: Source
+    position: int
+    name: str
+    cells: list[str]
+    lines: list[int]
+    parsed: Vector | None = None
+    """In place of the cells, where NumPy has read them."""
+
+    @property
+    def title(self) -> str:
+        return f"column {quote(self.name)}" if self.name else f"column {self.position} (counting from 0)"
+
+    def is_text(self) -> bool:
+        """Whether nothing in it is a number, and something is plainly not meant as one."""
+        if self.parsed is not None or any(map(numerals.is_number, self.cells)) or self._is_truth():
+            return False
+        return not any(self.cells) or any(map(numerals.is_word, self.cells))
+
+    def has_marks(self) -> bool:
+        joined = "".join(self.cells)
+        return "." in joined or "," in joined
+
+    def labels_rows(self, layout: Layout) -> bool:
+        if self.position > 0 or layout.width == 1 or not layout.names or fold(self.name) not in ROW_LABEL_NAMES:
+            return False
+        # Fractions under an empty name are data whose name was forgotten.
+        unnamed_labels = self.parsed is None and all(c.isdigit() or not numerals.is_number(c) for c in self.cells)
+        return bool(self.name) or unnamed_labels
+
+    def numbers(self, decimal: str) -> Vector:
+        if self.parsed is not None:
+            return self.parsed
+        if PLAIN[decimal].fullmatch("".join(self.cells)):
+            with suppress(ValueError):
+                plain = self.cells if decimal == "." else [cell.replace(",", ".") for cell in self.cells]
+                values = np.array(plain, dtype=np.float64)
+                if np.isfinite(values).all():
+                    return values
+        if self._is_truth():
+            return np.array([TRUTH[cell.lower()] for cell in self.cells])
+        parsed = [numerals.parse(cell, decimal) for cell in self.cells]
+        if None in parsed:
+            raise self.refusal(parsed.index(None), decimal)
+        return np.array(parsed)
+
+    def two_classes(self) -> tuple[Vector, tuple[str, str]]:
+        """0 for the word that sorts first and 1 for the other, as the larger of two labels is positive."""
+        spelling: dict[str, str] = {}
+        for row, cell in enumerate(self.cells):
+            if cell.lower() in ("", "na", "n/a", "nan", "#n/a", "?"):
+                raise self.refusal(row)
+            spelling.setdefault(cell.casefold(), cell)
+            if len(spelling) > 2:
+                raise self.source.error(
+                    f"{self.title} has a third label: {listing(list(spelling.values()))}. Keep two "
+                    "classes, or choose another target.",
+                    self.lines[row],
+                )
+        if len(spelling) == 1:
+            raise self.source.error(
+                f"{self.title} has only the label {quote(self.cells[0])}, so its class is unknown. "
+                "Write the labels as 0 and 1."
+            )
+        low, high = sorted(spelling)
+        self.source.note(f"in {self.title}, {quote(spelling[high])} is the positive class.")
+        return np.array([float(cell.casefold() == high) for cell in self.cells]), (
+            spelling[low],
+            spelling[high],
+        )
+
+    def refusal(self, row: int, decimal: str = ".") -> InputError:
+        cell, other = self.cells[row], "," if decimal == "." else "."
+        if not cell:
+            cause = f"{self.title} is empty. Fill the cell, or remove the row."
+        elif numerals.parse(cell, other) is not None:
+            cause = (
+                f"{quote(cell)} in {self.title} is no number where the decimal mark is {decimal!r}. "
+                f"Use one mark throughout; {self.source.flag('decimal', other)} chooses the other."
+            )
+        else:
+            cause = f"{quote(cell)} in {self.title} is no finite number. Correct it, or remove the row."
+        return self.source.error(cause, self.lines[row])
+
+    def _is_truth(self) -> bool:
+        return all(cell.lower() in TRUTH for cell in self.cells)
+
+
+def table_from_cells(source: Source, grid: Grid, label: str | int | None = None) -> Table:
+    layout = find_layout(source, grid)
+    columns = columns_of(source, layout)
+    marked = [column for column in columns if not column.labels_rows(layout) and column.has_marks()]
+    cells = ((row.line, column.cells[i]) for i, row in enumerate(layout.body) for column in marked)
+    decimal = numerals.decimal_mark(source, cells, grid.delimiter)
+    return table_from_columns(source, layout, columns, label, decimal)
+
+
+def columns_of(source: Source, layout: Layout) -> list[Column]:
+    lines = [row.line for row in layout.body]
+    padded = (cells + [""] * (layout.width - len(cells)) for _, cells in layout.body)
+    return [
+        Column(source, j, layout.names[j] if layout.names else "", list(cells), lines)
+        for j, cells in enumerate(zip(*padded, strict=True))
+    ]
+
+
+def table_from_columns(
+    source: Source, layout: Layout, columns: list[Column], label: str | int | None, decimal: str
+) -> Table:
+    names, lines = layout.names, columns[0].lines
+    target = None if label is None else position_of(source.path, label, names or [], layout.width)
+    left_out = _columns_to_leave_out(layout, columns, target)
+    absent = {column.position for column in left_out}
+    kept = [column for column in columns if column.position not in absent]
+    source.check_shape(len(lines), len(kept))
+    table = Table(source.path, np.empty((len(lines), len(kept))), notes=source.notes, left_out=left_out)
+    table.names = [column.name for column in kept] if names else None
+    table.lines, table.unit = lines, source.unit
+    for j, column in enumerate(kept):
+        if column.position == target and column.is_text():
+            table.values[:, j], table.classes = column.two_classes()
+        else:
+            table.values[:, j] = column.numbers(decimal)
+    return table
+
+
+def _columns_to_leave_out(layout: Layout, columns: list[Column], target: int | None) -> list[LeftOut]:
+    left_out: list[LeftOut] = []
+    for column in columns:
+        source, position = column.source, column.position
+        if position == target:
+            continue
+        if column.labels_rows(layout):
+            reason = "labels the rows"
+            refusal = source.error(f"{column.title} labels the rows. Rename it to use it as numbers.")
+        # Without a header, text between numbers is more likely a mistake than a remark.
+        elif (layout.names or position == len(left_out)) and column.is_text():
+            reason = "holds text" if any(column.cells) else "is empty"
+            refusal = column.refusal(0)
+        else:
+            continue
+        source.note(f"{column.title} {reason}, and is left out.")
+        left_out.append(LeftOut(position, column.name, str(refusal)))
+    return left_out

@@ -1,0 +1,214 @@
+"""Telling a table's data from the title, header and footnotes around them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from dffp_mpi.files.hints import counted, quote
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles, without_margin
+from dffp_mpi.files.text.numerals import DATE_OR_TIME, is_number, is_word
+
+MAX_TITLE_ROWS = 50
+SAMPLE_ROWS = 9
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.I)
+BRACKETED = re.compile(r"[(\[].*[)\]]|-?")
+
+
+@dataclass
+class Layout:
+    names: list[str] | None
+    body: list[Row]
+    width: int
+
+
+def find_layout(source: Source, grid: Grid) -> Layout:
+    rows = _without_footnotes(source, grid.rows)
+    if not any(is_number(cell) for row in rows for cell in row.cells):
+        raise source.error(
+            "there are no rows of numbers. Check that this is the right file, and if its cells are "
+            f"separated in an unusual way, use {source.flag('delimiter', 'CHARACTER')}."
+        )
+    width, numeric = _usual_shape(rows)
+    start = _first_data_row(source, rows, width, numeric)
+    above, body = rows[:start], rows[start:]
+    if not body:
+        raise source.error("there are no rows of numbers below the header. Add some.", rows[-1].line)
+    header = _pick_header(source, grid, above, body, width)
+    note_titles(source, (row for row in above if row is not header))
+    names = header.cells if header else _commented_names(source, grid, width)
+    if header and len(names or []) == width - 1 and _lacks_corner(grid, body):
+        names = ["", *header.cells]
+    if not names:
+        body = without_margin(body)
+        width = _usual_shape(body)[0]
+    width = max(width, len(names or []))
+    _check_body(source, body, width)
+    return Layout(names + [""] * (width - len(names)) if names else None, body, width)
+
+
+def _usual_shape(rows: list[Row]) -> tuple[int, list[int]]:
+    """The width of the data and its columns of numbers, from rows that are past any title."""
+    early = rows[: MAX_TITLE_ROWS + SAMPLE_ROWS]
+    sample = [row.cells for row in early if any(map(is_number, row.cells))][-SAMPLE_ROWS:]
+    sample = sample or [row.cells for row in early]
+    widths = Counter(map(len, reversed(sample)))
+    width = max(widths, key=widths.__getitem__)
+    full = [cells for cells in sample if len(cells) == width]
+    return width, [j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in full) >= len(full)]
+
+
+def _without_footnotes(source: Source, rows: list[Row]) -> list[Row]:
+    end = len(rows)
+    while end > 2 and len(rows[end - 1].cells) == 1 and is_word(rows[end - 1].cells[0]):
+        end -= 1
+    last = rows[end - 1].cells if rows else []
+    # Below row labels, a lone word may be a row whose numbers are missing.
+    if len(last) < 2 or not (is_number(last[0]) or all(" " in row.cells[0] for row in rows[end:])):
+        return rows
+    for row in rows[end:]:
+        source.note(f"skipped as a footnote: {quote(row.cells[0])}.", row.line)
+    return rows[:end]
+
+
+def _first_data_row(source: Source, rows: list[Row], width: int, numeric: list[int]) -> int:
+    def under_numbers(row: Row) -> list[str]:
+        return [row.cells[j] for j in numeric if j < len(row.cells)]
+
+    def only_names(row: Row) -> bool:
+        cells = under_numbers(row)
+        dated = len(row.cells) > 1 and DATE_OR_TIME.match(row.cells[0])
+        return any(map(is_word, cells)) and not any(map(is_number, cells)) and not dated
+
+    def only_numbers(row: Row) -> bool:
+        return len(row.cells) >= width and all(map(is_number, under_numbers(row)))
+
+    early = rows[: MAX_TITLE_ROWS + 1]
+    clean = next((i for i, row in enumerate(early) if only_numbers(row)), len(early))
+    wide = [i for i in range(clean) if len(rows[i].cells) >= width]
+    headers = [i for i in wide if only_names(rows[i]) and not any(map(is_number, rows[i].cells[width:]))]
+    # Whatever is above a header is a title, even if it holds numbers.
+    start = headers[-1] + 1 if headers else 0
+    while start < clean and (only_names(rows[start]) or _is_title(rows, start, width, numeric)):
+        if headers and any(map(is_number, rows[start].cells)):
+            break
+        start += 1
+    if headers or start == len(rows) or source.options.header is False:
+        return start
+    if source.options.header:
+        return start if start and len(rows[start - 1].cells) >= max(width - 1, 2) else start + 1
+    return start + _has_numbered_header(source, rows[start:], numeric)
+
+
+def _is_title(rows: list[Row], index: int, width: int, numeric: list[int]) -> bool:
+    cells = [cell for cell in rows[index].cells if cell]
+    # scikit-learn starts its files with the numbers of samples and features, then the classes' names.
+    if len(cells) > 3 and cells[0].isdigit() and cells[1] == str(width - 1) and all(map(is_word, cells[2:])):
+        return len(cells) != width or cells[0] == str(len(rows) - index - 1)
+    return len(cells) != width and is_word(cells[0]) and (0 in numeric or not any(map(is_number, cells)))
+
+
+def _has_numbered_header(source: Source, rows: list[Row], numeric: list[int]) -> bool:
+    """Whether a first row with numbers is a header. Raises where it could be either."""
+    if len(rows) < 2:
+        return False
+    first, second = rows[0], rows[1]
+    cells = [first.cells[j] for j in numeric if j < len(first.cells)]
+    choice = (
+        f"Use {source.flag('header', 'true')} if this row names the columns, "
+        f"or {source.flag('header', 'false')} if it is data."
+    )
+    if not first.cells[0] and len(first.cells) == len(second.cells) > 1:
+        labels = [row.cells[0] for row in rows[1:]]
+        if all(map(is_word, labels)) or (_count_up(first.cells[1:]) and _count_up(labels)):
+            return True
+    odd = next((cell for cell in cells if cell and not is_number(cell)), None)
+    if odd is not None and len(first.cells) == len(second.cells):
+        raise source.error(
+            f"{quote(odd)} is no number. Correct it, or use {source.flag('header', 'true')} if this row "
+            "names the columns.",
+            first.line,
+        )
+    if len(cells) > 1 and _count_up(cells):
+        fractional = all(not second.cells[j].lstrip("+-").isdigit() for j in numeric if j < len(second.cells))
+        if fractional and cells[0] == "0" and len(cells) > 2:
+            raise source.error(f"0, 1, 2 and so on may be the header that pandas writes. {choice}", first.line)
+        if fractional or len(cells) > (2 if cells[0] == "0" else 3):
+            source.note(f"read as data, though it counts the columns. {choice}", first.line)
+    return False
+
+
+def _count_up(cells: list[str]) -> bool:
+    return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
+
+
+def _pick_header(source: Source, grid: Grid, above: list[Row], body: list[Row], width: int) -> Row | None:
+    if not above:
+        return None
+    last = above[-1]
+    if source.options.header is False:
+        if len(last.cells) == width:
+            body.insert(0, above.pop())
+        return None
+    if len(above) > 1 and len(above[-2].cells) >= width and _are_units(last.cells, grid):
+        return above[-2]
+    count = len(last.cells)
+    if count == width or (count == width - 1 and _lacks_corner(grid, body)):
+        return last
+    if count == 1 and width == 2 and grid.delimiter == "," and _could_be_decimals(source, body):
+        raise source.error(
+            f"{quote(','.join(body[0].cells))} is one number with {source.flag('decimal', ',')} and two "
+            f"with {source.flag('delimiter', 'comma')}. Set one of them.",
+            body[0].line,
+        )
+    if count == 1 or grid.delimiter == SPACES or any(map(is_number, last.cells)):
+        return None
+    if count > width:
+        return last
+    raise source.error(
+        f"the header has {counted(count, 'name')}, and line {body[0].line} has {width} cells. Name every "
+        f"column, or use {source.flag('header', 'false')} if this is a title.",
+        last.line,
+    )
+
+
+def _are_units(cells: list[str], grid: Grid) -> bool:
+    repeated = len(set(cells)) < len(cells) and grid.delimiter != SPACES
+    return repeated or all(BRACKETED.fullmatch(cell) for cell in cells)
+
+
+def _lacks_corner(grid: Grid, body: list[Row]) -> bool:
+    """R and pandas leave out the name of the column of row labels."""
+    labels = [row.cells[0] for row in body]
+    if all(map(is_word, labels)):
+        # Between commas, the extra cell may come from a decimal comma.
+        return grid.quoted_start or grid.delimiter != ","
+    return grid.quoted_start and _count_up(labels)
+
+
+def _could_be_decimals(source: Source, body: list[Row]) -> bool:
+    unstated = source.options.delimiter is None and source.options.decimal is None
+    return unstated and all(re.fullmatch(r"[+-]?\d+(,\d+)?", ",".join(row.cells)) for row in body)
+
+
+def _commented_names(source: Source, grid: Grid, width: int) -> list[str] | None:
+    cells = grid.comment
+    # In '#,x,y' the mark itself names a column of row numbers.
+    named = len(cells) == width and all(map(is_word, cells if cells[0] else cells[1:]))
+    return cells if named and source.options.header is not False else None
+
+
+def _check_body(source: Source, body: list[Row], width: int) -> None:
+    for line, cells in body:
+        if len(cells) > width:
+            raise source.error(
+                f"there are {len(cells)} cells, where other rows have {width}. Remove what is extra, or "
+                f"use {source.flag('delimiter', 'CHARACTER')} or {source.flag('decimal', ',')} if the "
+                "row was split wrongly.",
+                line,
+            )
+    if width == 1 and (gap := next((a.line + 1 for a, b in pairwise(body) if b.line > a.line + 1), None)):
+        source.note("skipped, as it holds no number. If one is missing, those below have moved up.", gap)
+    if len(body) > 2 and TOTAL.fullmatch(body[-1].cells[0]):
+        raise source.error(f"{quote(body[-1].cells[0])} is a summary, not data. Remove the row.", body[-1].line)

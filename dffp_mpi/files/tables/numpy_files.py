@@ -1,0 +1,71 @@
+"""NumPy's npy and npz files, and SciPy's sparse npz. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from dffp_mpi.files.source import DAMAGED_ARCHIVE, Source
+from dffp_mpi.files.tables.table import Table, from_array
+
+NPY_MARK = b"\x93NUMPY"
+SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
+
+
+def read_npy(source: Source) -> Table:
+    return _as_table(source, _load(source, source.content))
+
+
+def read_npz(source: Source) -> Table:
+    members = source.archive_members()
+    if set(members) >= SPARSE_MEMBERS:
+        return from_array(source, _load_sparse(source))
+    names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
+    name = source.choose_part("array", names, names)
+    try:
+        content = zipfile.ZipFile(io.BytesIO(source.content)).read(f"{name}.npy")
+    except (*DAMAGED_ARCHIVE, RuntimeError, ValueError) as error:
+        raise source.damaged("npz", error) from None
+    return _as_table(source, _load(source, content))
+
+
+def _load(source: Source, content: bytes) -> np.ndarray:
+    stream = io.BytesIO(content)
+    try:
+        old = npy_format.read_magic(stream) == (1, 0)
+        read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+        shape, fortran_order, dtype = read_header(stream)
+        if not dtype.hasobject:
+            # Unlike np.load, this checks the stated shape against the bytes before allocating it.
+            flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+            return flat.reshape(shape, order="F" if fortran_order else "C").copy()
+    except (ValueError, TypeError, OverflowError, SyntaxError, TokenError) as error:
+        raise source.damaged("npy", error) from None
+    raise source.error("the array holds pickled objects, which are never opened. Save it as float64.")
+
+
+def _load_sparse(source: Source) -> Any:
+    from scipy import sparse
+
+    try:
+        matrix = sparse.load_npz(io.BytesIO(source.content))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        return sparse.coo_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix)
+    except (*DAMAGED_ARCHIVE, ValueError, KeyError, TypeError, MemoryError) as error:
+        raise source.damaged("sparse npz", error) from None
+
+
+def _as_table(source: Source, array: np.ndarray) -> Table:
+    names = array.dtype.names
+    if names and array.ndim == 1 and all(array.dtype[name].kind in "biuf" for name in names):
+        table = from_array(source, np.column_stack([array[name] for name in names]))
+        table.names = list(names)
+        return table
+    if array.ndim > 2:
+        raise source.error(f"the array has shape {array.shape}. Save a matrix or a vector.")
+    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1))

@@ -1,0 +1,80 @@
+"""Reading a table in any format. A clean CSV or npy file needs NumPy alone."""
+
+from pathlib import Path
+
+from dffp_mpi.files.options import DETECT, ReadOptions
+from dffp_mpi.files.source import ZIP_MARK, Source
+from dffp_mpi.files.tables import libsvm, matrix_market
+from dffp_mpi.files.tables.columns import table_from_cells
+from dffp_mpi.files.tables.delimited import read_delimited
+from dffp_mpi.files.tables.numpy_files import NPY_MARK, read_npy, read_npz
+from dffp_mpi.files.tables.table import Table
+from dffp_mpi.files.tables.workbook import read_sheet
+from dffp_mpi.files.text.decoding import decode
+
+__all__ = ["Table", "read_table"]
+
+FORMATS = ("csv", "xlsx", "npy", "npz", "mtx", "libsvm")
+ALIASES = {
+    "tsv": "csv",
+    "txt": "csv",
+    "text": "csv",
+    "matrix-market": "mtx",
+    "svmlight": "libsvm",
+    "svm": "libsvm",
+}
+SAMPLE_CHARACTERS = 2**16
+
+
+def read_table(path: Path, options: ReadOptions = DETECT, *, label: str | int | None = None) -> Table:
+    """Read a table of numbers. Columns of text are left out, with a note.
+
+    `label` is a column that may hold two words instead of numbers: its name, or its number (-1: the last).
+    """
+    source = Source(Path(path), options)
+    stated = source.stated_format(FORMATS, ALIASES)
+    return read_binary_table(source, stated, label) or read_text_table(source, decode(source), stated, label)
+
+
+def binary_format(source: Source) -> str | None:
+    if source.content.startswith(NPY_MARK):
+        return "npy"
+    if source.content.startswith(ZIP_MARK):
+        members = source.archive_members()
+        if "[Content_Types].xml" in members:
+            return "xlsx"
+        if any(member.endswith(".npy") for member in members):
+            return "npz"
+    return None
+
+
+def read_binary_table(source: Source, stated: str | None, label: str | int | None = None) -> Table | None:
+    """None for a text file. A binary file shows its format, so `stated` may be meant for another table."""
+    match binary_format(source) or stated:
+        case "npy":
+            return read_npy(source)
+        case "npz":
+            return read_npz(source)
+        case "xlsx":
+            return table_from_cells(source, read_sheet(source), label)
+    return None
+
+
+def read_text_table(source: Source, text: str, stated: str | None, label: str | int | None = None) -> Table:
+    match stated or _text_format(source, text):
+        case "mtx":
+            return matrix_market.read_matrix_market(source, text)
+        case "libsvm":
+            return libsvm.read_libsvm(source, text)
+    return read_delimited(source, text, label)
+
+
+def _text_format(source: Source, text: str) -> str:
+    if matrix_market.MARK.match(text) or source.suffix == ".mtx":
+        return "mtx"
+    if source.suffix in (".libsvm", ".svm", ".svmlight"):
+        return "libsvm"
+    start = text[:SAMPLE_CHARACTERS]
+    if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.MARK.search(start):
+        return "libsvm"
+    return "csv"

@@ -1,0 +1,112 @@
+"""The cells of one sheet of an xlsx workbook."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from typing import Any
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import quote
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.text.cells import (
+    BYTES_A_CELL,
+    COMMENT,
+    COMMENT_MARKS,
+    INVISIBLE,
+    Grid,
+    Row,
+    trimmed,
+    without_margin,
+)
+from dffp_mpi.files.text.numerals import Stored
+
+FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+SAMPLE_ROWS = 50
+
+
+def read_sheet(source: Source) -> Grid:
+    source.archive_members()
+    source.unit = "row"
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that have no bearing on the values.
+            warnings.simplefilter("ignore")
+            with closing(_open(source, values=True)) as book:
+                name = _choose_sheet(source, book)
+                rows = list(_rows(source, book[name]))
+            if _has_formulas(source):
+                _refuse_uncomputed(source, name, rows)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no common class for a damaged file.
+        raise source.damaged("xlsx", error) from None
+    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])])
+    above = [cells for line, cells in rows if data and line < data[0].line]
+    return Grid(data, comment=[above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else [])
+
+
+def _open(source: Source, values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=values, keep_links=False)
+
+
+def _choose_sheet(source: Source, book: Any) -> str:
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    starts = {sheet.title: list(islice(_rows(source, sheet), SAMPLE_ROWS)) for sheet in visible}
+    filled = [name for name, rows in starts.items() if rows]
+    # A sheet of remarks has a single column of words.
+    tabular = [name for name in filled if any(_is_data(row) for row in starts[name])]
+    name = source.choose_part("sheet", [sheet.title for sheet in book.worksheets], tabular or filled)
+    if len(filled) > 1 and source.options.sheet is None:
+        source.note(f"read the sheet {quote(name)}. Choose another with {source.flag('sheet', 'NAME')}.")
+    return name
+
+
+def _is_data(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) > 1 or isinstance(filled[0], Stored)
+
+
+def _rows(source: Source, sheet: Any) -> Iterator[Row]:
+    # Some programs record a wrong extent, which would cut the table short.
+    sheet.reset_dimensions()
+    count, what = 0, f"Reading {source.path}"
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if cells := trimmed([_as_text(value) for value in values]):
+            count += len(cells)
+            require_memory(2 * BYTES_A_CELL * count, what)
+            yield Row(number, cells)
+
+
+def _as_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return Stored(repr(value))
+    return str(value).strip(INVISIBLE)
+
+
+def _has_formulas(source: Source) -> bool:
+    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+        return any(FORMULA.search(archive.read(part)) for part in archive.namelist() if "sheet" in part)
+
+
+def _refuse_uncomputed(source: Source, name: str, rows: list[Row]) -> None:
+    """A script that writes formulas stores no results, and their cells would pass for empty."""
+    results = dict(rows)
+    with closing(_open(source, values=False)) as book:
+        book[name].reset_dimensions()
+        formulas = [cell for row in book[name].iter_rows() for cell in row if cell.data_type == "f"]
+    if formulas and not any(any(results.get(cell.row, [])[cell.column - 1 : cell.column]) for cell in formulas):
+        raise source.error(
+            f"the formula in {formulas[0].coordinate} has no stored result. Open the workbook in a "
+            "spreadsheet program and save it, or replace the formula by its value.",
+            formulas[0].row,
+        )

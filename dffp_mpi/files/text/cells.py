@@ -1,0 +1,177 @@
+"""Splitting delimited text into rows of cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+from dffp_mpi.files.hints import quote
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.text.numerals import is_number, stated_decimal
+
+SPACES = " "
+DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": SPACES, "pipe": "|"}
+# A spreadsheet's #N/A or #DIV/0! in the first column is a bad cell, and must not hide its row.
+HASH = r"#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t])"
+COMMENT = re.compile(rf'\s*(?:{HASH}|%|//|"# )')
+COMMENT_MARKS = "#%/ \t"
+TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}.*")
+EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
+SPACED_CELL = re.compile(rf'"((?:[^"]|"")*)"(?![^ \t])|({HASH}.*)|([^ \t]+)')
+NEEDS_CARE = re.compile('["#;]')
+QUOTED = re.compile(r'"[^"]*"')
+DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?([eE][+-]?\d+)?")
+INVISIBLE = " \t\n\f\v\u00a0\u202f\u200b\u200e\u200f\u3000"
+SAMPLE_LINES = 200
+BYTES_A_CELL = 80
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+
+@dataclass
+class Grid:
+    """The rows that hold anything, from text or from a sheet."""
+
+    rows: list[Row]
+    delimiter: str | None = None
+    comment: list[str] = field(default_factory=list)
+    """The last one above the first row, where NumPy and SNAP put the column names."""
+    quoted_start: bool = False
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def note_titles(source: Source, rows: Iterable[Row]) -> None:
+    for line, cells in rows:
+        source.note(f"skipped as a title: {quote(' '.join(cells))}.", line)
+
+
+def without_margin(rows: list[Row]) -> list[Row]:
+    """Drop the empty columns to the left of a table."""
+    if any(row.cells[0] for row in rows):
+        return rows
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [Row(line, cells[margin:]) for line, cells in rows]
+
+
+def split_lines(source: Source, lines: list[str]) -> Grid:
+    delimiter = _stated_delimiter(source)
+    if lines and (hint := EXCEL_HINT.fullmatch(lines[0].strip(" "))):
+        delimiter, lines = delimiter or hint[1], ["", *lines[1:]]
+    content = (line.strip() for line in lines if line.strip(INVISIBLE + ",;") and not COMMENT.match(line))
+    sample = list(islice(content, SAMPLE_LINES))
+    delimiter = delimiter or _detect_delimiter(sample, stated_decimal(source))
+    if sample:
+        require_memory(
+            BYTES_A_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)), f"Reading {source.path}"
+        )
+    rows = without_margin(list(_rows(source, lines, delimiter)))
+    above = enumerate(lines[: rows[0].line - 1] if rows else [], 1)
+    comments = [(n, line.lstrip(COMMENT_MARKS)) for n, line in above if COMMENT.match(line)]
+    commented = [_split(source, n, line, delimiter) for n, line in comments[-1:]]
+    quoted_start = bool(sample) and sample[0].startswith('"')
+    return Grid(rows, delimiter, commented[0] if commented else [], quoted_start)
+
+
+def _stated_delimiter(source: Source) -> str | None:
+    stated = source.options.delimiter
+    if stated is None:
+        return None
+    delimiter = DELIMITER_NAMES.get(stated.lower(), stated)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise source.error(
+            f"{source.section}.delimiter is {quote(stated)}, and must be one character, or one of "
+            "comma, semicolon, tab, space and pipe."
+        )
+    return delimiter
+
+
+def _detect_delimiter(sample: list[str], decimal: str | None) -> str:
+    # The later lines are the least likely to be a title.
+    lines = sample[len(sample) // 3 :]
+    bare = [TRAILING_COMMENT.sub("", QUOTED.sub("q", line)) for line in lines]
+
+    def usual(mark: str) -> bool:
+        having = sum(mark in line for line in bare)
+        return 2 * having > len(bare) or (2 * having == len(bare) > 0 and mark in bare[-1])
+
+    # MATLAB ends rows with a semicolon, which then separates nothing.
+    bare = [line.rstrip(";") for line in bare]
+    if usual(";"):
+        return ";"
+    if usual("\t") and not usual(",\t"):
+        ragged = len({line.count("\t") for line in bare}) > 1
+        aligned = len({len(line.split()) for line in bare}) == 1
+        return SPACES if ragged and aligned else "\t"
+    if usual("|"):
+        return "|"
+    if any(line.endswith(";") for line in lines) and not usual(SPACES):
+        return ";"
+    if not any("," in line for line in bare):
+        return SPACES
+    if decimal == ",":
+        return "," if any('"' in line and "," in rest for line, rest in zip(lines, bare, strict=True)) else SPACES
+    return SPACES if _spaced_decimal_commas(bare) or (usual(SPACES) and not usual(",")) else ","
+
+
+def _spaced_decimal_commas(lines: list[str]) -> bool:
+    """Whether the lines are like '1,5 2,5', where commas would leave '5 2' as a cell."""
+    with_commas = [line.split() for line in lines if "," in line]
+    return all(
+        len(words) > 1 and all(DECIMAL_COMMA.fullmatch(word) for word in words[1:]) and not words[0].endswith(",")
+        for words in with_commas
+    )
+
+
+def _split(source: Source, number: int, line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        if line.isascii() and not NEEDS_CARE.search(line):
+            return line.split()
+        found = SPACED_CELL.findall(line.rstrip("; \t"))
+        cells = [bare or quoted.replace('""', '"') for quoted, comment, bare in found if not comment]
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise source.error(f"the row cannot be split ({error}). Check its quotes.", number) from None
+    else:
+        cells = line.split(delimiter)
+    return trimmed([cell.strip(INVISIBLE) for cell in cells])
+
+
+def _rows(source: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
+    opens_quote = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*$')
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if COMMENT.match(line):
+            continue
+        if "#" in line and (remark := TRAILING_COMMENT.search(line)):
+            before = line[: remark.start()]
+            line = before if is_number(before.rpartition(delimiter)[2].strip()) else line
+        if line.count('"') % 2 and opens_quote.search(line):
+            line = _continued(source, number, line, numbered)
+        if cells := _split(source, number, line, delimiter):
+            yield Row(number, cells)
+        elif line == '""':  # How pandas writes a missing value in a single column.
+            raise source.error("the cell is empty. Fill it, or remove the row.", number)
+
+
+def _continued(source: Source, number: int, line: str, rest: Iterator[tuple[int, str]]) -> str:
+    """A row with a line break in a quoted cell."""
+    parts = [line]
+    for _, following in islice(rest, SAMPLE_LINES):
+        parts.append(following)
+        if following.count('"') % 2:
+            return " ".join(parts)
+    raise source.error("a quote is opened and never closed. Close or remove it.", number)

@@ -1,0 +1,1 @@
+"""Compiling, the cache, and the loop that runs a recurrence."""

@@ -1,0 +1,92 @@
+"""The block of affine agents, Gᵢx = Aᵢx + bᵢ, that share one constraint. Dense matrices are compiled."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Indices, Rows, Stack, Vector
+from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.monotonicity import Constants
+from dffp_mpi.operators.sets import Ball, Box, Simplex
+from dffp_mpi.operators.simplex import project_simplex
+
+Region = Box | Ball | Simplex | None
+
+
+class AffineBlock(Block):
+    """`matrices` and `constants` have an entry an agent, or one for all. `offsets` has a row an agent."""
+
+    def __init__(self, matrices: Sequence[Any], constants: Sequence[Constants], offsets: Rows, region: Region) -> None:
+        self.offsets, self.region = offsets, region
+        self._which = np.arange(len(offsets)) % len(matrices)
+        lipschitz, cocoercivity, gradient = np.array(constants, dtype=np.float64)[self._which].T
+        super().__init__(
+            offsets.shape[1],
+            lipschitz,
+            cocoercivity=cocoercivity,
+            gradient=bool(gradient.all()),
+            resolvent_name=repr(region),
+        )
+        self._dense = all(isinstance(matrix, np.ndarray) for matrix in matrices)
+        if self._dense:
+            self._matrices: Any = np.ascontiguousarray(matrices)
+        else:
+            from scipy import sparse
+
+            # One product then serves all agents.
+            self._matrices = sparse.block_diag([sparse.coo_array(matrices[k]) for k in self._which.tolist()], "csr")
+        self._center = region.center + np.zeros(self.dim) if isinstance(region, Ball) else np.empty(0)
+
+    def apply(self, x: Rows, out: Rows) -> None:
+        if self._dense:
+            _products(self._matrices, self._which, self.offsets, x, out)
+        else:
+            np.add((self._matrices @ x.ravel()).reshape(x.shape), self.offsets, out=out)
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        region = self.region
+        if region is None:
+            out[:] = argument
+        elif isinstance(region, Box):
+            np.minimum(np.maximum(argument, region.lower, out=out), region.upper, out=out)
+        elif isinstance(region, Ball):
+            _project_on_ball(argument, self._center, region.radius, out)
+        else:
+            for point, nearest in zip(argument, out, strict=True):
+                project_simplex(point, region.total, nearest)
+
+    def totals(self) -> tuple[Any, Vector]:
+        """ΣAᵢ and Σbᵢ."""
+        if self._dense:
+            return np.tensordot(np.bincount(self._which), self._matrices, 1), self.offsets.sum(axis=0)
+        from scipy import sparse
+
+        entries = self._matrices.tocoo()
+        places = entries.row % self.dim, entries.col % self.dim
+        return sparse.csr_array((entries.data, places), (self.dim, self.dim)), self.offsets.sum(axis=0)
+
+
+@kernel
+def _products(matrices: Stack, which: Indices, offsets: Rows, x: Rows, out: Rows) -> None:
+    for i in range(x.shape[0]):
+        matrix, point = matrices[which[i]], x[i]
+        for j in range(point.size):
+            row, total = matrix[j], 0.0
+            for k in range(point.size):
+                total += row[k] * point[k]
+            out[i, j] = total + offsets[i, j]
+
+
+@kernel
+def _project_on_ball(points: Rows, center: Vector, radius: float, out: Rows) -> None:
+    for i in range(points.shape[0]):
+        squares = 0.0
+        for j in range(center.size):
+            squares += (points[i, j] - center[j]) ** 2
+        distance = math.sqrt(squares)
+        for j in range(center.size):
+            outside = center[j] + (points[i, j] - center[j]) * (radius / distance)
+            out[i, j] = outside if distance > radius else points[i, j]

@@ -1,0 +1,73 @@
+"""The compiled block of a matrix game: x = (u, v), Gᵢx = (Mᵢᵀv, −Mᵢu), and T keeps both on a simplex."""
+
+import numpy as np
+
+from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.lipschitz import spectral_norm, spectral_norms
+from dffp_mpi.operators.simplex import project_simplex_pairs
+
+
+class GameBlock(Block):
+    """Holds only the rows of each Mᵢ that the agent has, so a table that is dealt out is stored once.
+
+    Args:
+        payoffs: those rows, agent after agent.
+        offsets: where each agent's rows begin in `payoffs`, and where the last one's end.
+        places: each row's place in the whole game.
+        height: the number of rows of the whole game.
+    """
+
+    def __init__(self, payoffs: Rows, offsets: Indices, places: Indices, height: int) -> None:
+        self.payoffs, self.offsets, self.places, self.height = payoffs, offsets, places, height
+        self.width = payoffs.shape[1]
+        if (np.diff(offsets) == height).all():
+            norms = spectral_norms(payoffs.reshape(-1, height, self.width))
+        else:
+            norms = np.array([spectral_norm(own) for own in np.split(payoffs, offsets[1:-1])])
+        super().__init__(self.width + height, norms, resolvent_name="simplices")
+
+    def apply(self, x: Rows, out: Rows) -> None:
+        _both_products(self.payoffs, self.offsets, self.places, x, out)
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        project_simplex_pairs(argument, self.width, out)
+
+    def total_payoff(self) -> Rows:
+        total = np.zeros((self.height, self.width))
+        np.add.at(total, self.places, self.payoffs)
+        return total
+
+
+@kernel
+def _both_products(payoffs: Rows, offsets: Indices, places: Indices, x: Rows, out: Rows) -> None:
+    """Read each payoff once for both products, four rows at a time to spare loads and stores.
+
+    The four lie a quarter of the matrix apart, which gives the processor four long streams to prefetch.
+    """
+    width = payoffs.shape[1]
+    for i in range(x.shape[0]):
+        u, v, column_part, row_part = x[i, :width], x[i, width:], out[i, :width], out[i, width:]
+        for j in range(out.shape[1]):
+            out[i, j] = 0.0
+        quarter = (offsets[i + 1] - offsets[i]) // 4
+        for ka in range(offsets[i], offsets[i] + quarter):
+            kb, kc, kd = ka + quarter, ka + 2 * quarter, ka + 3 * quarter
+            a, b, c, d = payoffs[ka], payoffs[kb], payoffs[kc], payoffs[kd]
+            va, vb, vc, vd = v[places[ka]], v[places[kb]], v[places[kc]], v[places[kd]]
+            sa, sb, sc, sd = 0.0, 0.0, 0.0, 0.0
+            for j in range(width):
+                sa += a[j] * u[j]
+                sb += b[j] * u[j]
+                sc += c[j] * u[j]
+                sd += d[j] * u[j]
+                column_part[j] += va * a[j] + vb * b[j] + vc * c[j] + vd * d[j]
+            row_part[places[ka]], row_part[places[kb]] = -sa, -sb
+            row_part[places[kc]], row_part[places[kd]] = -sc, -sd
+        for k in range(offsets[i] + 4 * quarter, offsets[i + 1]):
+            a, va, sa = payoffs[k], v[places[k]], 0.0
+            for j in range(width):
+                sa += a[j] * u[j]
+                column_part[j] += va * a[j]
+            row_part[places[k]] = -sa

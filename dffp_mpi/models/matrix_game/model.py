@@ -1,0 +1,104 @@
+"""The kind `matrix-game`: min over u, max over v, of v·Mu with M = ΣMᵢ. Rows maximise and columns minimise."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
+from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.matrix_game.block import GameBlock
+from dffp_mpi.models.site import is_per_agent
+from dffp_mpi.operators.lipschitz import spectral_norms
+
+_PAPER_SIZE = 100
+
+
+class MatrixGame(Model):
+    class Keys(KindKeys, frozen=True):
+        payoff: str | None = None
+        size: Annotated[int, msgspec.Meta(ge=1, le=MAX_DIMENSION // 2)] | None = None
+        seed: Seed = 0
+
+    examples = ({"size": 4},)
+
+    @property
+    def files(self) -> list[str]:
+        return [] if self.keys.payoff is None else [self.keys.payoff]
+
+    def build(self) -> GameBlock:
+        template, own = self.keys.payoff, self.site.agents.size
+        if template is not None and self.keys.size is not None:
+            raise InputError("The keys 'payoff' and 'size' are both given. Drop 'size', which generates a game.")
+        if template is None or is_per_agent(template):
+            stack = self._generate() if template is None else self._read_own(template)
+            height, width = stack.shape[1:]
+            rows, places = stack.reshape(-1, width), [np.arange(height)] * own
+        else:
+            whole = self._read(template, 0)
+            height, places = len(whole), [self.site.dealt(len(whole), row) for row in range(own)]
+            self.site.common({whole.shape: str(self.site.path(template))}, "shape")
+            rows = whole[np.concatenate(places)]
+        self.block = GameBlock(rows, np.cumsum([0, *map(len, places)]), np.concatenate(places), height)
+        return self.block
+
+    def _generate(self) -> Any:
+        """Mᵢ = 1.1‖Kᵢ‖I − Kᵢ with Kᵢ = (i + 1)·uniform, which makes the equilibrium unique."""
+        size, agents = self.keys.size or _PAPER_SIZE, self.site.agents
+        require_memory(8 * size * size * (agents.size + 3), f"{agents.size:,} payoff matrices of size {size:,}")
+        stack = np.empty((agents.size, size, size))
+        for row, payoff in enumerate(stack):
+            self.site.random(self.keys.seed, row).random(out=payoff)
+        stack *= -(agents + 1.0)[:, None, None]
+        stack[:, range(size), range(size)] += 1.1 * spectral_norms(stack)[:, None]
+        return stack
+
+    def _read_own(self, template: str) -> Any:
+        payoffs = [self._read(template, row) for row in range(self.site.agents.size)]
+        shapes = {payoffs[row].shape: str(self.site.path(template, row)) for row in reversed(range(len(payoffs)))}
+        shape = self.site.common(dict(reversed(shapes.items())), "shape")
+        return np.fromiter(_emptying(payoffs), dtype=(np.float64, shape), count=len(payoffs))
+
+    def _read(self, template: str, row: int) -> Rows:
+        from dffp_mpi.files.games.reading import read_payoff
+
+        table = read_payoff(self.site.path(template, row), self.site.read)
+        self.site.notes += table.notes
+        return table.dense()
+
+    def default_start(self, dim: int) -> Vector:
+        u, v = np.split(self.site.random(self.keys.seed).random(dim), [self.block.width])
+        return np.concatenate([u / u.sum(), v / v.sum()])
+
+    def private_data(self) -> Rows:
+        return self.block.total_payoff()
+
+    def reference(self, data: list[Rows]) -> Reference:
+        from dffp_mpi.models.matrix_game.reference import solve_game
+
+        return solve_game(np.sum(data, axis=0))
+
+    def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
+        width = self.block.width  # total = (Mᵀv, −Mu)
+        return {
+            "value": float(total[:width] @ mean[:width]),
+            "duality_gap": max(0.0, -float(total[width:].min() + total[:width].min())),
+        }
+
+    def columns(self, dim: int) -> list[str]:
+        return [f"column{j}" for j in range(self.block.width)] + [f"row{j}" for j in range(self.block.height)]
+
+    def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
+        found = self.metrics(mean, total, np.empty(0), None)
+        shape = {"game": {"rows": self.block.height, "columns": self.block.width}}
+        return Details(found | shape, [f"value {found['value']:.10g}, duality gap {found['duality_gap']:.2e}"])
+
+
+def _emptying(payoffs: list[Rows]) -> Iterator[Rows]:
+    """Let go of each matrix as it is copied, so that they are never all held twice."""
+    payoffs.reverse()
+    while payoffs:
+        yield payoffs.pop()

@@ -1,0 +1,1 @@
+"""A run's result, folder and checkpoints: written, read and versioned here alone."""

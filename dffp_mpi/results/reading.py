@@ -1,0 +1,106 @@
+"""The one reader of a run's folder."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Indices
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import listing
+from dffp_mpi.network.graph import Graph
+from dffp_mpi.results.checkpoint_file import checkpoints_in
+from dffp_mpi.results.stored_summary import Schema, Summary, checked, damaged, read_summary
+from dffp_mpi.results.stored_table import StoredTable, read_stored_table
+
+SUMMARY = "summary.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    """Attributes:
+    summary: the keys of summary.json that every run has, checked.
+    content: all of summary.json.
+    owners: each agent's rank.
+    solution: a row an agent. A failed run has none.
+    """
+
+    folder: Path
+    summary: Summary
+    content: dict[str, Any]
+    graph: Graph
+    owners: Indices
+    history: StoredTable
+    solution: StoredTable | None
+
+    def facts(self, schema: type[Schema]) -> Schema:
+        """The keys of summary.json that one kind of problem adds."""
+        return checked(self.content, schema, self.folder / SUMMARY)
+
+    def table(self, name: str, first_column: str) -> StoredTable:
+        """A file that one kind of problem adds."""
+        return read_stored_table(self.folder / name, first_column)
+
+    def damaged(self, cause: str) -> InputError:
+        return damaged(self.folder, cause)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Raises `InputError` for a folder that is no result, a damaged one, or one in a later format."""
+    folder = _result_folder(Path(folder))
+    summary, content = read_summary(folder / SUMMARY)
+    solution = None if summary.status == "failed" else _read_solution(folder, summary)
+    owners = np.array(summary.network.rank_of_agent, dtype=np.int64)
+    return Run(folder, summary, content, _graph(folder, summary), owners, _read_history(folder, summary), solution)
+
+
+def _result_folder(path: Path) -> Path:
+    try:
+        if path.name == SUMMARY and path.is_file():
+            return path.parent
+        if not path.is_dir():
+            fault = "is a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {fault}. Give a folder that 'dffp run' wrote.")
+        if (path / SUMMARY).exists():
+            return path
+        if checkpoints_in(path):
+            raise InputError(f"{path} has checkpoints but no {SUMMARY}. Let its run end, or go on with --resume.")
+        inside = sorted(found.parent.name for found in path.glob(f"*/{SUMMARY}"))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its permissions.") from None
+    cure = f"Give a folder in it: {listing(inside, 3)}" if inside else "Give a folder that 'dffp run' wrote"
+    raise InputError(f"{path} has no {SUMMARY}, so it is no result. {cure}.")
+
+
+def _graph(folder: Path, summary: Summary) -> Graph:
+    edges = np.array(summary.network.edges, dtype=np.int64).reshape(-1, 2)
+    graph = Graph(summary.network.names, edges, np.arange(summary.agents))
+    if graph.parts().any():
+        raise damaged(folder / SUMMARY, "network.edges does not connect the agents")
+    return graph
+
+
+def _read_history(folder: Path, summary: Summary) -> StoredTable:
+    history = read_stored_table(folder / "history.csv", "round")
+    rounds = history["round"]
+    if not (rounds.size and rounds[0] == 0 and (np.diff(rounds) > 0).all()):
+        raise damaged(history.path, "its rounds do not rise from 0")
+    # A run fails between two samples. Any other ends with one.
+    if rounds[-1] > summary.rounds or (rounds[-1] < summary.rounds and summary.status != "failed"):
+        raise damaged(history.path, f"it ends at round {rounds[-1]:,.0f}, and the run at {summary.rounds:,}")
+    for column in ("seconds", "residual", *summary.metrics):
+        history.require_column(column)
+    return history
+
+
+def _read_solution(folder: Path, summary: Summary) -> StoredTable:
+    solution = read_stored_table(folder / "solution.csv", "agent")
+    solution.require_rows(summary.agents)
+    # A battery's row is its own share of x. Every other kind's is the whole.
+    if summary.kind != "vpp" and len(solution.columns) != summary.dim:
+        raise damaged(solution.path, f"it has {len(solution.columns):,} numbers a row, and x has {summary.dim:,}")
+    if summary.status in ("converged", "round_limit", "stalled") and not np.isfinite(solution.values).all():
+        raise damaged(solution.path, "a cell is empty or infinite")
+    return solution

@@ -1,0 +1,125 @@
+"""The keys of summary.json that a report relies on. Others are let through, so that later releases may add some."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import msgspec
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.text.decoding import read_text
+from dffp_mpi.results.result import EXIT_CODES
+from dffp_mpi.results.writing import FORMAT_VERSION
+
+Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
+Positive: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
+Schema = TypeVar("Schema")
+
+
+class Settings(msgspec.Struct):
+    rounds: Count
+    tol: Annotated[float, msgspec.Meta(ge=0)]
+    sample_every: int | None = None
+
+
+class Network(msgspec.Struct):
+    graph: str
+    names: list[str]
+    edges: list[tuple[Count, Count]]
+    rank_of_agent: list[Count]
+    mixing: str | None = None
+    hosts: list[str] = []
+
+
+class Given(msgspec.Struct):
+    """Arguments as the user gave them. A function or a class is there by its name."""
+
+    problem: str
+    keys: dict[str, Any] = {}
+    method: str | None = None
+    reference: bool | None = None
+    mixing: str | None = None
+
+
+class Summary(msgspec.Struct):
+    status: str
+    message: str
+    kind: str
+    method: str
+    agents: Positive
+    ranks: Positive
+    dim: Count
+    metrics: dict[str, float | None]
+    rounds: Count
+    setup_exchanges: Count
+    reductions: Count
+    messages: Count
+    bytes: Count
+    wire_bytes: Count
+    seconds: dict[str, float]
+    settings: Settings
+    network: Network
+    files: list[str]
+    chosen_method: str | None = None
+    resumed_from: Count | None = None
+    warnings: list[str] = []
+    notes: list[str] = []
+    answer: list[str] = []
+    command: str | None = None
+    given: Given | None = None
+    reference: dict[str, Any] | None = None
+    problem: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+    versions: dict[str, Any] = {}
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause}. Restore it as it was written, or repeat the run.")
+
+
+def checked(value: Any, schema: type[Schema], path: Path) -> Schema:
+    try:
+        return msgspec.convert(value, schema)
+    except (msgspec.ValidationError, OverflowError) as error:
+        cause = str(error).replace("`$.", "`").replace("`", "'").replace(" - at ", " at ")
+        raise damaged(path, cause[:1].lower() + cause[1:]) from None
+
+
+def read_summary(path: Path) -> tuple[Summary, dict[str, Any]]:
+    """The checked keys, and the whole content."""
+    try:
+        content = json.loads(text) if (text := read_text(path)).strip() else None
+    except json.JSONDecodeError as error:
+        raise damaged(path, f"it stops being JSON at line {error.lineno}") from None
+    except RecursionError:
+        raise damaged(path, "it is nested too deeply") from None
+    if content is None:
+        raise damaged(path, "it is empty")
+    _check_version(content, path)
+    summary = checked(content, Summary, path)
+    _check_agreement(summary, path)
+    return summary, content
+
+
+def _check_version(content: Any, path: Path) -> None:
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise InputError(f"{path} has no format_version, so it is no result. Give a folder that 'dffp run' wrote.")
+    version = content["format_version"]
+    if type(version) is not int or version < 1:
+        raise damaged(path, f"its format_version is {version!r:.40}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade dffp-mpi."
+        )
+
+
+def _check_agreement(summary: Summary, path: Path) -> None:
+    network, agents = summary.network, summary.agents
+    if summary.status not in EXIT_CODES:
+        raise damaged(path, f"the status {summary.status!r:.40} is unknown")
+    if not len(network.names) == len(network.rank_of_agent) == agents:
+        raise damaged(path, f"network.names and network.rank_of_agent must each list the {agents:,} agents")
+    if max(network.rank_of_agent) >= min(summary.ranks, agents):
+        raise damaged(path, "an agent is on a rank that does not exist")
+    if any(max(edge) >= agents for edge in network.edges):
+        raise damaged(path, "an edge leads to an agent that does not exist")

@@ -1,0 +1,82 @@
+"""A result's CSV file, as it was written or as a spreadsheet saved it again.
+
+Unlike the tables of a problem, these hold empty cells and infinities, and their layout is known.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.files.hints import counted, quote
+from dffp_mpi.files.text.decoding import read_text
+from dffp_mpi.results.stored_summary import damaged
+
+_FIRST_DELIMITER = re.compile(r"[,;\t]")
+_GUARD = re.compile(r"^'(?=\s*[=+@-]|[\t\n])")  # the apostrophe that keeps a spreadsheet from running a name
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    """The numbers, with NaN for an empty cell. A first column `agent` is left out: the summary has the names."""
+
+    path: Path
+    columns: list[str]
+    values: Rows
+
+    def __getitem__(self, column: str) -> Vector:
+        self.require_column(column)
+        return self.values[:, self.columns.index(column)]
+
+    def require_column(self, column: str) -> None:
+        if column not in self.columns:
+            raise damaged(self.path, f"it has no column {quote(column)}")
+
+    def require_rows(self, count: int) -> None:
+        if len(self.values) != count:
+            raise damaged(self.path, f"it has {counted(len(self.values), 'row')}, where the run wrote {count:,}")
+
+
+def read_stored_table(path: Path, first_column: str) -> StoredTable:
+    if not path.exists():
+        raise damaged(path.parent, f"{path.name} is missing")
+    text = read_text(path).lstrip()
+    found = _FIRST_DELIMITER.search(text)
+    delimiter = found[0] if found else ","
+    lines = _lines(path, text, delimiter)
+    _, header = next(lines, (0, [""]))
+    if header[0].strip() != first_column:
+        raise damaged(path, f"it does not start with a header whose first column is '{first_column}'")
+    if not text.endswith("\n"):  # a number that lost its last digits would still be read
+        raise damaged(path, "its last line has no end, so it may have been cut short")
+    skipped = int(first_column == "agent")
+    rows = []
+    for line, cells in lines:
+        if len(cells) != len(header):
+            raise damaged(path, f"line {line} has {counted(len(cells), 'cell')}, and the header {len(header):,}")
+        rows.append(_numbers(path, line, cells[skipped:], decimal_commas=delimiter != ","))
+    columns = [_GUARD.sub("", name).strip() for name in header[skipped:]]
+    return StoredTable(path, columns, np.array(rows).reshape(len(rows), len(columns)))
+
+
+def _lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
+    try:
+        yield from ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
+    except csv.Error as error:
+        raise damaged(path, f"line {reader.line_num} is not CSV ({error})") from None
+
+
+def _numbers(path: Path, line: int, cells: list[str], decimal_commas: bool) -> Vector:
+    numbers = np.empty(len(cells))
+    for place, cell in enumerate(cells):
+        try:
+            numbers[place] = float((cell.replace(",", ".") if decimal_commas else cell).strip() or "nan")
+        except ValueError:
+            raise damaged(path, f"line {line} has {quote(cell)} in place of a number") from None
+    return numbers

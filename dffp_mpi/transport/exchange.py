@@ -1,0 +1,127 @@
+"""The network as a method sees it: a weighted exchange with the neighbours, and a few shared scalars."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.kernels.compiling import bind
+from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.mixing import MIXINGS
+from dffp_mpi.network.placement import Part
+from dffp_mpi.transport.kernels import mix_rows
+from dffp_mpi.transport.world import World
+
+
+@dataclass
+class Plan:
+    """What the root works out for a method from the whole graph.
+
+    Attributes:
+        weights: one an edge, for all later exchanges. None keeps the present ones.
+        agents: arrays with an entry an agent. Each rank gets its own agents' entries.
+        shared: numbers for every rank.
+    """
+
+    weights: Vector | None = None
+    agents: dict[str, NDArray[Any]] = field(default_factory=dict)
+    shared: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Atlas:
+    """What only the root knows: the whole graph, the user's weights if any, and what lies on which rank.
+
+    `mixing` names the matrix that the method asked for. It is None where the method has weights of its own.
+    """
+
+    graph: Graph
+    chosen_weights: Vector | None
+    agents_by_rank: list[Indices]
+    edges_by_rank: list[Indices]
+    weights: Vector | None = None
+    mixing: str | None = None
+
+
+class Exchange:
+    """Attributes:
+    size: the number of agents.
+    degrees: of this rank's agents.
+    message: the rows that this rank's agents send next.
+    mixed: (I − W)·message, after an exchange.
+    reductions: how often scalars were shared.
+    """
+
+    def __init__(self, world: World, part: Part, size: int, dim: int, atlas: Atlas | None) -> None:
+        self.size = size
+        self.degrees = np.diff(part.offsets)
+        self.reductions = 0
+        self._world, self._part, self._atlas = world, part, atlas
+        own = part.agents.size
+        self._rows = np.zeros((own + part.halo.size, dim))
+        self.message, self.mixed = self._rows[:own], np.zeros((own, dim))
+        self._weights = np.zeros(part.neighbours.size)
+        on_border = np.zeros(own, dtype=bool)
+        on_border[np.repeat(np.arange(own), self.degrees)[part.neighbours >= own]] = True
+        inner, border = (
+            bind(mix_rows, self._rows, np.flatnonzero(which), part.offsets, part.neighbours, self._weights, self.mixed)
+            for which in (~on_border, on_border)
+        )
+        self._mix_inner, self._mix_border = None if on_border.all() else inner, border
+        world.connect(part, self._rows)
+
+    def exchange(self) -> None:
+        """Send `message` to the neighbours and fill `mixed`. Inner agents mix while the rest is under way."""
+        self._world.exchange(self._mix_inner)
+        self._mix_border()
+
+    def mix(self, rows: Rows) -> Rows:
+        """(I − W)·rows, for a method's start. It is counted as an exchange."""
+        self.message[:] = rows
+        self.exchange()
+        return self.mixed.copy()
+
+    def sum(self, values: ArrayLike) -> Vector:
+        """Add up a few numbers, each already summed over this rank's agents, over all ranks."""
+        self.reductions += 1
+        return self._world.sum(np.array(values, dtype=np.float64, ndmin=1))
+
+    def max(self, values: ArrayLike) -> Vector:
+        self.reductions += 1
+        return self._world.max(np.array(values, dtype=np.float64, ndmin=1))
+
+    def plan(self, planner: Callable[..., Plan], *facts: Vector, mixing: str = "laplacian") -> Plan:
+        """Have the root call `planner(graph, weights, *facts)`, with each fact gathered from all agents.
+
+        `weights` are the user's, else those of `mixing`, and they hold unless the plan has its own.
+        """
+        self.reductions += 1
+        gathered = self.gather(dict(enumerate(facts))).values()
+        shares = None
+        if atlas := self._atlas:
+            weights = MIXINGS[mixing](atlas.graph) if atlas.chosen_weights is None else atlas.chosen_weights
+            plan = planner(atlas.graph, weights, *gathered)
+            atlas.weights = weights if plan.weights is None else plan.weights
+            atlas.mixing = mixing if plan.weights is None else None
+            shared = {name: float(value) for name, value in plan.shared.items()}
+            shares = [
+                Plan(atlas.weights[edges], {name: array[agents] for name, array in plan.agents.items()}, shared)
+                for agents, edges in zip(atlas.agents_by_rank, atlas.edges_by_rank, strict=True)
+            ]
+        share = self._world.scatter(shares)
+        self._weights[:] = share.weights
+        return share
+
+    def gather(self, own: dict[Any, NDArray[Any]]) -> dict[Any, NDArray[Any]]:
+        """On the root, the arrays with an entry an agent of which `own` are this rank's shares."""
+        pieces = self._world.gather(own)
+        if not self._atlas:
+            return {}
+        whole = {name: np.empty((self.size, *array.shape[1:]), dtype=array.dtype) for name, array in own.items()}
+        for agents, piece in zip(self._atlas.agents_by_rank, pieces, strict=True):
+            for name, array in piece.items():
+                whole[name][agents] = array
+        return whole
