@@ -19,7 +19,7 @@ limit_threads()
 
 from rounds_families import Family, game, generated, synthetic  # noqa: E402
 
-from dffp_mpi.run.job import Job  # noqa: E402
+from dffp_mpi.run.job import Job
 from dffp_mpi.run.setup import Setup, set_up  # noqa: E402
 from dffp_mpi.transport.joining import join_world  # noqa: E402
 
@@ -52,10 +52,8 @@ def main() -> None:
     for family in families():
         with tempfile.TemporaryDirectory() as folder, join_world(None) as world:
             keys = family.keys(0, family.agents, Path(folder))
-            auto, paper = (
-                set_up(Job(family.kind, keys, family.graph, family.agents, method), world)
-                for method in ("auto", "ni-dffp")
-            )
+            job = partial(Job, problem=family.kind, keys=keys, graph=family.graph, agents=family.agents)
+            auto, paper = (set_up(job(method=method), world) for method in ("auto", "ni-dffp"))
             auto.method.start()
             paper.method.start()
             times = [(turn(auto), turn(paper)) for _ in range(TURNS)]

@@ -12,7 +12,7 @@ from launching import launch
 from dffp_mpi import Agent, solve
 from dffp_mpi.cli.main import build_parser
 from dffp_mpi.report.contents import chapters
-from dffp_mpi.results.reading import load_run
+from dffp_mpi.results.load_run import load_run
 
 
 def pulled_to_index(index, count):

@@ -59,10 +59,15 @@ def job_from(arguments: argparse.Namespace) -> Job:
     keys = dict(parse_override(text) for text in arguments.set)
     if arguments.largest_component:
         keys["network.largest_component"] = True
-    job = Job(arguments.problem, keys, arguments.graph, arguments.agents, arguments.method)
-    job.command = shlex.join(["dffp", *arguments.words])
-    job.fallback_agents = max(AGENTS, arguments.ranks or 0)
-    return job
+    return Job(
+        problem=arguments.problem,
+        keys=keys,
+        graph=arguments.graph,
+        agents=arguments.agents,
+        method=arguments.method,
+        command=shlex.join(["dffp", *arguments.words]),
+        fallback_agents=max(AGENTS, arguments.ranks or 0),
+    )
 
 
 def fallback_agents(ranks: int) -> int:

@@ -20,7 +20,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if under_launcher() and launched_rank() != 0:
         return 0  # one rank writes the files
     from dffp_mpi.report.destination import Destination
-    from dffp_mpi.results.reading import load_run
+    from dffp_mpi.results.load_run import load_run
 
     # A pattern of the shell may name one folder twice.
     runs = list({run.folder.resolve(): run for run in map(load_run, arguments.folders)}.values())

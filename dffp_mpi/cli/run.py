@@ -6,12 +6,14 @@ import os
 import re
 import shlex
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dffp_mpi.cli.launcher import launch_if_needed
 from dffp_mpi.cli.problem_flags import add_problem_flags, fallback_agents, job_from, whole_number
 from dffp_mpi.cli.ranks import work_as_rank
+from dffp_mpi.results.layout import SUMMARY
 from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
 from dffp_mpi.transport.environment import say, under_launcher
 
@@ -52,19 +54,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    job = job_from(arguments)
-    for name in (
-        "rounds",
-        "tol",
-        "reference",
-        "out",
-        "overwrite",
-        "checkpoint_every",
-        "resume",
-        "sample_every",
-    ):
-        setattr(job, name, getattr(arguments, name))
-    job.stall_limit, job.progress = arguments.stall_limit, not arguments.quiet
+    job = replace(
+        job_from(arguments),
+        rounds=arguments.rounds,
+        tol=arguments.tol,
+        reference=arguments.reference,
+        out=arguments.out,
+        overwrite=arguments.overwrite,
+        checkpoint_every=arguments.checkpoint_every,
+        resume=arguments.resume,
+        sample_every=arguments.sample_every,
+        stall_limit=arguments.stall_limit,
+        progress=not arguments.quiet,
+    )
     if not job.resume:
         job.out = job.out or _new_folder(job)
     job.check()
@@ -105,7 +107,7 @@ def _conclude(result: "Result", job: Job) -> None:
     if lines and gap is not None and summary["reference"].get("unique", True):
         lines.append(f"optimality gap {gap:.2e} against the central reference")
     if summary["warnings"]:
-        lines.append(f"{len(summary['warnings'])} warning(s) about the agents: see summary.json before you trust this")
+        lines.append(f"{len(summary['warnings'])} warning(s) about the agents: see {SUMMARY} before you trust this")
     lines.append(
         f"{summary['messages']:,} messages, {summary['bytes'] / 1e6:,.1f} MB, {summary['seconds']['iterate']:.2f} s"
     )

@@ -14,7 +14,7 @@ from dffp_mpi.compare.tables import run_records, summary_records, summary_table
 from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.results.atomic import replacing
-from dffp_mpi.results.writing import Table, write_table
+from dffp_mpi.results.table_file import Table, write_table
 
 _INDEX = "comparison.json"
 _REMARKS_SHOWN = 5

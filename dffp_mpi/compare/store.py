@@ -11,8 +11,8 @@ from dffp_mpi.compare.cell import Cell, Outcome
 from dffp_mpi.compare.inputs import unchanged
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.results.atomic import PARTIAL, replacing
-from dffp_mpi.results.folder import check_folder, claiming
-from dffp_mpi.run.job import Job
+from dffp_mpi.results.folder_claim import check_folder, claiming
+from dffp_mpi.run.job import as_flag
 
 FORMAT_VERSION = 1
 
@@ -29,13 +29,13 @@ class Store:
 
     def check(self) -> None:
         """Refuse a folder that cannot be written, or that holds something else."""
-        check_folder(self.folder, Job(None, overwrite=True, command="dffp compare"))
+        check_folder(self.folder, overwrite=True, resume=False, spelled=as_flag)
         if self.folder.is_dir() and not self._cells.is_dir() and any(self.folder.iterdir()):
             raise InputError(f"The folder {self.folder} is not empty, and holds no comparison. Give another --out.")
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        with claiming(self.folder, Job(None)):
+        with claiming(self.folder):
             self._cells.mkdir(exist_ok=True)
             for draft in self._cells.glob(f".*{PARTIAL}"):
                 draft.unlink()

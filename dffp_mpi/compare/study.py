@@ -46,7 +46,7 @@ def plan_study(source: str, flags: Mapping[str, Any], *, quick: bool, ranks: int
     is_kind = keys.problem in KINDS
     problem = keys.problem if is_kind or not (folder / keys.problem).exists() else _absolute(folder / keys.problem)
     settings = {name: getattr(keys, name) for name in ("rounds", "tol", "reference", "sample_every")}
-    base = Job(problem, keys.set, fallback_agents=fallback_agents, command="dffp compare", **settings)
+    base = Job(problem=problem, keys=keys.set, fallback_agents=fallback_agents, command="dffp compare", **settings)
     base.check()
     graphs = _locate_graphs(keys.graphs, Path() if "graphs" in flags else folder)
     variants = choose_variants(in_file.methods, flags.get("methods"), folder)

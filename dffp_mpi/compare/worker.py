@@ -10,7 +10,7 @@ import msgspec
 from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
 from dffp_mpi.compare.inputs import ReadWatch
 from dffp_mpi.errors import AgentError, InputError
-from dffp_mpi.results.writing import as_json
+from dffp_mpi.results.summary_file import as_json
 from dffp_mpi.run.session import run_job
 from dffp_mpi.transport.joining import join_world
 from dffp_mpi.transport.world import World

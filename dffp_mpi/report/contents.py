@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from dffp_mpi.files.hints import counted
 from dffp_mpi.report.convergence import convergence_section
 from dffp_mpi.report.cost import cost_section
-from dffp_mpi.report.graph_section import network_section
+from dffp_mpi.report.graph_section import graph_section
 from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.repeat import repeat_section
 from dffp_mpi.report.solutions import solution_section
 from dffp_mpi.report.verdict import Verdict, judge
 from dffp_mpi.report.wording import run_names
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 _TRUST = {"yes": "yes", "doubtful": "with care", "no": "no"}
 
@@ -37,14 +37,14 @@ def chapters(runs: Sequence[Run]) -> Iterator[Chapter]:
     """One at a time, so that the figures of many runs are never all in memory."""
     names = run_names(runs)
     if len(runs) == 1:
-        shared = [convergence_section(runs), network_section(runs[0]), cost_section(runs)]
+        shared = [convergence_section(runs), graph_section(runs[0]), cost_section(runs)]
         yield _chapter(runs[0], names[0], shared)
         return
     yield _side_by_side(runs, names)
     drawn: dict[tuple[str, bytes], str] = {}
     for number, (run, name) in enumerate(zip(runs, names, strict=True), 1):
         first = drawn.setdefault((run.graph.digest(), run.owners.tobytes()), name)
-        network = network_section(run) if first == name else Section("Network", f"The same as in {first}.")
+        network = graph_section(run) if first == name else Section("Network", f"The same as in {first}.")
         chapter = _chapter(run, name, [network])
         for plot in chapter.plots:
             plot.name = f"run{number}-{plot.name}"

@@ -10,7 +10,7 @@ from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.style import GREY, TEXT_WIDTH, new_figure
 from dffp_mpi.report.verdict import has_one_reference
 from dffp_mpi.report.wording import legend_names, run_names, scientific
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 # The metrics that go to 0, with their titles and meanings.
 _ERRORS = {

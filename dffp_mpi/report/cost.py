@@ -11,7 +11,7 @@ from dffp_mpi.report.curves import add_legend, draw_curves
 from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.style import new_figure
 from dffp_mpi.report.wording import duration, legend_names, run_names, volume
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 _TITLE = "Communication cost"
 

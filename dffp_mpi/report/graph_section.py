@@ -17,7 +17,7 @@ from dffp_mpi.report.graph_labels import label_nodes
 from dffp_mpi.report.graph_layout import Places, lay_out
 from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.style import COLOURS, TEXT_WIDTH, new_figure, plain
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 _ROOM = 380 + 290j  # points; the drawing's largest width and height
 _LONGEST_EDGE = 48.0  # points, so that a few agents make a small picture
@@ -28,7 +28,7 @@ _MOST_SHAPES = 5_000  # past this a PDF holds pixels, or viewers would crawl
 _RANK_COLOURS = COLOURS[:6]
 
 
-def network_section(run: Run) -> Section:
+def graph_section(run: Run) -> Section:
     graph, network = run.graph, run.summary.network
     fewest, most = int(graph.degrees.min()), int(graph.degrees.max())
     facts = {

@@ -12,7 +12,7 @@ from dffp_mpi.report.contents import chapters
 from dffp_mpi.report.destination import Destination
 from dffp_mpi.report.parts import Plot
 from dffp_mpi.report.style import TEXT_WIDTH, save_figure
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 from dffp_mpi.version import VERSION
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from dffp_mpi.report.parts import Section, Table
-from dffp_mpi.results.reading import Run
-from dffp_mpi.results.stored_summary import Given, Summary
+from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.summary_file import Given, Summary
 
 _LONGEST_START = 12
 _LONGEST_VALUE = 200

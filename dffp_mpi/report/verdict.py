@@ -5,7 +5,7 @@ from typing import Literal
 
 from dffp_mpi.files.hints import counted
 from dffp_mpi.report.wording import scientific
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 _ROUGH_RESIDUAL = 1e-5
 _FAR_FROM_REFERENCE = 1e-3

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.load_run import Run
 
 UNDEFINED = "–"
 

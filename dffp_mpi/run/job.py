@@ -14,7 +14,7 @@ AGENTS = 10
 STALL_LIMIT = 600.0
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Job:
     """The fields are the flags of `dffp run` and the arguments of `solve`.
 
@@ -64,4 +64,8 @@ class Job:
             raise InputError(f"Checkpoints need a folder. Give {self.spelled('out')}.")
 
     def spelled(self, name: str) -> str:
-        return "--" + name.replace("_", "-") if self.command else name
+        return as_flag(name) if self.command else name
+
+
+def as_flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

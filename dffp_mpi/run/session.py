@@ -1,6 +1,5 @@
 """One run from start to end, on all ranks."""
 
-import itertools
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,9 +12,11 @@ from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
-from dffp_mpi.results.folder import check_folder, claiming
+from dffp_mpi.results.folder_claim import check_folder, claiming
 from dffp_mpi.results.result import Result
-from dffp_mpi.results.writing import Table, as_json, write_results
+from dffp_mpi.results.save_run import history_file, save_run, solution_file
+from dffp_mpi.results.summary_file import as_json
+from dffp_mpi.results.table_file import Table
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
@@ -73,7 +74,7 @@ class _Session:
         job, world, began = self.job, self.world, time.monotonic()
         job.check()
         if self.folder:
-            check_folder(self.folder, job)
+            check_folder(self.folder, overwrite=job.overwrite, resume=job.resume, spelled=job.spelled)
         setup = self.setup = set_up(job, world)
         self.reference, self.seconds["reference"] = find_reference(setup)
         checkpoints = Checkpoints(setup, job.out) if job.out else None
@@ -85,7 +86,7 @@ class _Session:
         if world.sum(np.array([float(world.stop_wanted)]))[0]:
             raise KeyboardInterrupt
         if self.folder:
-            self.cleanup.enter_context(claiming(self.folder, job))
+            self.cleanup.enter_context(claiming(self.folder, overwrite=job.overwrite))
         if world.is_root:
             self._introduce()
         world.barrier()
@@ -117,11 +118,9 @@ class _Session:
         solution = setup.network.gather({"rows": rows}) if self.job.out else {}
         summary: dict[str, Any] = {}
         if setup.atlas:
-            tables: dict[str, Table] = {"history.csv": self._history(), **details.tables}
+            tables = {**history_file(driver.history), **details.tables}
             if solution:
-                header = ["agent", *model.columns(setup.block.dim)]
-                named = zip(setup.atlas.graph.names, solution["rows"], strict=True)
-                tables["solution.csv"] = itertools.chain([header], ([name, *row.tolist()] for name, row in named))
+                tables |= solution_file(setup.atlas.graph.names, model.columns(setup.block.dim), solution["rows"])
             facts = {
                 "answer": details.lines,
                 "reference": self.reference and self.reference.facts,
@@ -138,17 +137,13 @@ class _Session:
         if self.running and self.folder:
             self.seconds["iterate"] = self.driver.counts()["seconds"]
             with suppress(AgentError):  # the first failure is the one to report
-                self._write(("failed", str(error)), {}, {"history.csv": self._history()})
+                self._write(("failed", str(error)), {}, history_file(self.driver.history))
         self.world.barrier()
-
-    def _history(self) -> Table:
-        history = self.driver.history
-        return [history.names, *([int(row[0]), *row[1:]] for row in history.rows.tolist())]
 
     def _write(self, ending: tuple[str, str], facts: dict[str, Any], tables: dict[str, Table]) -> dict[str, Any]:
         summary = summarise(self.setup, self.driver, ending, self.seconds)
         network = summary.pop("network")
         summary = as_json(summary | facts | {"files": sorted(tables) if self.folder else [], "network": network})
         if self.folder:
-            write_results(Path(self.folder), summary, tables)
+            save_run(Path(self.folder), summary, tables)
         return summary

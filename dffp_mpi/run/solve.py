@@ -60,11 +60,25 @@ def solve(
         KeyboardInterrupt: after a signal, once the results and a checkpoint are in `out`.
     """
     overrides = dict(keys or {}) | {f"method.{name}": value for name, value in (parameters or {}).items()}
-    job = Job(Path(problem) if isinstance(problem, os.PathLike) else problem, overrides, graph, agents, method)
-    job.rounds, job.tol, job.reference, job.start, job.mixing = rounds, tol, reference, start, mixing
-    job.out, job.overwrite, job.resume = None if out is None else Path(out), overwrite, resume
-    job.checkpoint_every, job.sample_every = checkpoint_every, sample_every
-    job.stall_limit, job.progress = stall_limit, progress
+    job = Job(
+        problem=Path(problem) if isinstance(problem, os.PathLike) else problem,
+        keys=overrides,
+        graph=graph,
+        agents=agents,
+        method=method,
+        rounds=rounds,
+        tol=tol,
+        reference=reference,
+        start=start,
+        mixing=mixing,
+        out=None if out is None else Path(out),
+        overwrite=overwrite,
+        resume=resume,
+        checkpoint_every=checkpoint_every,
+        sample_every=sample_every,
+        stall_limit=stall_limit,
+        progress=progress,
+    )
     with join_world(comm) as world:
         job.fallback_agents = world.size if world.size > 1 or under_launcher() else AGENTS
         result = run_job(job, world)

@@ -23,8 +23,8 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
 from dffp_mpi.operators.resolvent import norm
 from dffp_mpi.results.history import History
+from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import Result
-from dffp_mpi.results.writing import FORMAT_VERSION
 from dffp_mpi.run.constants import Revisions
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.job import ROUNDS, TOL, Job
@@ -58,7 +58,7 @@ def solve_central(
         InputError: also where the method does not fit the agent.
         AgentError: if one of the functions fails.
     """
-    job = Job(agent, rounds=rounds, tol=tol, sample_every=sample_every)
+    job = Job(problem=agent, rounds=rounds, tol=tol, sample_every=sample_every)
     job.check()
     if not isinstance(agent, Agent):
         raise InputError(f"solve_central takes one Agent, not {agent!r:.60}. For a network of them, use solve.")

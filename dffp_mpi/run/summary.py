@@ -9,7 +9,7 @@ import msgspec
 
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.network.placement import cut_edges
-from dffp_mpi.results.writing import FORMAT_VERSION
+from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.version import VERSION

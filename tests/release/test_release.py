@@ -11,7 +11,7 @@ from surface import recorded, surface
 
 from dffp_mpi.report.destination import Destination
 from dffp_mpi.report.page import write_report
-from dffp_mpi.results.reading import load_run
+from dffp_mpi.results.load_run import load_run
 
 HERE = Path(__file__).parent
 STORED = sorted(str(path.relative_to(HERE)) for path in HERE.glob("format-*/*"))

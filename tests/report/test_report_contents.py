@@ -15,7 +15,7 @@ from dffp_mpi.cli.main import build_parser
 from dffp_mpi.report.repeat import repeat_call, repeat_command
 from dffp_mpi.report.solutions import solution_section
 from dffp_mpi.report.verdict import judge
-from dffp_mpi.results.reading import load_run
+from dffp_mpi.results.load_run import load_run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

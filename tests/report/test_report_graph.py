@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from dffp_mpi.network.topologies import TOPOLOGIES, make_topology
 from dffp_mpi.report.graph_layout import lay_out
-from dffp_mpi.report.graph_section import network_section
-from dffp_mpi.results.reading import load_run
+from dffp_mpi.report.graph_section import graph_section
+from dffp_mpi.results.load_run import load_run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -42,7 +42,7 @@ def test_ten_thousand_agents_need_no_square_matrix(topology):
 
 def test_a_large_network_is_drawn_with_its_hubs_marked(tmp_path):
     run = replace(load_run(small_run(tmp_path)), graph=make_topology("star", 300), owners=np.zeros(300, int))
-    section = network_section(run)
+    section = graph_section(run)
     assert "number of neighbours" in section.plots[0].caption
     assert len(section.tables[0].rows) + section.tables[0].left_out == 300
     section.plots[0].figure.draw_without_rendering()
@@ -52,7 +52,7 @@ def test_names_cover_no_other_and_stay_in_the_picture(tmp_path):
     graph = nx.relabel_nodes(nx.grid_2d_graph(4, 7), lambda node: f"substation number {node}")
     run = load_run(small_run(tmp_path, graph=graph, rounds=0))
     run.summary.ranks, run.owners[14:] = 2, 1
-    section = network_section(run)
+    section = graph_section(run)
     figure = section.plots[0].figure
     figure.draw_without_rendering()
     boxes = [text.get_window_extent().padded(-1) for text in figure.axes[0].texts]

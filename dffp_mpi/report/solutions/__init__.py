@@ -7,7 +7,8 @@ from dffp_mpi.report.solutions.game import game_section
 from dffp_mpi.report.solutions.learning import learning_section
 from dffp_mpi.report.solutions.vector import vector_section
 from dffp_mpi.report.solutions.vpp import vpp_section
-from dffp_mpi.results.reading import Run
+from dffp_mpi.results.layout import SOLUTION
+from dffp_mpi.results.load_run import Run
 
 # Any other kind is shown as a vector.
 _SECTIONS = {
@@ -24,7 +25,7 @@ def solution_section(run: Run) -> Section:
     if run.solution is None:
         return Section("No solution", "The agents stopped at different rounds, so their points were not kept.")
     if status == "diverged" or not (np.abs(run.solution.values) < _LARGEST_DRAWN).all():
-        return Section("No solution", "The last iterate has grown out of bounds. It is in solution.csv.")
+        return Section("No solution", f"The last iterate has grown out of bounds. It is in {SOLUTION}.")
     section = _SECTIONS.get(run.summary.kind, vector_section)(run, run.solution)
     if status == "infeasible":
         section.title = "Last iterate, which is no solution"

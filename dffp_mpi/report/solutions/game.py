@@ -7,9 +7,10 @@ from dffp_mpi.report.parts import Plot, Section
 from dffp_mpi.report.solutions.entries import draw_entries, entries_table
 from dffp_mpi.report.style import COLOURS, new_figure
 from dffp_mpi.report.wording import number, scientific
-from dffp_mpi.results.reading import Run
-from dffp_mpi.results.stored_summary import Positive
-from dffp_mpi.results.stored_table import StoredTable
+from dffp_mpi.results.layout import SOLUTION
+from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.summary_file import Positive
+from dffp_mpi.results.table_file import StoredTable
 
 _PLAYED = 1e-6
 
@@ -28,7 +29,7 @@ class _Facts(msgspec.Struct):
 def game_section(run: Run, solution: StoredTable) -> Section:
     found = run.facts(_Facts)
     if found.game.rows + found.game.columns != len(solution.columns):
-        raise run.damaged("solution.csv does not have a number for each row and column of the game")
+        raise run.damaged(f"{SOLUTION} does not have a number for each row and column of the game")
     of_columns, of_rows = np.split(solution.values, [found.game.columns], axis=1)
     players = (("row", "maximises", of_rows), ("column", "minimises", of_columns))
     section = Section(

@@ -8,8 +8,9 @@ from dffp_mpi.report.parts import Plot, Section
 from dffp_mpi.report.solutions.entries import entries_table, largest
 from dffp_mpi.report.style import COLOURS, GREY, new_figure, plain
 from dffp_mpi.report.wording import number
-from dffp_mpi.results.reading import Run
-from dffp_mpi.results.stored_table import StoredTable
+from dffp_mpi.results.layout import SUMMARY
+from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.table_file import StoredTable
 
 _MOST_DRAWN = 30
 _NEGLIGIBLE = 1e-6  # of the largest coefficient
@@ -39,7 +40,7 @@ def learning_section(run: Run, solution: StoredTable) -> Section:
         section.facts["Intercept"] = number(x[-1])
     section.text = "These figures are for the rows that the model was fitted to."
     if problem.get("standardize"):
-        section.text += " The coefficients are for the standardized columns; summary.json has the means and scales."
+        section.text += f" The coefficients are for the standardized columns; {SUMMARY} has the means and scales."
     if coefficients.size:
         section.plots.append(_plot(solution.columns, coefficients))
     section.tables.append(entries_table("Coefficients", ("Column", "Coefficient"), solution.columns, solution.values))

@@ -6,8 +6,8 @@ from dffp_mpi.report.parts import Plot, Section
 from dffp_mpi.report.solutions.entries import draw_entries, entries_table
 from dffp_mpi.report.style import TEXT_WIDTH, new_figure
 from dffp_mpi.report.wording import number
-from dffp_mpi.results.reading import Run
-from dffp_mpi.results.stored_table import StoredTable
+from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.table_file import StoredTable
 
 _FEW_ENTRIES = 8
 

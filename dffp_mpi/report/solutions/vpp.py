@@ -10,8 +10,8 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.style import COLOURS, GREY, line_style, new_figure, plain
 from dffp_mpi.report.wording import number, scientific
-from dffp_mpi.results.reading import Run
-from dffp_mpi.results.stored_table import StoredTable
+from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.table_file import StoredTable
 
 _MOST_LINES = 5
 _MOST_NAMED = 24

@@ -9,7 +9,7 @@ from launching import history, solution, summary
 from reporting import edit_summary, small_run
 
 from dffp_mpi import InputError
-from dffp_mpi.results.reading import load_run
+from dffp_mpi.results.load_run import load_run
 
 NAMES = ["=1+1", "two\nlines", "3"]
 

@@ -12,10 +12,9 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.results.checkpoint_file import checkpoints_in
-from dffp_mpi.results.stored_summary import Schema, Summary, checked, damaged, read_summary
-from dffp_mpi.results.stored_table import StoredTable, read_stored_table
-
-SUMMARY = "summary.json"
+from dffp_mpi.results.layout import HISTORY, SOLUTION, SUMMARY
+from dffp_mpi.results.summary_file import Schema, Summary, checked, damaged, read_summary
+from dffp_mpi.results.table_file import StoredTable, read_stored_table
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def _graph(folder: Path, summary: Summary) -> Graph:
 
 
 def _read_history(folder: Path, summary: Summary) -> StoredTable:
-    history = read_stored_table(folder / "history.csv", "round")
+    history = read_stored_table(folder / HISTORY, "round")
     rounds = history["round"]
     if not (rounds.size and rounds[0] == 0 and (np.diff(rounds) > 0).all()):
         raise damaged(history.path, "its rounds do not rise from 0")
@@ -96,7 +95,7 @@ def _read_history(folder: Path, summary: Summary) -> StoredTable:
 
 
 def _read_solution(folder: Path, summary: Summary) -> StoredTable:
-    solution = read_stored_table(folder / "solution.csv", "agent")
+    solution = read_stored_table(folder / SOLUTION, "agent")
     solution.require_rows(summary.agents)
     # A battery's row is its own share of x. Every other kind's is the whole.
     if summary.kind != "vpp" and len(solution.columns) != summary.dim:

@@ -1,21 +1,23 @@
-"""The folder that a run writes to. Only the root touches it."""
+"""Check the folder that a run will write to, and hold it meanwhile. Only the root does."""
 
 import fcntl
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.results.atomic import PARTIAL
 from dffp_mpi.results.checkpoint_file import checkpoints_in
-from dffp_mpi.run.job import Job
 
 
-def check_folder(folder: Path, job: Job) -> None:
-    """Refuse now what would fail or lose something later. Nothing is left behind."""
-    out, overwrite, resume = (job.spelled(name) for name in ("out", "overwrite", "resume"))
+def check_folder(folder: Path, *, overwrite: bool, resume: bool, spelled: Callable[[str], str]) -> None:
+    """Refuse now what would fail or lose something later. Nothing is left behind.
+
+    `spelled` gives a setting's name as the user would type it.
+    """
+    out, to_overwrite, to_resume = map(spelled, ("out", "overwrite", "resume"))
     try:
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not existing.is_dir():
@@ -25,14 +27,14 @@ def check_folder(folder: Path, job: Job) -> None:
         used = existing == folder and any(not path.name.endswith(PARTIAL) for path in folder.iterdir())
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be written: {error.strerror}. Give another {out}.") from None
-    if job.resume and not (used and checkpoints_in(folder)):
-        raise InputError(f"{folder} has no checkpoint to go on from. Check {out}, or drop {resume} to start anew.")
-    if used and not (job.resume or job.overwrite):
-        raise InputError(f"The folder {folder} is not empty. Give another {out}, or add {overwrite} or {resume}.")
+    if resume and not (used and checkpoints_in(folder)):
+        raise InputError(f"{folder} has no checkpoint to go on from. Check {out}, or drop {to_resume} to start anew.")
+    if used and not (resume or overwrite):
+        raise InputError(f"The folder {folder} is not empty. Give another {out}, or add {to_overwrite} or {to_resume}.")
 
 
 @contextmanager
-def claiming(folder: Path, job: Job) -> Iterator[None]:
+def claiming(folder: Path, *, overwrite: bool = False) -> Iterator[None]:
     """Make the folder, and keep other runs out of it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -46,7 +48,7 @@ def claiming(folder: Path, job: Job) -> Iterator[None]:
             raise InputError(f"Another run is writing to {folder}. Wait for it, or give another folder.") from None
         except OSError:  # some network file systems have no locks
             pass
-        for stale in [*folder.glob(f".*{PARTIAL}"), *(checkpoints_in(folder) if job.overwrite else [])]:
+        for stale in [*folder.glob(f".*{PARTIAL}"), *(checkpoints_in(folder) if overwrite else [])]:
             with suppress(OSError):
                 stale.unlink()
         yield

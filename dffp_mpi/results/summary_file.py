@@ -1,15 +1,20 @@
-"""The keys of summary.json that a report relies on. Others are let through, so that later releases may add some."""
+"""summary.json: writing it, and checking the keys that a report relies on.
+
+Other keys are let through, so that later releases may add some.
+"""
 
 import json
+import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, BinaryIO, TypeAlias, TypeVar
 
 import msgspec
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.text.decoding import read_text
+from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import EXIT_CODES
-from dffp_mpi.results.writing import FORMAT_VERSION
 
 Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Positive: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
@@ -22,7 +27,7 @@ class Settings(msgspec.Struct):
     sample_every: int | None = None
 
 
-class Network(msgspec.Struct):
+class StoredGraph(msgspec.Struct):
     graph: str
     names: list[str]
     edges: list[tuple[Count, Count]]
@@ -58,7 +63,7 @@ class Summary(msgspec.Struct):
     wire_bytes: Count
     seconds: dict[str, float]
     settings: Settings
-    network: Network
+    network: StoredGraph
     files: list[str]
     chosen_method: str | None = None
     resumed_from: Count | None = None
@@ -71,6 +76,31 @@ class Summary(msgspec.Struct):
     problem: dict[str, Any] = {}
     parameters: dict[str, Any] = {}
     versions: dict[str, Any] = {}
+
+
+def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
+    file.write((_json(summary) + "\n").encode())
+
+
+def as_json(value: Any) -> Any:
+    """Plain values, with null for what is not finite."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else getattr(value, "__qualname__", str(value))
+
+
+def _json(value: Any, indent: str = "") -> str:
+    """A line a key, and each list on one line."""
+    if not (isinstance(value, Mapping) and value):
+        return json.dumps(value, allow_nan=False)
+    lines = (f"{indent}  {json.dumps(key)}: {_json(item, indent + '  ')}" for key, item in value.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
 
 
 def damaged(path: Path, cause: str) -> InputError:

@@ -1,4 +1,4 @@
-"""A result's CSV file, as it was written or as a spreadsheet saved it again.
+"""A result's CSV file: writing it, and reading it as it was written or as a spreadsheet saved it again.
 
 Unlike the tables of a problem, these hold empty cells and infinities, and their layout is known.
 """
@@ -6,19 +6,38 @@ Unlike the tables of a problem, these hold empty cells and infinities, and their
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.text.decoding import read_text
-from dffp_mpi.results.stored_summary import damaged
+from dffp_mpi.results.summary_file import damaged
 
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _FIRST_DELIMITER = re.compile(r"[,;\t]")
 _GUARD = re.compile(r"^'(?=\s*[=+@-]|[\t\n])")  # the apostrophe that keeps a spreadsheet from running a name
+
+Table = Iterable[Sequence[Any]]
+
+
+def write_table(file: BinaryIO, table: Table) -> None:
+    text = io.TextIOWrapper(file, encoding="utf-8", errors="backslashreplace", newline="")
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in table)
+    text.detach()
+
+
+def _cell(value: Any) -> Any:
+    """NaN becomes an empty cell, and text that a spreadsheet would run gets an apostrophe."""
+    if isinstance(value, str):
+        runs = value.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(value)
+        value = value.replace("\r", "\n")
+        return "'" + value if runs or value.startswith(("\t", "\n")) else value
+    return "" if value != value else value
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,7 @@
+"""The files that every run's folder has, and the version of their format."""
+
+FORMAT_VERSION = 1
+
+SUMMARY = "summary.json"
+HISTORY = "history.csv"
+SOLUTION = "solution.csv"

@@ -1,0 +1,48 @@
+"""The one writer of a run's tables and summary."""
+
+import itertools
+import json
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dffp_mpi.arrays import Rows
+from dffp_mpi.errors import AgentError
+from dffp_mpi.results.atomic import replacing
+from dffp_mpi.results.history import History
+from dffp_mpi.results.layout import HISTORY, SOLUTION, SUMMARY
+from dffp_mpi.results.summary_file import write_summary
+from dffp_mpi.results.table_file import Table, write_table
+
+
+def history_file(history: History) -> dict[str, Table]:
+    return {HISTORY: [history.names, *([int(row[0]), *row[1:]] for row in history.rows.tolist())]}
+
+
+def solution_file(agents: Sequence[str], columns: Sequence[str], rows: Rows) -> dict[str, Table]:
+    named = ([name, *row.tolist()] for name, row in zip(agents, rows, strict=True))
+    return {SOLUTION: itertools.chain([["agent", *columns]], named)}
+
+
+def save_run(folder: Path, summary: Mapping[str, Any], tables: Mapping[str, Table]) -> None:
+    """The summary comes last, so one that is there belongs to the tables beside it."""
+    stale = set(_listed_files(folder)) - set(tables)
+    try:
+        with replacing([folder / name for name in (*tables, SUMMARY)]) as files:
+            for file, table in zip(files, tables.values(), strict=False):
+                write_table(file, table)
+            write_summary(files[-1], summary)
+    except OSError as error:
+        raise AgentError(f"The results could not be written in {folder}: {error.strerror}. Make room.") from None
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
+
+
+def _listed_files(folder: Path) -> list[str]:
+    """The tables of an earlier run here."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        listed = json.loads((folder / SUMMARY).read_bytes())["files"]
+        return [name for name in listed if re.fullmatch(r"\w+\.csv", name)]
+    return []
