@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dffp_mpi.cli.main import report_error
+from dffp_mpi.cli.failure import report_error
 from dffp_mpi.cli.problem_flags import whole_number
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import counted
+from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.run.job import AGENTS, ROUNDS, TOL
-from dffp_mpi.run.problem_file import parse_override
 from dffp_mpi.transport.environment import say, under_launcher, usable_cores
 from dffp_mpi.transport.installation import find_installation
 

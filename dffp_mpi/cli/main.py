@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from dffp_mpi.cli.failure import report_error
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.run.signals import stop_signals
-from dffp_mpi.transport.environment import launched_rank, limit_threads, say, under_launcher
+from dffp_mpi.transport.environment import launched_rank, limit_threads, under_launcher
 from dffp_mpi.version import VERSION
 
 # Each is a module of this package with `add_arguments(parser)` and `execute(arguments) -> int`.
@@ -73,14 +74,6 @@ def main(words: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-
-
-def report_error(error: BaseException, speaks: bool) -> int:
-    """Say what happened, on one rank, and return the exit code."""
-    interrupted = isinstance(error, KeyboardInterrupt)
-    if speaks:
-        say(str(error) or "interrupted" if interrupted else f"error: {error}")
-    return 130 if interrupted else 2 if isinstance(error, InputError) else 1
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:

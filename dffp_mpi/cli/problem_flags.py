@@ -5,9 +5,9 @@ import os
 import shlex
 from pathlib import Path
 
+from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.run.job import AGENTS, Job
-from dffp_mpi.run.problem_file import parse_override
 
 FALLBACK_AGENTS = "DFFP_FALLBACK_AGENTS"  # set for ranks that `dffp` started, whose number is no choice of agents
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
-from dffp_mpi.cli.main import report_error
+from dffp_mpi.cli.failure import report_error
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.run.job import STALL_LIMIT
 from dffp_mpi.run.signals import stop_signals, stopping_on_signals

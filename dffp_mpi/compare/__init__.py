@@ -1,1 +1,1 @@
-"""Methods side by side: what to run, running it, keeping it, and its tables and plots."""
+"""Methods side by side: what to run, running it, keeping it, and its tables."""

@@ -10,7 +10,7 @@ from dffp_mpi.compare.formats import TextTable, for_latex, for_markdown, for_ter
 from dffp_mpi.compare.printed import Pair, pair_records, pair_table
 from dffp_mpi.compare.rows import Row
 from dffp_mpi.compare.store import FORMAT_VERSION
-from dffp_mpi.compare.tables import run_records, summary_records, summary_table
+from dffp_mpi.compare.tables import in_words, run_records, summary_records, summary_table
 from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.results.atomic import replacing
@@ -35,9 +35,11 @@ def write_files(
         _write(folder, records, texts)
         names = [*records, *texts]
         if plots:
-            from dffp_mpi.compare.plots import draw_plots
+            from dffp_mpi.compare.series import series_of
+            from dffp_mpi.report.comparison import draw_comparison
 
-            names += [path.name for path in draw_plots(rows, metrics[0], folder)]
+            drawn = draw_comparison(series_of(rows, metrics[0]), in_words(metrics[0]), folder)
+            names += [path.name for path in drawn]
         index = {"format_version": FORMAT_VERSION, "command": command, "files": names}
         _write(folder, {}, {_INDEX: json.dumps(index, indent=2) + "\n"})
     except OSError as error:

@@ -15,12 +15,14 @@ from dffp_mpi.compare.keys import MOST_CELLS, CompareKeys
 from dffp_mpi.compare.variants import Variant, choose_variants
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
+from dffp_mpi.files.problems.overrides import override_key
 from dffp_mpi.files.problems.schema import check_keys
+from dffp_mpi.files.problems.toml_file import read_toml
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.network.choice import is_topology
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import check_problem, load_graph
-from dffp_mpi.run.problem_file import read_problem, read_toml, set_key
+from dffp_mpi.run.problem_file import read_problem
 
 
 @dataclass
@@ -38,7 +40,7 @@ def plan_study(source: str, flags: Mapping[str, Any], *, quick: bool, ranks: int
     in_file, folder = _read_keys(source, quick)
     overrides: dict[str, Any] = {}
     for dotted, value in (*in_file.set.items(), *flags.get("set", {}).items()):
-        set_key(overrides, "method.name" if dotted == "method" and isinstance(value, str) else dotted, value)
+        override_key(overrides, dotted, value)
     given = {name: value for name, value in flags.items() if name != "printed"} | {"set": overrides}
     checked = check_keys(CompareKeys, given | {"problem": source})
     keys = msgspec.structs.replace(in_file, **{name: getattr(checked, name) for name in given})

@@ -1,1 +1,1 @@
-"""Reading text, tables and graphs as people save them."""
+"""Reading text, tables, graphs, games and problems as people save them."""

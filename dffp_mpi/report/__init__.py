@@ -1,1 +1,1 @@
-"""Tables, plots and pages made from results."""
+"""Plots and pages made from results. Nothing is run here."""

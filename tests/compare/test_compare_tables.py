@@ -9,9 +9,9 @@ from dffp_mpi import InputError
 from dffp_mpi.compare.cell import Outcome, Place
 from dffp_mpi.compare.formats import TextTable, for_latex, for_markdown, for_terminal
 from dffp_mpi.compare.keys import PrintedKeys
-from dffp_mpi.compare.plots import on_one_grid
 from dffp_mpi.compare.printed import agrees, read_printed
 from dffp_mpi.compare.rows import Row
+from dffp_mpi.report.comparison import on_one_grid
 
 PLACE = Place("cycle", 4, "mine")
 

@@ -11,7 +11,7 @@ from dffp_mpi import operators as op
 from dffp_mpi.models.affine.reference import solve_affine
 from dffp_mpi.operators.monotonicity import matrix_constants
 
-EXAMPLE = Path(__file__).parents[1] / "problems" / "affine" / "problem.toml"
+EXAMPLE = Path(__file__).parents[2] / "problems" / "affine" / "problem.toml"
 TURN = np.array([[0.0, 1], [-1, 0]])
 # The keys of each constraint, and its projection.
 CONSTRAINTS = {

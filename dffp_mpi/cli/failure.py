@@ -1,0 +1,12 @@
+"""How a command ends when it fails or is interrupted."""
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.transport.environment import say
+
+
+def report_error(error: BaseException, speaks: bool) -> int:
+    """Say what happened, on one rank, and return the exit code."""
+    interrupted = isinstance(error, KeyboardInterrupt)
+    if speaks:
+        say(str(error) or "interrupted" if interrupted else f"error: {error}")
+    return 130 if interrupted else 2 if isinstance(error, InputError) else 1
