@@ -3,14 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST_FLAGS ?=
+# Tests side by side. With 0 they run in pytest's own process.
+TEST_JOBS ?= 2
 
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/dffp run matrix-game --graph cycle --agents 10 --ranks 10
 
+# The tests start hundreds of processes. Where Python may not keep bytecode, each would compile the package anew.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/python -m compileall -q dffp_mpi
+	$(BIN)/python -m pytest --numprocesses $(TEST_JOBS) --dist worksteal $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ limit_threads()
 
 from rounds_families import Family, game, generated, synthetic  # noqa: E402
 
-from dffp_mpi.run.job import Job
+from dffp_mpi.run.job import Job  # noqa: E402
 from dffp_mpi.run.setup import Setup, set_up  # noqa: E402
 from dffp_mpi.transport.joining import join_world  # noqa: E402
 

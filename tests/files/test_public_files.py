@@ -24,14 +24,34 @@ def facts(data, pattern):
 
 
 GRAPH = r"(\d+) nodes, (\d+) simple undirected edges, (\d+) comp.*\((\d+) self-loops, (\d+) repeated"
+GRID = r"(\d+) buses, (\d+) branches"
 TABLE = r"(\d+)x(\d+) after the first line"
 LIBSVM = r"(\d+)x(\d+) sparse LIBSVM; labels {'\+1': (\d+), '-1': (\d+)}"
 GAME = r"(\d+)x(\d+); value to the maximising row player (\S+)"
+# These must be checked. The folder may hold others.
+FILES = {
+    "Abilene.gml",
+    "DeutscheTelekom.gml",
+    "Geant2012.graphml",
+    "Interoute.gml",
+    "as20graph.txt",
+    "bcspwr03.mtx",
+    "breast_cancer.csv",
+    "germany50.gml",
+    "heart_scale",
+    "kuhn.csv",
+    "oneill.nfg",
+    "pglib_opf_case14_ieee.m",
+    "pglib_opf_case118_ieee.m",
+    "pglib_opf_case300_ieee.m",
+    "taylor.csv",
+    "winequality-red.csv",
+}
 
 
 def test_every_file_is_covered(data):
-    covered = {path for pattern in (GRAPH, TABLE, LIBSVM, GAME) for path, *_ in facts(data, pattern)}
-    assert covered == {path for (path,) in facts(data, "")}
+    covered = {path.name for pattern in (GRAPH, GRID, TABLE, LIBSVM, GAME) for path, *_ in facts(data, pattern)}
+    assert not FILES - covered
 
 
 def test_graphs(data):
@@ -44,6 +64,16 @@ def test_graphs(data):
         notes = " ".join(found.notes).replace(",", "")
         assert (f"dropped {loops} self-loop" in notes) == (loops != "0"), path
         assert (f"merged {repeats} repeated" in notes) == (repeats != "0"), path
+
+
+def test_power_grids(data):
+    for path, buses, branches in facts(data, GRID):
+        lines = re.search(r"mpc\.branch = \[\n(.*?)\];", path.read_text(), re.DOTALL)[1].splitlines()
+        ends = {frozenset(line.split()[:2]) for line in lines}
+        found = read_graph(path)
+        assert (len(set(found.names)), len(lines)) == (int(buses), int(branches)), path
+        assert {frozenset(found.names[node] for node in edge) for edge in found.edges.tolist()} == ends, path
+        assert len(found.edges) == len(ends), path
 
 
 def test_tables(data):

@@ -1,16 +1,36 @@
 """Real MPI ranks: the pytest-mpi suite, and the main job through the command."""
 
+import shutil
 import sys
 
 import numpy as np
+import pytest
 from launching import ROOT, dffp, history, launch, mpiexec, script, solution, summary
+
+from dffp_mpi import solve
+
+PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider"]
 
 
 def test_the_suite_that_runs_on_every_rank():
-    pytest = [sys.executable, "-m", "pytest", "--with-mpi", "-x", "-q", "-p", "no:cacheprovider", "tests/mpi"]
-    done = launch([*mpiexec(4), *pytest], cwd=ROOT, timeout=480)
+    done = launch([*mpiexec(4), *PYTEST_ON_RANKS, "tests/mpi"], cwd=ROOT, timeout=480)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == 4 and " skipped" not in done.stdout
+
+
+ONE_RANK_FAILS = {
+    "in a test": "def test_it(comm):\n    assert comm.rank != 1, 'only here'\n    comm.Barrier()\n",
+    "on import": "from mpi4py.MPI import COMM_WORLD as comm\nassert comm.rank != 1, 'only here'\ncomm.Barrier()\n",
+}
+
+
+@pytest.mark.parametrize("where", ONE_RANK_FAILS)
+def test_that_suite_ends_at_once_when_one_rank_fails(tmp_path, where):
+    shutil.copy(ROOT / "tests/mpi/conftest.py", tmp_path)
+    (tmp_path / "test_uneven.py").write_text(ONE_RANK_FAILS[where])
+    done = launch([*mpiexec(2), *PYTEST_ON_RANKS, "test_uneven.py"], cwd=tmp_path, timeout=60)
+    assert done.returncode != 0
+    assert "rank 1 failed test_uneven.py" in done.stderr and "only here" in done.stderr
 
 
 def test_the_papers_game_on_a_rank_an_agent(tmp_path):
@@ -27,10 +47,16 @@ def test_the_papers_game_on_a_rank_an_agent(tmp_path):
 
 
 def test_kuhn_poker_over_abilene(tmp_path, data):
-    flags = "--graph", data / "Abilene.gml", "--method", "ni-dffp", "--rounds", 60_000, "--tol", 0, "--reference"
-    done = dffp("run", "matrix-game", "--set", f"payoff={data / 'kuhn.csv'}", *flags, "--out", tmp_path, ranks=11)
-    found = summary(tmp_path)
-    assert abs(found["value"] + 1 / 18) < 1e-5 and found["duality_gap"] < 1e-3
+    """The long run is in one process, and a short one shows that a rank an agent takes the same steps."""
+    graph, payoff = data / "Abilene.gml", data / "kuhn.csv"
+    long, short = (
+        solve("matrix-game", graph, keys={"payoff": payoff}, method="ni-dffp", rounds=rounds, tol=0)
+        for rounds in (60_000, 500)
+    )
+    assert abs(long.summary["value"] + 1 / 18) < 1e-5 and long.summary["duality_gap"] < 1e-3
+    flags = "--graph", graph, "--method", "ni-dffp", "--rounds", 500, "--tol", 0, "--reference"
+    done = dffp("run", "matrix-game", "--set", f"payoff={payoff}", *flags, "--out", tmp_path, ranks=11)
+    np.testing.assert_allclose(solution(tmp_path), short.local, rtol=0, atol=1e-10)
     assert done.stderr.count("not unique") == 1
     assert "New York" in (tmp_path / "solution.csv").read_text()
 
