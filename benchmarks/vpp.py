@@ -1,4 +1,4 @@
-"""The tables of docs/vpp.md: rounds to CVXOPT's schedules, rounds near infeasibility, and what 100 batteries cost.
+"""The plant in docs/benchmarks.md: rounds to CVXOPT's schedules, rounds near infeasibility, what 100 batteries cost.
 
     DFFP_DATA=folder python benchmarks/vpp.py [rounds] [edge] [speed] [--no-lifted]
 
