@@ -7,25 +7,42 @@ start `mpiexec` without importing NumPy, Numba or MPI.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dffp_mpi import moved as _moved
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from dffp_mpi.methods.base import Method
+    from dffp_mpi.methods.base import LinkMethod, Method
     from dffp_mpi.operators.agent import Agent
     from dffp_mpi.results.result import Result
     from dffp_mpi.run.solve import solve
     from dffp_mpi.run.solve_central import solve_central
+    from dffp_mpi.transport.exchange import Plan
 
-__all__ = ["Agent", "AgentError", "InputError", "Method", "Result", "__version__", "solve", "solve_central"]
+__all__ = [
+    "Agent",
+    "AgentError",
+    "InputError",
+    "LinkMethod",
+    "Method",
+    "Plan",
+    "Result",
+    "__version__",
+    "solve",
+    "solve_central",
+]
 
 _HOMES = {
     "Agent": "operators.agent",
+    "LinkMethod": "methods.base",
     "Method": "methods.base",
+    "Plan": "transport.exchange",
     "Result": "results.result",
     "solve": "run.solve",
     "solve_central": "run.solve_central",
 }
+
+_moved.keep_importable()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,8 +8,11 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
+from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.exchange import Exchange, Plan
+from dffp_mpi.transport.exchange import Atlas, Exchange, Plan
+from dffp_mpi.transport.link_exchange import LinkExchange
+from dffp_mpi.transport.world import World
 
 Needs = Literal["monotone", "cocoercive", "gradient"]
 
@@ -26,7 +29,7 @@ class Method(ABC):
 
     A checkpoint holds every attribute that is an array, which must have one row an agent, or a number, a
     string or a list of these, which must be the same on all ranks. All are to exist once `start` has run.
-    Arrays are restored in place.
+    Arrays are restored in place. It also holds `Fields`, and dataclasses of such shared values.
 
     Attributes:
         agents: G, T and their constants.
@@ -34,12 +37,14 @@ class Method(ABC):
         x: the iterate that is reported. Always x = J(argument) with these `steps`, which `resolve` does:
             the metrics take (argument − x)/steps as the member of Tx.
         chosen: what `prepare` settled on, such as step sizes, for the summary.
+        vectors_a_round: in a message. With more than one, its shape is (agents, vectors, dim).
         on_trial: the method will undo its latest rounds if they blow up, so that is no divergence yet.
     """
 
     name: ClassVar[str]
     needs: ClassVar[Needs] = "monotone"
     mixing: ClassVar[str] = "laplacian"
+    vectors_a_round: ClassVar[int] = 1
     Parameters: ClassVar[type[Parameters]] = Parameters
 
     def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
@@ -79,6 +84,34 @@ class Method(ABC):
             self.argument[:] = self.x
             self.resolve()
         return (self.argument - self.x) / self.steps[:, None]
+
+
+class LinkMethod(Method):
+    """A method whose message differs by link. `message`, and what `receive` is given, have a row a link.
+
+    Attributes:
+        links: those that leave this rank's agents.
+        link_state: arrays with a row a link, by name. A checkpoint holds them.
+    """
+
+    def __init__(self, agents: Block, network: LinkExchange, x: Rows, parameters: Any) -> None:
+        super().__init__(agents, network, x, parameters)
+        self.links = network.links
+        self.link_state: dict[str, Any] = {}
+
+    @abstractmethod
+    def receive(self, heard: Rows) -> None:
+        """Finish the round with what the neighbour at the end of each link sent back over it."""
+
+
+def open_exchange(method: type[Method], world: World, part: Part, size: int, dim: int, atlas: Atlas | None) -> Exchange:
+    shape = (dim,) if method.vectors_a_round == 1 else (method.vectors_a_round, dim)
+    return (LinkExchange if issubclass(method, LinkMethod) else Exchange)(world, part, size, shape, atlas)
+
+
+def buffers(method: Method) -> dict[str, Rows]:
+    """The arrays that every state on named fields shares with its method."""
+    return {"x": method.x, "message": method.network.message, "mixed": method.network.mixed}
 
 
 def require(holds: bool, key: str, value: float, condition: str) -> None:

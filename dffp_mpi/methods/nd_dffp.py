@@ -1,6 +1,6 @@
 """ND-DFFP, the paper's network-dependent method for Lipschitz Gᵢ. Only Gᵢ + Tᵢ need be monotone.
 
-With a prime for the round before, and θ, η̂, γ̂ as in `receive`:
+With a prime for the round before, and θ, η̂, γ̂ as in `update`:
 
     s = û + ŵ,  d = ½(I − W)s
     u⁺ = J_τT(s − τṽ − τGû + τσd′ − 2τσd)
@@ -11,15 +11,48 @@ With a prime for the round before, and θ, η̂, γ̂ as in `receive`:
 
 import math
 
-import numpy as np
-
-from dffp_mpi.arrays import Rows, Stack
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, require
+from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
+from dffp_mpi.methods.base import Method, buffers, require
 from dffp_mpi.methods.common_step import plan_common_step
 from dffp_mpi.methods.schedule import LipschitzSchedule
 
-U_HAT_BEFORE, W_HAT_BEFORE, V, V_BEFORE, D_BEFORE, D_EARLIER = range(6)
+
+class State(Fields):
+    x: Entry  # u
+    u_hat: Entry
+    u_hat_before: Entry
+    w_hat: Entry
+    w_hat_before: Entry
+    v: Entry  # ṽ
+    v_before: Entry
+    d_before: Entry
+    d_earlier: Entry  # d″
+    argument: Entry
+    g: Scratch  # Gû
+    message: Scratch  # s
+    mixed: Scratch  # 2d
+
+    @recurrence
+    def compose(s) -> None:
+        s.message = s.u_hat + s.w_hat
+
+    @recurrence
+    def step_forward(s, tau: float, sigma: float) -> None:
+        s.argument = s.message - tau * (s.v + s.g + sigma * (s.mixed - s.d_before))
+
+    @recurrence
+    def update(s, t: float, r: float, delta: float, nu: float, sigma: float) -> None:
+        theta = (t - r) / (t + 1)
+        eta = (2 * (r - 1) - delta) * (t + 1 - r) / (2 * (r - 1) * (t + 1)) + nu * (t - 1) / (t * (t + 1)) + 1
+        gamma = (4 * (r - 1) - delta) * (t - r) / (2 * (r - 1) * (t + 1)) + 1
+        w_hat, d = s.u_hat + s.w_hat - s.x, s.mixed / 2
+        u_move = theta * (s.u_hat - s.u_hat_before - s.w_hat_before) - eta * w_hat + gamma * s.w_hat
+        v_move = theta * (s.v - s.v_before) + sigma * (eta * d - gamma * s.d_before + theta * s.d_earlier)
+        s.u_hat, s.u_hat_before = s.u_hat + u_move, s.u_hat
+        s.w_hat, s.w_hat_before = w_hat, s.w_hat
+        s.v, s.v_before = s.v + v_move, s.v
+        s.d_before, s.d_earlier = d, s.d_before
 
 
 class NdDffp(Method):
@@ -42,62 +75,22 @@ class NdDffp(Method):
         self.steps[:] = tau
 
     def start(self) -> None:
-        p, u = self.parameters, self.x
-        self.t = self.chosen["t0"]
+        p, self.t = self.parameters, self.chosen["t0"]
         beta = p.delta * (self.t - p.r) / (2 * (p.r - 1) * self.t)
+        s = self.state = State(argument=self.argument, **buffers(self))
         xi = self.enter_domain()
-        self.w_hat = self.chosen["tau"] * (self.operator(u) + xi)
-        self.u_hat = u - (1 - beta) * self.w_hat
-        d = self.network.mix(u + self.w_hat) / 2
-        self.state = np.stack([u, self.w_hat, -p.sigma * beta * d, -p.sigma * d, d, d], axis=1)
+        s.w_hat = s.w_hat_before = self.chosen["tau"] * (self.operator(s.x) + xi)
+        s.u_hat, s.u_hat_before = s.x - (1 - beta) * s.w_hat, s.x
+        s.d_before = s.d_earlier = d = self.network.mix(s.x + s.w_hat) / 2
+        s.v, s.v_before = -p.sigma * beta * d, -p.sigma * d
 
     def send(self, message: Rows) -> None:
-        np.add(self.u_hat, self.w_hat, out=message)
+        self.state.compose()
 
     def receive(self, mixed: Rows) -> None:
-        p, t = self.parameters, self.t
-        r, delta, self.t = p.r, p.delta, t + 1
-        theta = (t - r) / (t + 1)
-        eta = (2 * (r - 1) - delta) * (t + 1 - r) / (2 * (r - 1) * (t + 1))
-        eta += self.chosen["nu"] * (t - 1) / (t * (t + 1)) + 1
-        gamma = (4 * (r - 1) - delta) * (t - r) / (2 * (r - 1) * (t + 1)) + 1
-        self.agents.apply(self.u_hat, self.argument)
-        _step_forward(self.state, self.u_hat, self.w_hat, mixed, self.chosen["tau"], p.sigma, self.argument)
+        s, p = self.state, self.parameters
+        self.agents.apply(s.u_hat, s.g)
+        s.step_forward(self.chosen["tau"], p.sigma)
         self.resolve()
-        _update(self.state, self.u_hat, self.w_hat, self.x, mixed, p.sigma, theta, eta, gamma)
-
-
-@kernel
-def _step_forward(state: Stack, u_hat: Rows, w_hat: Rows, mixed: Rows, tau: float, sigma: float, g: Rows) -> None:
-    """Turn g = Gû into the resolvent's argument. `mixed` is 2d."""
-    for i in range(g.shape[0]):
-        for j in range(g.shape[1]):
-            pull = state[i, V, j] + g[i, j] + sigma * (mixed[i, j] - state[i, D_BEFORE, j])
-            g[i, j] = u_hat[i, j] + w_hat[i, j] - tau * pull
-
-
-@kernel
-def _update(
-    state: Stack,
-    u_hat: Rows,
-    w_hat: Rows,
-    u: Rows,
-    mixed: Rows,
-    sigma: float,
-    theta: float,
-    eta: float,
-    gamma: float,
-) -> None:
-    for i in range(u.shape[0]):
-        own = state[i]
-        for j in range(u.shape[1]):
-            u_now, w_now = u_hat[i, j], w_hat[i, j]
-            w_next = u_now + w_now - u[i, j]
-            move = theta * (u_now - own[U_HAT_BEFORE, j] - own[W_HAT_BEFORE, j]) - eta * w_next + gamma * w_now
-            u_hat[i, j], w_hat[i, j] = u_now + move, w_next
-            own[U_HAT_BEFORE, j], own[W_HAT_BEFORE, j] = u_now, w_now
-        for j in range(u.shape[1]):
-            v, d, d_before = own[V, j], 0.5 * mixed[i, j], own[D_BEFORE, j]
-            move = theta * (v - own[V_BEFORE, j]) + sigma * (eta * d - gamma * d_before + theta * own[D_EARLIER, j])
-            own[V, j], own[V_BEFORE, j] = v + move, v
-            own[D_BEFORE, j], own[D_EARLIER, j] = d, d_before
+        s.update(self.t, p.r, p.delta, self.chosen["nu"], p.sigma)
+        self.t += 1

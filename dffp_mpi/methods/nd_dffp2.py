@@ -11,13 +11,36 @@ With a prime for the round before, θ = (t − r)/(t + 1) and η̂ = (t + 1 − 
 
 import math
 
-import numpy as np
-
 from dffp_mpi.arrays import Rows
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, cocoercive_constants, require
+from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
+from dffp_mpi.methods.base import Method, buffers, cocoercive_constants, require
 from dffp_mpi.methods.common_step import plan_common_step
 from dffp_mpi.methods.schedule import CocoerciveSchedule
+
+
+class State(Fields):
+    x: Entry  # u
+    u_hat: Entry
+    v: Entry  # ṽ
+    u_momentum: Entry  # û − û′ + ŵ
+    v_momentum: Entry  # ṽ − ṽ′ − σd′
+    argument: Entry
+    g: Scratch  # Gû
+    message: Scratch
+    mixed: Scratch  # 2d
+
+    @recurrence
+    def step_forward(s, tau: float, sigma: float) -> None:
+        s.argument = s.u_hat - tau * (s.v + s.g + sigma * s.mixed)
+
+    @recurrence
+    def update(s, t: float, r: float, nu: float, sigma: float) -> None:
+        theta, eta = (t - r) / (t + 1), (t + 1 - r) / (t + 1) + nu * (t - 1) / (t * (t + 1))
+        w_hat, d = s.u_hat - s.x, s.mixed / 2
+        u_move = theta * s.u_momentum - eta * w_hat
+        v_move = theta * s.v_momentum + sigma * eta * d
+        s.u_hat, s.u_momentum = s.u_hat + u_move, u_move + w_hat
+        s.v, s.v_momentum = s.v + v_move, v_move - sigma * d
 
 
 class NdDffp2(Method):
@@ -41,48 +64,16 @@ class NdDffp2(Method):
 
     def start(self) -> None:
         self.enter_domain()
-        self.u_hat, self.v = self.x.copy(), np.zeros_like(self.x)
-        # û − û′ + ŵ and ṽ − ṽ′ − σd′: all that the next round needs of this one.
-        self.u_momentum, self.v_momentum = np.zeros_like(self.x), np.zeros_like(self.x)
-        self.t = self.chosen["t0"]
+        self.state = State(argument=self.argument, **buffers(self))
+        self.state.u_hat, self.t = self.x, self.chosen["t0"]
 
     def send(self, message: Rows) -> None:
-        message[:] = self.u_hat
+        message[:] = self.state.u_hat
 
     def receive(self, mixed: Rows) -> None:
-        r, t, sigma = self.parameters.r, self.t, self.chosen["sigma"]
-        self.t = t + 1
-        theta, eta = (t - r) / (t + 1), (t + 1 - r) / (t + 1) + self.chosen["nu"] * (t - 1) / (t * (t + 1))
-        self.agents.apply(self.u_hat, self.argument)
-        _step_forward(self.u_hat, self.v, mixed, self.chosen["tau"], sigma, self.argument)
+        s, chosen = self.state, self.chosen
+        self.agents.apply(s.u_hat, s.g)
+        s.step_forward(chosen["tau"], chosen["sigma"])
         self.resolve()
-        _update(self.x, self.u_hat, self.u_momentum, self.v, self.v_momentum, mixed, sigma, theta, eta)
-
-
-@kernel
-def _step_forward(u_hat: Rows, v: Rows, mixed: Rows, tau: float, sigma: float, g: Rows) -> None:
-    """Turn g = Gû into the resolvent's argument. `mixed` is 2d."""
-    for i in range(g.shape[0]):
-        for j in range(g.shape[1]):
-            g[i, j] = u_hat[i, j] - tau * (v[i, j] + g[i, j] + sigma * mixed[i, j])
-
-
-@kernel
-def _update(
-    u: Rows,
-    u_hat: Rows,
-    u_momentum: Rows,
-    v: Rows,
-    v_momentum: Rows,
-    mixed: Rows,
-    sigma: float,
-    theta: float,
-    eta: float,
-) -> None:
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            w, sigma_d = u_hat[i, j] - u[i, j], 0.5 * sigma * mixed[i, j]
-            u_move, v_move = theta * u_momentum[i, j] - eta * w, theta * v_momentum[i, j] + eta * sigma_d
-            u_hat[i, j] += u_move
-            v[i, j] += v_move
-            u_momentum[i, j], v_momentum[i, j] = u_move + w, v_move - sigma_d
+        s.update(self.t, self.parameters.r, chosen["nu"], chosen["sigma"])
+        self.t += 1

@@ -9,12 +9,32 @@ With a prime for the round before:
 The first step is v = Gx, u⁺ = x − τv. It needs no exchange, and is no round.
 """
 
-import numpy as np
-
 from dffp_mpi.arrays import Rows
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, Parameters, require
+from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
+from dffp_mpi.methods.base import Method, Parameters, buffers, require
 from dffp_mpi.methods.common_step import plan_common_step
+
+
+class State(Fields):
+    x: Entry
+    x_before: Entry
+    u: Entry
+    v: Entry
+    g_before: Entry
+    g: Scratch  # Gx
+    message: Scratch
+    mixed: Scratch
+
+    @recurrence
+    def compose(s) -> None:
+        """For this message, Wx − ½(I + W)x′ is x − x′ − mixed."""
+        s.message = s.x - s.x_before / 2
+
+    @recurrence
+    def update(s, tau: float) -> None:
+        v = 2 * s.g - s.g_before
+        s.u += (s.x - s.x_before) - s.mixed - tau * (v - s.v)
+        s.x_before, s.g_before, s.v = s.x, s.g, v
 
 
 class NdDfrb(Method):
@@ -30,26 +50,16 @@ class NdDfrb(Method):
         self.steps[:] = self.chosen["tau"] = share * (2 - spread) / (4 * lipschitz)
 
     def start(self) -> None:
-        self.x_before, self.g_before = self.x.copy(), self.operator(self.x)
-        self.g, self.v = np.zeros_like(self.x), self.g_before.copy()
-        self.argument[:] = self.x - self.chosen["tau"] * self.v
+        s = self.state = State(u=self.argument, **buffers(self))
+        s.x_before = s.x
+        s.v = s.g_before = self.operator(s.x)
+        s.u = s.x - self.chosen["tau"] * s.v
         self.resolve()
 
     def send(self, message: Rows) -> None:
-        np.multiply(self.x_before, -0.5, out=message)
-        message += self.x
+        self.state.compose()
 
     def receive(self, mixed: Rows) -> None:
-        self.agents.apply(self.x, self.g)
-        _update(self.argument, self.x, self.x_before, self.g, self.g_before, self.v, mixed, self.chosen["tau"])
+        self.agents.apply(self.x, self.state.g)
+        self.state.update(self.chosen["tau"])
         self.resolve()
-
-
-@kernel
-def _update(u: Rows, x: Rows, x_before: Rows, g: Rows, g_before: Rows, v: Rows, mixed: Rows, tau: float) -> None:
-    """Wx − ½(I + W)x′ is x − x′ − mixed, for the message x − ½x′."""
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            reflected = 2.0 * g[i, j] - g_before[i, j]
-            u[i, j] += (x[i, j] - x_before[i, j]) - mixed[i, j] - tau * (reflected - v[i, j])
-            x_before[i, j], g_before[i, j], v[i, j] = x[i, j], g[i, j], reflected

@@ -15,11 +15,35 @@ from typing import Literal
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, Parameters, require, without_zeros
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.base import Method, Parameters, buffers, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
 from dffp_mpi.transport.exchange import Plan
+
+
+class State(Fields):
+    x: Entry
+    x_before: Entry
+    y: Entry
+    z: Entry
+    v: Entry
+    g_before: Entry
+    g: Scratch  # Gy
+    message: Scratch
+    mixed: Scratch
+    alpha: PerAgent
+
+    @recurrence
+    def compose(s) -> None:
+        v = 2 * s.g - s.g_before
+        s.message = 2 * s.x - s.x_before - s.alpha * (v - s.v)
+        s.x_before, s.g_before, s.v = s.x, s.g, v
+
+    @recurrence
+    def update(s, beta: float) -> None:
+        s.y = s.message - beta / 2 * s.alpha * s.mixed  # W̃·message
+        s.z += s.y - s.x
 
 
 class NiDfb(Method):
@@ -45,33 +69,17 @@ class NiDfb(Method):
         return Plan(agents={"alpha": alpha}, shared={"beta": beta})
 
     def start(self) -> None:
-        self.x_before, self.g_before = self.x.copy(), self.operator(self.x)
-        self.g, self.v = np.zeros_like(self.x), self.g_before.copy()
-        self.y = self.x - self.steps[:, None] * self.v
-        self.argument[:] = self.y
+        s = self.state = State(z=self.argument, alpha=self.steps, **buffers(self))
+        s.x_before = s.x
+        s.v = s.g_before = self.operator(s.x)
+        s.y = s.z = s.x - s.alpha[:, None] * s.v
         self.resolve()
 
     def send(self, message: Rows) -> None:
-        self.agents.apply(self.y, self.g)
-        _compose(self.x, self.x_before, self.g, self.g_before, self.v, self.steps, message)
+        s = self.state
+        self.agents.apply(s.y, s.g)
+        s.compose()
 
     def receive(self, mixed: Rows) -> None:
-        _update(self.argument, self.y, self.x, self.network.message, mixed, self.steps, self.chosen["beta"])
+        self.state.update(self.chosen["beta"])
         self.resolve()
-
-
-@kernel
-def _compose(x: Rows, x_before: Rows, g: Rows, g_before: Rows, v: Rows, alpha: Vector, message: Rows) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            reflected = 2.0 * g[i, j] - g_before[i, j]
-            message[i, j] = 2.0 * x[i, j] - x_before[i, j] - alpha[i] * (reflected - v[i, j])
-            x_before[i, j], g_before[i, j], v[i, j] = x[i, j], g[i, j], reflected
-
-
-@kernel
-def _update(z: Rows, y: Rows, x: Rows, message: Rows, mixed: Rows, alpha: Vector, beta: float) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            y[i, j] = message[i, j] - 0.5 * beta * alpha[i] * mixed[i, j]
-            z[i, j] += y[i, j] - x[i, j]

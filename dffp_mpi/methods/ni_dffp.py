@@ -12,15 +12,60 @@ With Λ = diag(αᵢ), t = t₀ + k, β = δ(t − r)/(2(r − 1)t) and νₖ = 
 
 import math
 
-import numpy as np
-
-from dffp_mpi.arrays import Rows, Stack, Vector
-from dffp_mpi.kernels.compiling import bind, kernel
-from dffp_mpi.methods.base import Method, require
+from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.base import Method, buffers, require
 from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import LipschitzSchedule
 
-X_HAT, V_HAT, S_X, S_V, R_X, R_V = range(6)
+
+@kernel
+def _beta(t: float, r: float, delta: float) -> float:
+    return delta * (t - r) / (2 * (r - 1) * t)
+
+
+class State(Fields):
+    x: Entry
+    x_hat: Entry
+    v_hat: Entry
+    y: Entry
+    r_x: Entry
+    r_v: Entry
+    s_x: Entry
+    s_v: Entry
+    argument: Entry
+    g: Scratch  # Gy
+    x_before: Scratch
+    message: Scratch
+    mixed: Scratch
+    step: PerAgent  # ταᵢ
+    dual_step: PerAgent  # σαᵢ/(2κ)
+
+    @recurrence
+    def step_forward(s, t: float, r: float, delta: float, tau: float) -> None:
+        s.argument = s.x_hat - tau * s.v_hat - s.step * s.g + tau * _beta(t, r, delta) * s.r_x
+        s.x_before = s.x
+
+    @recurrence
+    def reflect(s, t: float, r: float, delta: float) -> None:
+        s.message = 2 * s.x - s.x_hat - _beta(t, r, delta) * s.x_before
+
+    @recurrence
+    def update(s, t: float, r: float, delta: float, tau: float, sigma: float, nu: float) -> None:
+        """The round's last lines, and in the same pass the next round's first."""
+        beta, nu_k, weight = _beta(t, r, delta), nu * (t - 1) / t, r / (t + 1)
+        dx, dv = s.x_hat - s.x, -s.dual_step * s.mixed  # x̂ − x⁺ and v̂ − v⁺
+        s.r_x = dx / tau - dv + beta * s.r_x
+        s.r_v = dv / sigma - dx + beta * s.r_v
+        move_x = tau * (s.r_x + sigma * s.r_v) / (1 - tau * sigma)
+        move_v = sigma * (tau * s.r_x + s.r_v) / (1 - tau * sigma)
+        s.s_x -= nu_k / r * move_x
+        s.s_v -= nu_k / r * move_v
+        v = s.v_hat - dv
+        s.x_hat = s.x + weight * (s.s_x - s.x)
+        s.v_hat = v + weight * (s.s_v - v)
+        s.y = s.x_hat - (1 - _beta(t + 1, r, delta)) * move_x
 
 
 class NiDffp(Method):
@@ -42,86 +87,23 @@ class NiDffp(Method):
         self.steps, self.dual_steps, self.chosen["kappa"] = plan_local_steps(self, self.agents.lipschitz, scale)
 
     def start(self) -> None:
-        p = self.parameters
+        p, self.t = self.parameters, self.chosen["t0"]
+        s = self.state = State(argument=self.argument, step=self.steps, dual_step=self.dual_steps, **buffers(self))
         xi = self.enter_domain()
-        pull = self.steps[:, None] * (self.operator(self.x) + xi)  # τΛw
-        v = self.dual_steps[:, None] * self.network.mix(self.x - pull)
-        r_x, r_v = pull / p.tau + v, -pull - v / p.sigma
-        self.state = np.stack([self.x, v, self.x, v, r_x, r_v], axis=1)
-        self.t = self.chosen["t0"]
-        beta = _beta(self.t, p.r, p.delta)
-        self.y = self.x - (1 - beta) / (1 - p.tau * p.sigma) * p.tau * (r_x + p.sigma * r_v)
-        self.constants = p.tau, p.sigma, p.r, p.delta, self.chosen["nu"]
-        self._step_forward = bind(_step_forward, self.state, self.x, self.steps, self.argument, self.y)
-        self._reflect = bind(_reflect, self.x, self.y, self.network.message)
-        self._update = bind(_update, self.state, self.x, self.network.mixed, self.dual_steps, self.y)
+        pull = s.step[:, None] * (self.operator(s.x) + xi)  # τΛw
+        s.x_hat = s.s_x = s.x
+        s.v_hat = s.s_v = s.dual_step[:, None] * self.network.mix(s.x - pull)
+        s.r_x, s.r_v = pull / p.tau + s.v_hat, -pull - s.v_hat / p.sigma
+        s.y = s.x - (1 - _beta(self.t, p.r, p.delta)) / (1 - p.tau * p.sigma) * p.tau * (s.r_x + p.sigma * s.r_v)
 
     def send(self, message: Rows) -> None:
-        p = self.parameters
-        self.agents.apply(self.y, self.argument)
-        self._step_forward(self.t, p.tau, p.r, p.delta)
-        self.agents.resolve(self.argument, self.steps, self.x)
-        self._reflect()
+        s, p = self.state, self.parameters
+        self.agents.apply(s.y, s.g)
+        s.step_forward(self.t, p.r, p.delta, p.tau)
+        self.resolve()
+        s.reflect(self.t, p.r, p.delta)
 
     def receive(self, mixed: Rows) -> None:
-        self._update(self.t, *self.constants)
+        p = self.parameters
+        self.state.update(self.t, p.r, p.delta, p.tau, p.sigma, self.chosen["nu"])
         self.t += 1
-
-
-@kernel
-def _beta(t: float, r: float, delta: float) -> float:
-    return delta * (t - r) / (2 * (r - 1) * t)
-
-
-@kernel
-def _step_forward(
-    state: Stack, x: Rows, steps: Vector, g: Rows, held: Rows, t: float, tau: float, r: float, delta: float
-) -> None:
-    """Turn g = Gy into the resolvent's argument. `held` keeps x̂ + βx, since x is about to change."""
-    beta = _beta(t, r, delta)
-    for i in range(x.shape[0]):
-        x_hat, v_hat, r_x, step = state[i, X_HAT], state[i, V_HAT], state[i, R_X], steps[i]
-        for j in range(x.shape[1]):
-            g[i, j] = x_hat[j] - tau * v_hat[j] - step * g[i, j] + tau * beta * r_x[j]
-        for j in range(x.shape[1]):
-            held[i, j] = x_hat[j] + beta * x[i, j]
-
-
-@kernel
-def _reflect(x: Rows, held: Rows, message: Rows) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            message[i, j] = 2.0 * x[i, j] - held[i, j]
-
-
-@kernel
-def _update(
-    state: Stack,
-    x: Rows,
-    mixed: Rows,
-    dual_steps: Vector,
-    y: Rows,
-    t: float,
-    tau: float,
-    sigma: float,
-    r: float,
-    delta: float,
-    nu: float,
-) -> None:
-    """The round's last lines, and in the same pass the next round's x̂, v̂ and y."""
-    beta, next_beta = _beta(t, r, delta), _beta(t + 1, r, delta)
-    anchor_step, next_weight = nu * (t - 1) / (t * r), r / (t + 1)
-    per_tau, per_sigma, per_rest = 1.0 / tau, 1.0 / sigma, 1.0 / (1.0 - tau * sigma)
-    for i in range(x.shape[0]):
-        own, dual_step = state[i], dual_steps[i]
-        for j in range(x.shape[1]):
-            dx, dv = own[X_HAT, j] - x[i, j], -dual_step * mixed[i, j]  # x̂ − x⁺ and v̂ − v⁺
-            r_x = dx * per_tau - dv + beta * own[R_X, j]
-            r_v = dv * per_sigma - dx + beta * own[R_V, j]
-            move_x, move_v = tau * (r_x + sigma * r_v) * per_rest, sigma * (tau * r_x + r_v) * per_rest
-            s_x, s_v = own[S_X, j] - anchor_step * move_x, own[S_V, j] - anchor_step * move_v
-            x_hat = x[i, j] + next_weight * (s_x - x[i, j])
-            v = own[V_HAT, j] - dv
-            own[X_HAT, j], own[V_HAT, j] = x_hat, v + next_weight * (s_v - v)
-            own[S_X, j], own[S_V, j], own[R_X, j], own[R_V, j] = s_x, s_v, r_x, r_v
-            y[i, j] = x_hat - (1.0 - next_beta) * move_x

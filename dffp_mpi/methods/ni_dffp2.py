@@ -10,13 +10,44 @@ With Λ = diag(αᵢ), t = t₀ + k and νₖ = ν(t − 1)/t:
 The last line is the paper's, with rₓ⁺ and rᵥ⁺ put in.
 """
 
-import numpy as np
-
-from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, cocoercive_constants, require
+from dffp_mpi.arrays import Rows
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.base import Method, buffers, cocoercive_constants, require
 from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import CocoerciveSchedule
+
+
+class State(Fields):
+    x: Entry
+    x_hat: Entry
+    v_hat: Entry
+    s_x: Entry
+    s_v: Entry
+    argument: Entry
+    g: Scratch  # Gx̂
+    message: Scratch
+    mixed: Scratch
+    step: PerAgent  # ταᵢ
+    dual_step: PerAgent  # σαᵢ/(2κ)
+
+    @recurrence
+    def step_forward(s, tau: float) -> None:
+        s.argument = s.x_hat - tau * s.v_hat - s.step * s.g
+
+    @recurrence
+    def reflect(s) -> None:
+        s.message = 2 * s.x - s.x_hat
+
+    @recurrence
+    def update(s, t: float, r: float, nu: float) -> None:
+        """The round's last lines, and in the same pass the next round's first."""
+        nu_k, weight = nu * (t - 1) / t, r / (t + 1)
+        dx, dv = s.x_hat - s.x, -s.dual_step * s.mixed  # x̂ − x⁺ and v̂ − v⁺
+        s.s_x -= nu_k / r * dx
+        s.s_v -= nu_k / r * dv
+        v = s.v_hat - dv
+        s.x_hat = s.x + weight * (s.s_x - s.x)
+        s.v_hat = v + weight * (s.s_v - v)
 
 
 class NiDffp2(Method):
@@ -38,49 +69,17 @@ class NiDffp2(Method):
 
     def start(self) -> None:
         self.enter_domain()
-        self.x_hat, self.s_x = self.x.copy(), self.x.copy()
-        self.v_hat, self.s_v = np.zeros_like(self.x), np.zeros_like(self.x)
+        s = self.state = State(argument=self.argument, step=self.steps, dual_step=self.dual_steps, **buffers(self))
+        s.x_hat = s.s_x = s.x
         self.t = self.chosen["t0"]
 
     def send(self, message: Rows) -> None:
-        self.agents.apply(self.x_hat, self.argument)
-        _step_forward(self.x_hat, self.v_hat, self.steps, self.parameters.tau, self.argument)
+        s = self.state
+        self.agents.apply(s.x_hat, s.g)
+        s.step_forward(self.parameters.tau)
         self.resolve()
-        np.subtract(self.x, self.x_hat, out=message)
-        message += self.x
+        s.reflect()
 
     def receive(self, mixed: Rows) -> None:
-        r, t = self.parameters.r, self.t
-        self.t = t + 1
-        state = self.x, self.x_hat, self.v_hat, self.s_x, self.s_v
-        _update(*state, mixed, self.dual_steps, self.chosen["nu"] * (t - 1) / (t * r), r / (t + 1))
-
-
-@kernel
-def _step_forward(x_hat: Rows, v_hat: Rows, steps: Vector, tau: float, g: Rows) -> None:
-    """Turn g = Gx̂ into the resolvent's argument."""
-    for i in range(g.shape[0]):
-        for j in range(g.shape[1]):
-            g[i, j] = x_hat[i, j] - tau * v_hat[i, j] - steps[i] * g[i, j]
-
-
-@kernel
-def _update(
-    x: Rows,
-    x_hat: Rows,
-    v_hat: Rows,
-    s_x: Rows,
-    s_v: Rows,
-    mixed: Rows,
-    dual_steps: Vector,
-    anchor_step: float,
-    next_weight: float,
-) -> None:
-    """The round's last lines, and the next round's x̂ and v̂."""
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            v = v_hat[i, j] + dual_steps[i] * mixed[i, j]
-            s_x[i, j] -= anchor_step * (x_hat[i, j] - x[i, j])
-            s_v[i, j] += anchor_step * dual_steps[i] * mixed[i, j]
-            x_hat[i, j] = x[i, j] + next_weight * (s_x[i, j] - x[i, j])
-            v_hat[i, j] = v + next_weight * (s_v[i, j] - v)
+        self.state.update(self.t, self.parameters.r, self.chosen["nu"])
+        self.t += 1

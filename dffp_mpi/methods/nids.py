@@ -14,11 +14,33 @@ the exchanges in place of x′ and Gx′. The iterates are the same, and their r
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, Parameters, require, without_zeros
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.base import Method, Parameters, buffers, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
 from dffp_mpi.transport.exchange import Plan
+
+
+class State(Fields):
+    x: Entry
+    z: Entry
+    v: Entry
+    g: Scratch  # Gx
+    message: Scratch
+    mixed: Scratch
+    alpha: PerAgent
+
+    @recurrence
+    def compose(s) -> None:
+        forward = s.x - s.alpha * s.g - s.v
+        s.message = forward + (s.x - s.z)
+        s.z = forward
+
+    @recurrence
+    def update(s, c: float) -> None:
+        dv = c * s.alpha * s.mixed
+        s.v += dv
+        s.z -= dv
 
 
 class Nids(Method):
@@ -40,32 +62,14 @@ class Nids(Method):
         return Plan(agents={"alpha": alpha}, shared={"c": largest_c})
 
     def start(self) -> None:
-        self.v = np.zeros_like(self.x)
-        self.argument[:] = self.x - self.steps[:, None] * self.operator(self.x)
+        s = self.state = State(z=self.argument, alpha=self.steps, **buffers(self))
+        s.z = s.x - s.alpha[:, None] * self.operator(s.x)
         self.resolve()
 
     def send(self, message: Rows) -> None:
-        self.agents.apply(self.x, message)
-        _compose(self.x, self.argument, self.v, self.steps, message)
+        self.agents.apply(self.x, self.state.g)
+        self.state.compose()
 
     def receive(self, mixed: Rows) -> None:
-        _update(self.argument, self.v, mixed, self.steps, self.chosen["c"])
+        self.state.update(self.chosen["c"])
         self.resolve()
-
-
-@kernel
-def _compose(x: Rows, z: Rows, v: Rows, alpha: Vector, g: Rows) -> None:
-    """Turn g = Gx into the message, and z into x − ΛGx − v."""
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            forward = x[i, j] - alpha[i] * g[i, j] - v[i, j]
-            g[i, j], z[i, j] = forward + (x[i, j] - z[i, j]), forward
-
-
-@kernel
-def _update(z: Rows, v: Rows, mixed: Rows, alpha: Vector, c: float) -> None:
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            change = c * alpha[i] * mixed[i, j]
-            v[i, j] += change
-            z[i, j] -= change

@@ -12,12 +12,24 @@ The first round is z⁺ = Wx − αGx. The code carries the running sum v of the
 The step's bound is Li and Yan's (5 + 3λmin(W))/(4·max Lᵢ), which is wider than the original one.
 """
 
-import numpy as np
-
 from dffp_mpi.arrays import Rows
-from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.methods.base import Method, Parameters, require
+from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
+from dffp_mpi.methods.base import Method, Parameters, buffers, require
 from dffp_mpi.methods.common_step import plan_common_step
+
+
+class State(Fields):
+    x: Entry
+    z: Entry
+    v: Entry
+    g: Scratch  # Gx
+    message: Scratch
+    mixed: Scratch  # x − Wx
+
+    @recurrence
+    def update(s, alpha: float) -> None:
+        s.z = s.x - s.mixed - alpha * s.g - s.v
+        s.v += s.mixed / 2
 
 
 class PgExtra(Method):
@@ -35,22 +47,13 @@ class PgExtra(Method):
         self.steps[:] = self.chosen["alpha"] = share * (8 - 3 * spread) / (4 * lipschitz)
 
     def start(self) -> None:
-        self.v = np.zeros_like(self.x)
+        self.state = State(z=self.argument, **buffers(self))
         self.enter_domain()
 
     def send(self, message: Rows) -> None:
         message[:] = self.x
 
     def receive(self, mixed: Rows) -> None:
-        self.agents.apply(self.x, self.argument)
-        _update(self.x, self.v, mixed, self.chosen["alpha"], self.argument)
+        self.agents.apply(self.x, self.state.g)
+        self.state.update(self.chosen["alpha"])
         self.resolve()
-
-
-@kernel
-def _update(x: Rows, v: Rows, mixed: Rows, alpha: float, g: Rows) -> None:
-    """Turn g = Gx into z⁺."""
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            g[i, j] = x[i, j] - mixed[i, j] - alpha * g[i, j] - v[i, j]
-            v[i, j] += 0.5 * mixed[i, j]

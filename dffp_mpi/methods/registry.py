@@ -7,7 +7,7 @@ from typing import Any, get_args
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.problems.code import load_definition
-from dffp_mpi.methods.auto import CHOICES
+from dffp_mpi.methods.auto.choice import CHOICES
 from dffp_mpi.methods.base import Method, Needs
 
 # Each as "module:class", so that a rank loads only the kernels that it runs.
@@ -44,6 +44,10 @@ def find_method(method: Any) -> type[Method] | None:
         raise InputError(f"The method {method} must define {' and '.join(sorted(found.__abstractmethods__))}.")
     if found.needs not in STRENGTH:
         raise InputError(f"The method {method} has needs = {found.needs!r}. Give one of {', '.join(STRENGTH)}.")
+    if not (isinstance(found.vectors_a_round, int) and found.vectors_a_round >= 1):
+        raise InputError(
+            f"The method {method} has vectors_a_round = {found.vectors_a_round!r}. Give a whole number, 1 or more."
+        )
     return found
 
 

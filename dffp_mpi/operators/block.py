@@ -9,6 +9,40 @@ from numpy.typing import NDArray
 from dffp_mpi.arrays import Rows, Vector
 
 
+class Watch:
+    """Keeps a block's Lipschitz constants true during a run. This one is for constants that are exact."""
+
+    def __init__(self, lipschitz: Vector) -> None:
+        self.lipschitz = lipschitz
+
+    def outgrown(self) -> bool:
+        """Whether a constant was seen to be too small."""
+        return False
+
+    def needed(self) -> Vector:
+        """The constants that would do near the latest iterates. This leaves no trace on the run."""
+        return self.lipschitz
+
+    def level(self, mean: float) -> None:
+        """Raise estimated constants that are far below the `mean` of all agents'."""
+
+    def lift(self, x: Rows, mean: float) -> None:
+        """Raise those that were too small, given the `mean` of all, and put `x` back to the last `trust`."""
+
+    def lower(self, mean: float) -> None:
+        """Lower the constants to those needed, but not below the `mean` of all agents' needs."""
+
+    def trust(self) -> None:
+        """No agent's constant has been too small up to here."""
+
+    def has_warnings(self) -> bool:
+        return False
+
+    def take_warnings(self) -> list[tuple[int, str]]:
+        """What was seen of the agents since the last call, by row."""
+        return []
+
+
 class Block(ABC):
     """The constants hold one number an agent.
 
@@ -18,6 +52,7 @@ class Block(ABC):
         gradient: every Gᵢ here is the gradient of a convex function.
         resolvent_name: names T if these agents share one. Where all ranks give the same name, the
             forward-backward residual is defined.
+        watch: revises the constants, where they are not known for certain.
     """
 
     def __init__(
@@ -38,6 +73,7 @@ class Block(ABC):
         self.cocoercivity = np.where(constant, np.inf, cocoercivity)
         self.gradient = gradient or bool(constant.all())
         self.resolvent_name = resolvent_name
+        self.watch = Watch(self.lipschitz)
 
     @abstractmethod
     def apply(self, x: Rows, out: Rows) -> None:
@@ -50,33 +86,6 @@ class Block(ABC):
     def measure(self, x: Rows, out: Rows) -> None:
         """`apply` for the metrics, which must leave no trace on the run."""
         self.apply(x, out)
-
-    def outgrown(self) -> bool:
-        """Whether a Lipschitz constant was seen to be too small."""
-        return False
-
-    def level_constants(self, mean: float) -> None:  # noqa: B027
-        """Raise estimated constants that are far below the `mean` of all agents'."""
-
-    def raise_constants(self, x: Rows, mean: float) -> None:  # noqa: B027
-        """Raise those that were too small, given the `mean` of all, and put `x` back to the last `trust`."""
-
-    def needed_constants(self) -> Vector:
-        """The constants that would do near the latest iterates. This leaves no trace on the run."""
-        return self.lipschitz
-
-    def lower_constants(self, mean: float) -> None:  # noqa: B027
-        """Lower the constants to those needed, but not below the `mean` of all agents' needs."""
-
-    def trust(self) -> None:  # noqa: B027
-        """No agent's constant has been too small up to here."""
-
-    def take_warnings(self) -> list[tuple[int, str]]:
-        """What was seen of the agents since the last call, by row."""
-        return []
-
-    def has_warnings(self) -> bool:
-        return False
 
     def state(self) -> dict[str, NDArray[Any]]:
         """Arrays, a row an agent, that a checkpoint saves and fills again in place."""

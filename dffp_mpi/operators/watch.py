@@ -1,78 +1,177 @@
-"""Check each value of G against the one before, for what the agent declared."""
+"""Estimate the constants of agents that are plain functions, and revise them by what the run shows."""
 
 import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
 
-from dffp_mpi.arrays import Rows, Stack, Vector
-from dffp_mpi.kernels.compiling import kernel
+import numpy as np
+from numpy.typing import NDArray
 
-STEEPEST, NOT_MONOTONE, NOT_COCOERCIVE, FINDINGS = 0, 1, 2, 3
-# An agent's `points`: the last true value of G, one to go back to, and the ends of the steepest secant.
-LAST_X, LAST_VALUE, TRUSTED_X, TRUSTED_VALUE, NEAR_X, NEAR_VALUE, FAR_X, POINTS = range(8)
-_SLACK = 1e-3
-_NOISE = 1e-6  # of a value of G, relatively; float32 results stay below it
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.operators.agent import Agent
+from dffp_mpi.operators.block import Block, Watch
+from dffp_mpi.operators.lipschitz import HUGE, backtrack, before_overflow, estimate_lipschitz
+from dffp_mpi.operators.secants import (
+    FAR_X,
+    FINDINGS,
+    LAST_VALUE,
+    LAST_X,
+    NEAR_X,
+    NOT_COCOERCIVE,
+    NOT_MONOTONE,
+    POINTS,
+    STEEPEST,
+    TRUSTED_VALUE,
+    TRUSTED_X,
+    watch_secants,
+)
 
-
-@kernel
-def first_not_finite(rows: Rows) -> int:
-    """The first row with NaN or infinity, or −1."""
-    for i in range(rows.shape[0]):
-        poison = 0.0
-        for j in range(rows.shape[1]):
-            poison += rows[i, j] * 0.0
-        if poison != 0.0:
-            return i
-    return -1
-
-
-@kernel
-def first_beyond(rows: Rows, limit: float) -> int:
-    """The first row whose absolute values add up to NaN or to more than `limit`, or −1."""
-    for i in range(rows.shape[0]):
-        total = 0.0
-        for j in range(rows.shape[1]):
-            total += abs(rows[i, j])
-        if not total <= limit:
-            return i
-    return -1
+_RAISE_BY = 1.5
+_SLACK = 0.25  # a constant is needed as it is while slopes reach this share of it
+_LONGEST_MOVE = 1e3  # times ‖x‖
 
 
-@kernel
-def watch_secants(
-    x: Rows, value: Rows, points: Stack, lipschitz: Vector, cocoercivity: Vector, peak: Vector, found: Rows
-) -> None:
-    """Note in `found` what the secants contradict, and in `peak` the steepest slope.
+class SecantWatch(Watch):
+    """`estimated` says whose constants are not declared. `first` has a point an agent, and G there."""
 
-    A secant steeper than the constant is cut back to it in `value`, so that the run cannot blow up
-    before all agents have agreed on shorter steps.
-    """
-    for i in range(x.shape[0]):
-        last_x, last_value = points[i, LAST_X], points[i, LAST_VALUE]
-        run, rise, inner, size, height = 0.0, 0.0, 0.0, 0.0, 0.0
-        for j in range(x.shape[1]):
-            dx, dg = x[i, j] - last_x[j], value[i, j] - last_value[j]
-            run += dx * dx
-            rise += dg * dg
-            inner += dx * dg
-            size += x[i, j] * x[i, j]
-            height += value[i, j] * value[i, j]
-        run, rise = math.sqrt(run), math.sqrt(rise)
-        noise = _NOISE * (math.sqrt(height) + lipschitz[i] * math.sqrt(size))
-        if run > 0.0 and rise > noise:
-            peak[i] = max(peak[i], rise / run)
-            doubt = (_SLACK * rise + noise) * run
-            if inner < -doubt:
-                found[i, NOT_MONOTONE] = 1.0
-            elif inner + doubt < cocoercivity[i] * (rise - noise) ** 2 and rise <= lipschitz[i] * run:
-                found[i, NOT_COCOERCIVE] = max(found[i, NOT_COCOERCIVE], rise * rise / max(inner, doubt))
-            if rise - noise > (1.0 + _SLACK) * lipschitz[i] * run:
-                if rise / run > found[i, STEEPEST]:
-                    found[i, STEEPEST] = rise / run
-                    for j in range(x.shape[1]):
-                        points[i, NEAR_X, j], points[i, NEAR_VALUE, j] = last_x[j], last_value[j]
-                        points[i, FAR_X, j] = x[i, j]
-                share = lipschitz[i] * run / rise
-                for j in range(x.shape[1]):
-                    value[i, j] = last_value[j] + share * (value[i, j] - last_value[j])
-                continue  # the next secant starts from the last true value
-        for j in range(x.shape[1]):
-            last_x[j], last_value[j] = x[i, j], value[i, j]
+    def __init__(
+        self,
+        block: Block,
+        agents: Sequence[Agent],
+        operators: Sequence[Callable[[Vector], Vector]],
+        estimated: NDArray[np.bool_],
+        first: Rows,
+    ) -> None:
+        super().__init__(block.lipschitz)
+        self._block, self._agents, self._operators, self._estimated = block, agents, operators, estimated
+        self._points = np.zeros((block.size, POINTS, block.dim))
+        self._points[:, [LAST_X, LAST_VALUE]] = first
+        self._least = np.where(self._estimated, 0.0, self.lipschitz)
+        self._follow_constants()
+        self._peak = np.zeros(self.lipschitz.size)
+        self._found = np.zeros((self.lipschitz.size, FINDINGS))
+        self._told = np.zeros((self.lipschitz.size, FINDINGS), dtype=bool)
+        self.trust()
+
+    def _last(self, row: int) -> tuple[Vector, Vector]:
+        return self._points[row, LAST_X], self._points[row, LAST_VALUE]
+
+    def _follow_constants(self) -> None:
+        """Set what depends on the Lipschitz constants. An estimate of 0 does not make G constant everywhere."""
+        gradients = np.array([bool(agent.gradient) for agent in self._agents])
+        declared = np.array([agent.cocoercivity or 0.0 for agent in self._agents], dtype=np.float64)
+        inverse = np.divide(1.0, self.lipschitz, out=np.full(self.lipschitz.size, np.inf), where=self.lipschitz > 0)
+        gradients |= (self.lipschitz == 0) & ~self._estimated
+        declared = np.where(self.lipschitz > self._least, np.minimum(declared, inverse), declared)
+        self._block.cocoercivity[:] = np.maximum(declared, np.where(gradients, inverse, 0.0))
+        self._block.gradient = bool(gradients.all())
+
+    def observe(self, x: Rows, value: Rows) -> None:
+        """Take in `value` = Gx, and cut it back where it is too steep for the constant."""
+        watch_secants(x, value, self._points, self.lipschitz, self._block.cocoercivity, self._peak, self._found)
+
+    def stand_in(self, row: int, point: Vector, out: Vector) -> bool:
+        """If G overflowed because a step was too long for its steepness, give a value that says just that."""
+        near, value = self._last(row)
+        with suppress(Exception):
+            change = before_overflow(self._operators[row], near, value, point, self.lipschitz[row])
+            if change is not None:
+                out[:] = value + change * min(1.0, 1e-10 * HUGE / np.abs(change).max())
+                return True
+        return False
+
+    def outgrown(self) -> bool:
+        return bool(self._found[:, STEEPEST].any())
+
+    def level(self, mean: float) -> None:
+        np.maximum(self.lipschitz, _least_usual(mean) * self._estimated, out=self.lipschitz)
+        self._follow_constants()
+
+    def lift(self, x: Rows, mean: float) -> None:
+        self.level(mean)
+        slopes = self._peak * self._estimated  # those that are nearly too small rise too, which saves restarts
+        for row in np.flatnonzero(self._found[:, STEEPEST]).tolist():
+            near, value, far = self._points[row, NEAR_X : FAR_X + 1]
+            slopes[row], constant = self._found[row, STEEPEST], max(self.lipschitz[row], _least_usual(mean))
+            with suppress(Exception):  # G need not be defined off the run's path
+                slopes[row] = min(slopes[row], backtrack(self._operators[row], near, value, far, constant))
+        np.maximum(self.lipschitz, _RAISE_BY * slopes, out=self.lipschitz)
+        self._follow_constants()
+        self._found[:, STEEPEST] = self._peak[:] = 0.0
+        self._points[:, [LAST_X, LAST_VALUE]] = self._points[:, [TRUSTED_X, TRUSTED_VALUE]]
+        x[:] = self._points[:, LAST_X]
+
+    def needed(self) -> Vector:
+        needed = self.lipschitz.copy()
+        for row in np.flatnonzero(np.maximum(self._least, self._peak) < _SLACK * self.lipschitz).tolist():
+            point, value = self._last(row)
+            size, enough = np.linalg.norm(point), _SLACK * needed[row]
+            # Where G is flat, a constant near 0 would allow steps out of all proportion to x.
+            floor = np.linalg.norm(value) / (_LONGEST_MOVE * size) if size else enough * value.any()
+            slope = max(self._least[row], _RAISE_BY * self._peak[row], floor)
+            if slope < enough and (slope := max(slope, self._probe(row, enough))) < enough:
+                needed[row] = _halved_towards(needed[row], slope)
+        return needed
+
+    def _probe(self, row: int, enough: float) -> float:
+        try:
+            return estimate_lipschitz(self._operators[row], self._points[row, LAST_X], enough)
+        except Exception:  # G need not be defined off the run's path
+            return float(self.lipschitz[row])
+
+    def lower(self, mean: float) -> None:
+        for row, needed in enumerate(self.needed().tolist()):
+            self.lipschitz[row] = _halved_towards(self.lipschitz[row], max(needed, mean))
+        self._follow_constants()
+
+    def trust(self) -> None:
+        self._points[:, [TRUSTED_X, TRUSTED_VALUE]] = self._points[:, [LAST_X, LAST_VALUE]]
+        self._peak[:] = 0.0
+
+    def has_warnings(self) -> bool:
+        return bool(((self._found > 0) & ~self._told).any())
+
+    def take_warnings(self) -> list[tuple[int, str]]:
+        fresh = (self._found > 0) & ~self._told
+        self._told |= fresh
+        warnings = [(row, self._warning(row, finding)) for row, finding in np.argwhere(fresh).tolist()]
+        return [(row, text) for row, text in warnings if text]
+
+    def _warning(self, row: int, finding: int) -> str:
+        agent, seen = self._agents[row], self._found[row, finding]
+        if finding == NOT_MONOTONE:
+            return "its operator is not monotone: ⟨Gx − Gy, x − y⟩ < 0 was seen. Check its sign."
+        if finding == NOT_COCOERCIVE:
+            if agent.cocoercivity:
+                return f"it declares cocoercivity = {agent.cocoercivity:g}, but {1 / seen:.3g} was seen. Lower it."
+            if seen > 2 * max(self.lipschitz[row], self._probe(row, seen) if self._estimated[row] else 0.0):
+                return "it declares gradient=True, but does not act as one with its Lipschitz constant. Check both."
+        elif agent.lipschitz is not None or agent.cocoercivity:
+            return (
+                f"its Lipschitz constant {self.lipschitz[row]:g} is too small: a slope of {seen:.3g} was seen. "
+                "The run goes on with a larger one. Correct lipschitz, or leave it out."
+            )
+        return ""
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        return {
+            "lipschitz": self.lipschitz,
+            "cocoercivity": self._block.cocoercivity,
+            "points": self._points,
+            "peak": self._peak,
+            "found": self._found,
+            "told": self._told,
+        }
+
+
+def _least_usual(mean: float) -> float:
+    """One long step among short ones gains nothing, and in most methods it chokes the network."""
+    return float(f"{mean / 2:.9e}")  # the last digits depend on the ranks
+
+
+def _halved_towards(constant: float, least: float) -> float:
+    """Only by powers of 2, so that the round-off of shared sums does not reach the steps."""
+    if not 0 < least < constant:
+        return constant if least else 0.0
+    return math.ldexp(constant, min(math.ceil(math.log2(least) - math.log2(constant) - 1e-9), 0))

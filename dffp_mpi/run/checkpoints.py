@@ -10,14 +10,15 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.state import MethodState, restore_state, state_of
 from dffp_mpi.results.checkpoint_file import Arrays, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
 from dffp_mpi.results.history import History
+from dffp_mpi.results.migration import name_the_fields
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.transport.environment import say
 from dffp_mpi.transport.exchange import Plan
+from dffp_mpi.transport.link_exchange import LinkExchange
 from dffp_mpi.version import VERSION
-
-_NOT_STATE = ("agents", "network", "parameters")
 
 
 class Checkpoints:
@@ -29,12 +30,15 @@ class Checkpoints:
     def save(self, state: dict[str, Any], history: History) -> None:
         """Keep this checkpoint and the one before it."""
         setup = self._setup
-        own, shared = self._state()
-        arrays = setup.network.gather(own | {"probes": self._probes})
+        own = self._state()
+        by_agent = _prefixed("agents.", setup.block.state()) | _prefixed("method.", own.by_agent)
+        arrays = setup.network.gather(by_agent | {"probes": self._probes})
+        if isinstance(setup.network, LinkExchange):
+            arrays |= _prefixed("links.", setup.network.gather_links(own.by_link))
         if not setup.atlas:
             return
-        record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state, "method": shared}
-        record |= {"reductions": setup.network.reductions, "history": history.names}
+        record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
+        record |= {"method": own.shared, "reductions": setup.network.reductions, "history": history.names}
         try:
             whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -51,7 +55,7 @@ class Checkpoints:
 
     def restore(self) -> tuple[dict[str, Any], History]:
         """Put the newest whole checkpoint into the method and the agents, and return the driver's share."""
-        setup, history = self._setup, History()
+        setup, history, own = self._setup, History(), self._state()
         probes = setup.network.gather({"probes": self._probes})
         record: dict[str, Any] = {}
         arrays: Arrays = {}
@@ -59,36 +63,25 @@ class Checkpoints:
             record, arrays = self._newest_whole()
             self._require_same_run(record, arrays.pop("probes"), probes["probes"])
             history = History(record["history"], arrays.pop("history"))
-        saved = setup.network.plan(lambda graph, _: Plan(arrays.pop("weights"), arrays)).agents
+            if record["format_version"] == 1 and any(name.startswith("state.") for name in own.by_agent):
+                name_the_fields(record, arrays, own.by_agent)
+        by_link = _under("links.", arrays)
+        by_agent = {name: array for name, array in arrays.items() if name.startswith(("agents.", "method."))}
+        saved = setup.network.plan(lambda graph, _: Plan(arrays["weights"], by_agent)).agents
+        if isinstance(setup.network, LinkExchange):
+            by_link = setup.network.scatter_links(by_link)
         record = setup.world.broadcast(record)
-        own, _ = self._state()
-        for name in own.keys() - saved.keys():
+        state = MethodState(_under("method.", saved), by_link, record["method"])
+        for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - by_link.keys()):
             raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
-        for name, array in saved.items():
-            if name in own and own[name].shape == array.shape:
-                own[name][...] = array
-            elif name.startswith("method."):
-                setattr(setup.method, name.removeprefix("method."), array.copy())
-        vars(setup.method).update(record["method"])
+        for name, array in setup.block.state().items():
+            array[...] = saved[f"agents.{name}"]
+        restore_state(setup.method, own, state)
         setup.network.reductions = record["reductions"]
         return record["driver"], history
 
-    def _state(self) -> tuple[Arrays, dict[str, Any]]:
-        """The arrays with a row an agent, and the method's shared values."""
-        setup = self._setup
-        arrays, shared = {f"agents.{name}": array for name, array in setup.block.state().items()}, {}
-        for name, value in vars(setup.method).items():
-            if isinstance(value, np.ndarray) and value.shape[:1] == (setup.block.size,) and not value.dtype.hasobject:
-                arrays[f"method.{name}"] = value
-            elif name not in _NOT_STATE and not callable(value):
-                try:
-                    shared[name] = json.loads(json.dumps(value, default=_plain_number))
-                except (TypeError, ValueError):
-                    raise InputError(
-                        f"A checkpoint cannot hold the attribute '{name}' of {setup.method_name}. Make it an array "
-                        "with a row an agent, or a number, a string or a list of these."
-                    ) from None
-        return arrays, shared
+    def _state(self) -> MethodState:
+        return state_of(self._setup.method, self._setup.method_name)
 
     def require_storable(self) -> None:
         self._state()
@@ -169,7 +162,9 @@ def _mark(values: Any) -> float:
     return float(values @ (2 + _pattern(values.size)))
 
 
-def _plain_number(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

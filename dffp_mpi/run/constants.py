@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dffp_mpi.arrays import Rows
-from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.block import Watch
 from dffp_mpi.run.metrics import Sample
 
 _WORTH_A_RESTART = 8.0  # the factor by which the constants' sum must be able to fall
@@ -20,19 +20,19 @@ class Revisions:
     changed_at: int = 0
     raised_at: int = 0
 
-    def revise(self, block: Block, x: Rows, round: int, sample: Sample, count: int) -> bool:
+    def revise(self, watch: Watch, x: Rows, round: int, sample: Sample, count: int) -> bool:
         """Whether the constants changed, so that the method must start again from `x`, which may move back."""
         self.checked_at = round
         if sample.outgrown:
-            block.raise_constants(x, sample.assumed / count)
+            watch.lift(x, sample.assumed / count)
             self.changed_at = self.raised_at = round
             return True
         # The wait doubles, so constants that go up and down still leave the method ever longer stretches.
         lower = _WORTH_A_RESTART * sample.needed < sample.assumed and round >= 2 * self.raised_at
         if lower:
-            block.lower_constants(sample.needed / count)
+            watch.lower(sample.needed / count)
             self.changed_at = round
-        block.trust()
+        watch.trust()
         return lower
 
     def next_sample(self, round: int, due: int) -> int:

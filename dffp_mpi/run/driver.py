@@ -34,7 +34,7 @@ class Driver:
         self._earlier = {"exchanges": 0, "wire_bytes": 0, "seconds": 0.0}
         self._exchanges_at_first = setup.world.exchanges
         self._began = time.monotonic()
-        self._wire_bytes_each = int(setup.world.sum(np.array([8.0 * setup.site.part.halo.size * setup.block.dim]))[0])
+        self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.network.halo_bytes)]))[0])
 
     def counts(self) -> dict[str, Any]:
         new = self._setup.world.exchanges - self._exchanges_at_first
@@ -138,7 +138,7 @@ class Driver:
 
     def _warn(self) -> None:
         setup = self._setup
-        own = [f"{setup.site.label(row)}: {text}" for row, text in setup.block.take_warnings()]
+        own = [f"{setup.site.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()]
         for warning in (warning for theirs in setup.world.gather(own) for warning in theirs):
             self.warnings.append(warning)
             if len(self.warnings) <= _WARNINGS_SHOWN:
@@ -151,7 +151,7 @@ class Driver:
         setup = self._setup
         if self.course.ending(setup.job):
             return
-        if self._revisions.revise(setup.block, setup.method.x, self.round, sample, setup.site.count):
+        if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
             setup.network.reductions += 1  # the numbers that the metrics carried
             setup.method.prepare()
             setup.method.start()

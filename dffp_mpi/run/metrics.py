@@ -1,7 +1,7 @@
 """The metrics of a sampled round, from two reductions. docs/results.md defines them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,12 +9,12 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.base import Reference
 from dffp_mpi.run.setup import Setup
+from dffp_mpi.transport.world import sum_by_name
 
-_FORCE, _LIPSCHITZ, _STIFFNESS, _OUTGROWN, _WARNINGS, _NEEDED, _SCALARS = range(7)
 _FBS_STEP = 0.1  # NI-DFFP's τ in the paper. It is the same for all methods, or their figures would not compare.
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Sample:
     """The same on every rank.
 
@@ -31,15 +31,15 @@ class Sample:
     mean: Vector
     total: Vector
     size: float
-    spread: float
+    spread: float = 0.0
     imbalance: float
     force: float
     slope: float
-    sums: Vector
+    assumed: float
+    needed: float
     outgrown: bool
-    has_warnings: bool
-    assumed: float = 0.0
-    needed: float = 0.0
+    has_warnings: bool = False
+    sums: Vector = field(default_factory=lambda: np.empty(0))
 
 
 class Gauge:
@@ -50,27 +50,44 @@ class Gauge:
     def __init__(self, setup: Setup, reference: Reference | None) -> None:
         self._setup, self._reference = setup, reference
         self._points, self._values = np.empty_like(setup.method.x), np.empty_like(setup.method.x)
-        self._first, self._second = np.empty(2 * setup.block.dim + _SCALARS), np.empty(setup.block.dim + 1)
+        self._sums = np.empty((3, setup.block.dim))
         self.origin: dict[str, float] = {}
 
     def sample(self) -> Sample:
-        setup, first, second = self._setup, self._first, self._second
-        method, block, dim = setup.method, setup.block, setup.block.dim
+        setup, (points, forces, total) = self._setup, self._sums
+        method, block, watch = setup.method, setup.block, setup.block.watch
         own_sums = setup.problem.model.local_sums(method.x, self._reference)
         block.measure(method.x, self._values)
-        _sum_at_own_points(method.x, self._values, method.argument, method.steps, block.lipschitz, first)
-        first[2 * dim + _OUTGROWN], first[2 * dim + _WARNINGS] = block.outgrown(), block.has_warnings()
-        first[2 * dim + _NEEDED] = block.needed_constants().sum()
-        first = setup.world.sum(first)
-        mean = first[:dim] / setup.site.count
-        self._points[:] = mean
+        force, stiffness = _sum_at_own_points(method.x, self._values, method.argument, method.steps, points, forces)
+        first = sum_by_name(
+            setup.world,
+            points=points,
+            forces=forces,
+            force=force,
+            stiffness=stiffness,
+            assumed=block.lipschitz.sum(),
+            needed=watch.needed().sum(),
+            outgrown=watch.outgrown(),
+            warnings=watch.has_warnings(),
+        )
+        mean = self._points[:] = first.points / setup.site.count
         block.measure(self._points, self._values)
-        _sum_at_mean(method.x, mean, self._values, second)
-        second = setup.world.sum(np.append(second, own_sums) if len(own_sums) else second)
-        force, lipschitz, stiffness, outgrown, has_warnings, needed = first[2 * dim :].tolist()
-        norms = _norm(mean), math.sqrt(second[dim]), _norm(first[dim : 2 * dim])
-        rest = outgrown > 0, has_warnings > 0, lipschitz, needed
-        sample = Sample(mean, second[:dim], *norms, force, needed or stiffness, second[dim + 1 :], *rest)
+        squares = _sum_at_mean(method.x, mean, self._values, total)
+        second = sum_by_name(setup.world, total=total, squares=squares, sums=np.asarray(own_sums))
+        sample = Sample(
+            mean=mean,
+            total=second.total,
+            size=_norm(mean),
+            spread=math.sqrt(second.squares),
+            imbalance=_norm(first.forces),
+            force=first.force,
+            slope=first.needed or first.stiffness,
+            assumed=first.assumed,
+            needed=first.needed,
+            outgrown=first.outgrown > 0,
+            has_warnings=first.warnings > 0,
+            sums=second.sums,
+        )
         if not self.origin:
             self._set_origin(sample)
         return sample
@@ -132,28 +149,32 @@ def _norm(x: Vector) -> float:
 
 
 @kernel
-def _sum_at_own_points(x: Rows, g: Rows, argument: Rows, steps: Vector, lipschitz: Vector, out: Vector) -> None:
-    dim = x.shape[1]
-    for j in range(out.size):
-        out[j] = 0.0
+def _sum_at_own_points(
+    x: Rows, g: Rows, argument: Rows, steps: Vector, points: Vector, forces: Vector
+) -> tuple[float, float]:
+    """Fill in Σxᵢ and Σ(Gᵢxᵢ + ξᵢ). Returns Σ‖Gᵢxᵢ‖ and the sum of the inverse steps."""
+    force = stiffness = 0.0
+    for j in range(points.size):
+        points[j] = forces[j] = 0.0
     for i in range(x.shape[0]):
         per_step = 1.0 / steps[i]
-        for j in range(dim):
-            out[j] += x[i, j]
-        for j in range(dim):
-            out[dim + j] += g[i, j] + (argument[i, j] - x[i, j]) * per_step
-        out[2 * dim + _FORCE] += _norm(g[i])
-        out[2 * dim + _LIPSCHITZ] += lipschitz[i]
-        out[2 * dim + _STIFFNESS] += per_step
+        for j in range(points.size):
+            points[j] += x[i, j]
+        for j in range(points.size):
+            forces[j] += g[i, j] + (argument[i, j] - x[i, j]) * per_step
+        force += _norm(g[i])
+        stiffness += per_step
+    return force, stiffness
 
 
 @kernel
-def _sum_at_mean(x: Rows, mean: Vector, g: Rows, out: Vector) -> None:
+def _sum_at_mean(x: Rows, mean: Vector, g: Rows, total: Vector) -> float:
+    """Fill in ΣGᵢx̄. Returns Σ‖xᵢ − x̄‖²."""
     squares = 0.0
     for j in range(mean.size):
-        out[j] = 0.0
+        total[j] = 0.0
     for i in range(x.shape[0]):
         for j in range(mean.size):
-            out[j] += g[i, j]
+            total[j] += g[i, j]
             squares += (x[i, j] - mean[j]) * (x[i, j] - mean[j])
-    out[mean.size] = squares
+    return squares

@@ -12,6 +12,7 @@ from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
+from dffp_mpi.models.reference import find_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming
 from dffp_mpi.results.result import Result
 from dffp_mpi.results.save_run import history_file, save_run, solution_file
@@ -20,7 +21,7 @@ from dffp_mpi.results.table_file import Table
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
-from dffp_mpi.run.setup import Setup, blaming, find_reference, set_up
+from dffp_mpi.run.setup import Setup, blaming, set_up
 from dffp_mpi.run.signals import stopping_on_signals
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.transport.environment import say, user_chose_threads
@@ -76,7 +77,9 @@ class _Session:
         if self.folder:
             check_folder(self.folder, overwrite=job.overwrite, resume=job.resume, spelled=job.spelled)
         setup = self.setup = set_up(job, world)
-        self.reference, self.seconds["reference"] = find_reference(setup)
+        built = time.monotonic()
+        self.reference = find_reference(setup.problem.model, job.reference, setup.notes)
+        self.seconds["reference"] = time.monotonic() - built
         checkpoints = Checkpoints(setup, job.out) if job.out else None
         self.driver = Driver(setup, self.reference, checkpoints)
         with blaming(setup.site, lambda: "in round 0"):

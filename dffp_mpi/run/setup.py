@@ -1,6 +1,5 @@
 """From a job to every rank's agents, network and method. Bad input is found here, before anything is written."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Vector
-from dffp_mpi.errors import AgentError, AgentFault, InputError, describe
+from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.schema import check_keys
-from dffp_mpi.methods.base import Method, Needs
+from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.registry import STRENGTH, find_method, fit_method, name_of
-from dffp_mpi.models.base import Reference
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.choice import choose_mixing, choose_owners
 from dffp_mpi.network.placement import split
@@ -74,9 +72,9 @@ def set_up(job: Job, world: World) -> Setup:
     facts = world.allgather((_offered(block), block.resolvent_name, float(block.lipschitz.sum())))
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
     shares_resolvent = all(name and name == block.resolvent_name for _, name, _ in facts)
-    block.level_constants(sum(fact[2] for fact in facts) / site.count)
+    block.watch.level(sum(fact[2] for fact in facts) / site.count)
     chosen = fit_method(wanted, offered, problem.common.kind)
-    network = Exchange(world, site.part, site.count, block.dim, atlas)
+    network = open_exchange(chosen, world, site.part, site.count, block.dim, atlas)
     method = chosen(block, network, np.tile(start, (block.size, 1)), _parameters(chosen, problem))
     method.prepare()
     name = name_of(wanted) if wanted else "auto"
@@ -125,23 +123,6 @@ def _parameters(method: type[Method], problem: Problem) -> Any:
         if problem.method == "auto":
             raise InputError(f"{error} The method is auto, which tunes itself: name another with --method.") from None
         raise
-
-
-def find_reference(setup: Setup) -> tuple[Reference | None, float]:
-    """The central solution on every rank, if it is wanted and can be had, and the seconds that it took."""
-    world, model, wanted = setup.world, setup.problem.model, setup.job.reference
-    if not (model.generated if wanted is None else wanted):
-        return None, 0.0
-    began, reference = time.monotonic(), None
-    data = world.gather(model.private_data())
-    if world.is_root:
-        try:
-            reference = model.reference(data)
-            setup.notes += [reference.note] if reference.note else []
-        except Exception as error:
-            cause = str(error) if isinstance(error, ArithmeticError) else describe(error)
-            setup.notes.append(f"The central reference failed, so the run is not scored: {cause}")
-    return world.broadcast(reference), time.monotonic() - began
 
 
 @contextmanager

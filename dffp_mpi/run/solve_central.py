@@ -100,7 +100,7 @@ class _Run:
         sample, revisions = self._sample(0), Revisions()
         while not (ending := self.course.ending(job)):
             point, due = self.iterate.x[None].copy(), min(self.course.next_sample(job), job.rounds)
-            if self.course.round and revisions.revise(self.block, point, self.course.round, sample, 1):
+            if self.course.round and revisions.revise(self.block.watch, point, self.course.round, sample, 1):
                 self._start_from(point[0])
             due = due if job.sample_every else revisions.next_sample(self.course.round, due)
             self.iterate = next(islice(self.iterates, due - self.course.round - 1, None))
@@ -131,8 +131,8 @@ class _Run:
         return norm(value[0]), norm(self.problem.residual(self.iterate, value[0], 1 / self._slope()))
 
     def _sample(self, round: int) -> Sample:
-        constants = float(self.block.lipschitz[0]), float(self.block.needed_constants()[0])
-        x, slope = self.iterate.x, constants[1] or self._slope()
+        needed = float(self.block.watch.needed()[0])
+        x, slope = self.iterate.x, needed or self._slope()
         size, (force, imbalance) = norm(x), self._force_and_imbalance()
         # Against L‖x‖, or ‖G‖ where that is less. The floors serve a solution at 0, and a start at a solution.
         reach = max(slope * size, 1e-3 * force, 1e-6 * slope * self.first_size)
@@ -140,14 +140,24 @@ class _Run:
         residual = imbalance / scale if scale else float(imbalance > 0)
         if not math.isfinite(size + force + imbalance):
             residual = math.inf
-        sample = Sample(x, x, size, 0.0, imbalance, force, slope, x[:0], self.block.outgrown(), False, *constants)
+        sample = Sample(
+            mean=x,
+            total=x,
+            size=size,
+            imbalance=imbalance,
+            force=force,
+            slope=slope,
+            assumed=float(self.block.lipschitz[0]),
+            needed=needed,
+            outgrown=self.block.watch.outgrown(),
+        )
         self.course.note(round, residual, sample)
         if sample.outgrown:  # these rounds will be undone
             self.course.verdict = None
         gap = self.gap(x) if self.gap and residual < math.inf else None
         found = {"residual": residual, "residual_norm": imbalance, "restricted_gap": gap}
         self.history.add({"round": round, "seconds": time.monotonic() - self.began} | found)
-        for _, text in self.block.take_warnings():
+        for _, text in self.block.watch.take_warnings():
             self.warnings.append(f"the agent: {text}")
             say(f"warning: {self.warnings[-1]}")
         return sample

@@ -38,7 +38,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "setup_exchanges": max(0, counts["exchanges"] - driver.round),
         "reductions": setup.network.reductions,
         "messages": messages,
-        "bytes": 8 * setup.block.dim * messages,
+        "bytes": setup.network.message_bytes * messages,
         "wire_bytes": counts["wire_bytes"],
         "seconds": seconds | {"metrics": driver.sample_seconds},
         "resumed_from": driver.resumed_from,

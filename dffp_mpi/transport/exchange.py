@@ -1,5 +1,6 @@
-"""The network as a method sees it: a weighted exchange with the neighbours, and a few shared scalars."""
+"""What a method can do with other agents: a weighted exchange with the neighbours, and a few shared scalars."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,39 +48,57 @@ class Atlas:
 
 
 class Exchange:
-    """Attributes:
-    size: the number of agents.
-    degrees: of this rank's agents.
-    message: the rows that this rank's agents send next.
-    mixed: (I − W)·message, after an exchange.
-    reductions: how often scalars were shared.
+    """Each agent sends one message to all its neighbours, and gets their weighted differences from its own.
+
+    Attributes:
+        size: the number of agents.
+        degrees: of this rank's agents.
+        message: what this rank's agents send next, each in the given `shape`.
+        mixed: (I − W)·message, after an exchange.
+        reductions: how often scalars were shared.
+        message_bytes, halo_bytes: of one message, and of all that this rank gets from others in an exchange.
     """
 
-    def __init__(self, world: World, part: Part, size: int, dim: int, atlas: Atlas | None) -> None:
+    def __init__(self, world: World, part: Part, size: int, shape: tuple[int, ...], atlas: Atlas | None) -> None:
         self.size = size
         self.degrees = np.diff(part.offsets)
         self.reductions = 0
         self._world, self._part, self._atlas = world, part, atlas
-        own = part.agents.size
-        self._rows = np.zeros((own + part.halo.size, dim))
-        self.message, self.mixed = self._rows[:own], np.zeros((own, dim))
         self._weights = np.zeros(part.neighbours.size)
-        on_border = np.zeros(own, dtype=bool)
-        on_border[np.repeat(np.arange(own), self.degrees)[part.neighbours >= own]] = True
+        senders, width = self._senders(), math.prod(shape)
+        own = senders.agents.size
+        rows, results = np.zeros((own + senders.halo.size, width)), np.zeros((own, width))
+        self.message, self.mixed = rows[:own].reshape(own, *shape), results.reshape(own, *shape)
+        self.message_bytes, self.halo_bytes = 8 * width, rows[own:].nbytes
+        self._meanwhile, self._afterwards = self._bind(senders, rows, results)
+        world.connect(senders, rows)
+
+    def _senders(self) -> Part:
+        """What each row of the buffer is, and where it goes."""
+        return self._part
+
+    def _bind(self, part: Part, rows: Rows, mixed: Rows) -> tuple[Callable[[], None] | None, Callable[[], None]]:
+        """Inner agents mix while the rest is under way, and those on the border after that."""
+        on_border = np.zeros(len(mixed), dtype=bool)
+        on_border[np.repeat(np.arange(len(mixed)), self.degrees)[part.neighbours >= len(mixed)]] = True
         inner, border = (
-            bind(mix_rows, self._rows, np.flatnonzero(which), part.offsets, part.neighbours, self._weights, self.mixed)
+            bind(mix_rows, rows, np.flatnonzero(which), part.offsets, part.neighbours, self._weights, mixed)
             for which in (~on_border, on_border)
         )
-        self._mix_inner, self._mix_border = None if on_border.all() else inner, border
-        world.connect(part, self._rows)
+        return None if on_border.all() else inner, border
 
     def exchange(self) -> None:
-        """Send `message` to the neighbours and fill `mixed`. Inner agents mix while the rest is under way."""
-        self._world.exchange(self._mix_inner)
-        self._mix_border()
+        """Send `message` to the neighbours and fill `mixed`."""
+        self._world.exchange(self._meanwhile)
+        self._afterwards()
 
     def mix(self, rows: Rows) -> Rows:
-        """(I − W)·rows, for a method's start. It is counted as an exchange."""
+        """(I − W)·rows, for a method's start: a vector an agent, or a whole message. It counts as an exchange."""
+        one_of_several = np.ndim(rows) == 2 < self.message.ndim
+        mixed = self._mix(rows[:, None] if one_of_several else rows)
+        return mixed[:, 0].copy() if one_of_several else mixed
+
+    def _mix(self, rows: Rows) -> Rows:
         self.message[:] = rows
         self.exchange()
         return self.mixed.copy()

@@ -5,7 +5,10 @@ import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from types import SimpleNamespace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError, InputError, describe
@@ -109,3 +112,15 @@ class World:
 
     def close(self) -> None:
         pass
+
+
+def sum_by_name(world: World, **own: Any) -> SimpleNamespace:
+    """Add up numbers and vectors over the ranks, all in one reduction."""
+    numbers = {name: value for name, value in own.items() if not isinstance(value, np.ndarray)}
+    vectors = {name: value for name, value in own.items() if name not in numbers}
+    totals = world.sum(np.concatenate([list(numbers.values()), *vectors.values()], dtype=np.float64))
+    end = len(numbers)
+    found = dict(zip(numbers, totals[:end].tolist(), strict=True))
+    for name, vector in vectors.items():
+        found[name], end = totals[end : end + vector.size], end + vector.size
+    return SimpleNamespace(**found)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.methods.auto.momentum_review import AutoGradient
+from dffp_mpi.methods.auto import momentum_review
 from dffp_mpi.operators import box, l1
 
 DIM = 5
@@ -143,16 +143,14 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     np.testing.assert_array_equal(resumed.local, solve(make_agent, rounds=130, **options).local)
 
 
-def test_repeated_setbacks_end_without_momentum_or_reviews():
+def test_repeated_setbacks_end_without_momentum_or_reviews(monkeypatch):
+    def always_fail(review, sums, rounds):
+        review._retreat()
+        review.step = review.step if review.is_over else 8.0
+
     problem = quadratics(4, 10)
-
-    class AlwaysFailing(AutoGradient):
-        def _review(self, sums):
-            self._retreat()
-            self.scale_steps(8 / self.step if self.setbacks < 6 else 1.0)
-            self.step = 8.0 if self.setbacks < 6 else self.step
-
-    result = solve(minimising(*problem), agents=4, method=AlwaysFailing)
+    monkeypatch.setattr(momentum_review.Review, "judge", always_fail)
+    result = solve(minimising(*problem), agents=4)
     assert_solved(result, minimiser(*problem), 830)
     assert result.summary["reductions"] == 1 + 6
 

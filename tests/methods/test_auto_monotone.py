@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.methods.auto.anchored_review import PLAIN_STEP, REVIEW_EVERY, AutoCocoercive, AutoMonotone
+from dffp_mpi.methods.auto.anchored import AutoCocoercive, AutoMonotone
+from dffp_mpi.methods.auto.anchored_review import PLAIN_STEP, REVIEW_EVERY, Review
 from dffp_mpi.operators import ball, box, half_space, l1
 
 DIM = 4
@@ -184,31 +185,30 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     np.testing.assert_array_equal(resumed.local, solve("matrix-game", rounds=170, **options).local)
 
 
-def test_repeated_failures_end_in_the_plain_round_whose_energy_falls():
+def test_repeated_failures_end_in_the_plain_round_whose_energy_falls(monkeypatch):
     """The energy is the V of docs/auto.md."""
     matrices, offsets = rotations(2, damping=0.02)
     solution, methods, states = zero_of(matrices, offsets), [], []
 
-    class AlwaysFailing(AutoMonotone):
-        def _review(self, sums):
-            methods.append(self)
-            self._retreat()
+    monkeypatch.setattr(Review, "judge", lambda review, sums, rounds, age: review._retreat(rounds))
 
+    class Watched(AutoMonotone):
         def receive(self, mixed):
-            if self.plain:
-                states.append((self.argument.copy(), self.v.copy(), self.y.copy()))
+            if self.review.plain:
+                methods.append(self)
+                states.append((self.argument.copy(), self.state.v.copy(), self.state.y.copy()))
             super().receive(mixed)
 
-    result = solve(affine(matrices, offsets), "path", 2, method=AlwaysFailing, tol=0, rounds=600)
+    result = solve(affine(matrices, offsets), "path", 2, method=Watched, tol=0, rounds=600)
     method = methods[-1]
-    assert result.status == "completed" and method.plain and method.step <= PLAIN_STEP
+    assert result.status == "completed" and method.review.step <= PLAIN_STEP
 
     def inner(a, b):  # between two agents A has only the eigenvalues 0 and 1, so v adds nothing to V
         return np.einsum("i,kij,kij->k", method.mass, a, b)
 
     z, _, y = map(np.array, zip(*states, strict=True))
     pull = method.steps[:, None] * np.einsum("iab,kib->kia", matrices, y - solution)
-    move, error, s = np.diff(z, axis=0), z[2:] - solution, method.step
+    move, error, s = np.diff(z, axis=0), z[2:] - solution, method.review.step
     energy = inner(error, error) + 2 * inner(pull[1:-1], move[1:])
     energy += 6 * s * inner(move[1:], move[1:]) + s * inner(move[:-1], move[:-1])
     assert energy.size > 300 and energy.min() > 0

@@ -26,6 +26,8 @@ RUNS = {
     "logistic": {"problem": "problems/learning/classifier.toml"},
     "vpp": {"problem": "vpp", "keys": {"periods": 3}},
     "python": {"problem": make_agent},
+    "own-method": {"problem": make_agent, "method": "problems/own_method.py:ReflectedPrimalDual"},
+    "planned-method": {"problem": make_agent, "method": "tests/release/planned_method.py:Planned"},
 } | {method: {"problem": "affine", "keys": {"size": 2, "family": "gradient"}, "method": method} for method in METHODS}
 
 

@@ -27,7 +27,7 @@ def python_names():
             yield path
             if value is dffp_mpi.Result:
                 yield from (f"{path}.{field.name}" for field in dataclasses.fields(value))
-            elif value is dffp_mpi.Method:
+            elif value in (dffp_mpi.Method, dffp_mpi.LinkMethod):
                 yield from (f"{path}.{member}" for member in vars(value) if not member.startswith("_"))
             elif inspect.isfunction(value) or dataclasses.is_dataclass(value):
                 yield from arguments(path, value)

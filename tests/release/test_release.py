@@ -45,6 +45,12 @@ def test_stored_results_give_a_report(tmp_path):
     assert f"{len(runs)} runs side by side" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("name", [name for name in STORED if "method" in RUNS[Path(name).name]])
+def test_a_named_method_has_the_iterates_that_it_had(name):
+    again = run(Path(name).name, rounds=STOPPED_AT, tol=0)
+    np.testing.assert_allclose(again.local, solution(HERE / name), rtol=0, atol=1e-12)
+
+
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_checkpoint_goes_on(name, tmp_path):
     stored, folder = HERE / name, shutil.copytree(HERE / name, tmp_path / "run")

@@ -14,216 +14,206 @@ For θ = 0 this is the map of PD3O (Yan, 2018). With w = (z, v), its anchor s, t
 The plain round has no anchor: w⁺ = w + Δw, with y = x + z − z⁻.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Stack, Vector
-from dffp_mpi.kernels.compiling import allocating_kernel, bind, kernel
-from dffp_mpi.methods.base import Method
-from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.exchange import Exchange
-
-LAST_MOVE, FIRST_Y, FIRST_PULL, FIRST_PUSH = range(4)
-
-
-class Sums(NamedTuple):
-    """Squared norms and one inner product, over all agents, in the metric of the splitting."""
-
-    primal: float  # Δz
-    dual: float  # Δv
-    jitter: float  # the change of Δz since the round before
-    size: float  # z and v
-    run: float  # the change of y over the epoch
-    rise: float  # the change of ΛGy over the epoch
-    along: float  # the inner product of these two
-    shift: float  # the change of z − x, which is Λξ, over the epoch
-    first: float  # Δw in the epoch's first round
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.auto.anchored_review import REVIEW_EVERY, Action, Review, Sums
+from dffp_mpi.methods.auto.weights import plan_weights
+from dffp_mpi.methods.base import Method, buffers, cocoercive_constants
+from dffp_mpi.network.graph import Graph
+from dffp_mpi.transport.exchange import Plan
 
 
-_FIRST = Sums._fields.index("first")
+class State(Fields):
+    x: Entry
+    z: Entry
+    v: Entry
+    y: Entry
+    before: Entry  # what the next extrapolation looks back to
+    s_z: Entry
+    s_v: Entry
+    kept_x: Entry  # the point to go back to
+    kept_z: Entry
+    kept_v: Entry
+    g: Scratch  # Gy
+    message: Scratch
+    mixed: Scratch
+    alpha: PerAgent
+    mass: PerAgent
+
+    @recurrence
+    def extrapolate(s, theta: float, plain: bool) -> None:
+        trail = s.z if plain else s.x
+        s.y, s.before = s.x + theta * (trail - s.before), trail
+
+    @recurrence
+    def reflect(s) -> None:
+        s.message = 2 * s.x - s.z - s.v - s.alpha * s.g
+
+    @recurrence
+    def update(s, age: int, rho: float, r: float, nu: float, plain: bool) -> None:
+        t = r + age
+        drift, weight = (0.0, 0.0) if plain else (rho * nu * (t - 1) / (r * t), r / (t + 1))
+        dv = s.mixed / s.mass
+        dz = s.message - s.x - dv
+        s.s_z += drift * dz
+        s.s_v += drift * dv
+        z, v = s.z + rho * dz, s.v + rho * dv
+        s.z = z + weight * (s.s_z - z)
+        s.v = v + weight * (s.s_v - v)
+
+    @recurrence
+    def change_steps(s, step: float, unit: float) -> None:
+        """z − x and v carry the step as a factor: rescale them, so that x and the multipliers stay."""
+        alpha = step / (unit * s.mass)
+        factor, s.alpha = alpha / s.alpha, alpha
+        s.z, s.v = s.x + factor * (s.z - s.x), factor * s.v
+
+    @recurrence
+    def anchor_here(s) -> None:
+        s.s_z, s.s_v = s.z, s.v
+
+    @recurrence
+    def keep(s) -> None:
+        s.kept_x, s.kept_z, s.kept_v = s.x, s.z, s.v
+
+    def go_back(s) -> None:
+        s.x = s.before = s.kept_x
+        s.z, s.v = s.kept_z, s.kept_v
 
 
-class AnchoredSplitting(Method):
-    """The state and the arithmetic. A subclass chooses the parameters, and when to restart.
+class Measures(Fields):
+    """Each agent's share of the review's `Sums`, and what it takes to find them."""
 
-    Attributes:
-        argument: z.
-        before: what the next extrapolation looks back to.
-        anchor: s, as an agent's z and v.
-        age: rounds since the last restart.
-        keep: call it to note the point that `go_back` returns to.
-    """
+    x: Entry
+    y: Entry
+    z: Entry
+    v: Entry
+    last_move: Entry  # Δz
+    first_y: Entry  # in the epoch's first round
+    first_pull: Entry  # ΛGy
+    first_push: Entry  # Λξ
+    message: Scratch
+    mixed: Scratch
+    mass: PerAgent
+    primal: PerAgent
+    dual: PerAgent
+    jitter: PerAgent
+    size: PerAgent
+    run: PerAgent
+    rise: PerAgent
+    along: PerAgent
+    shift: PerAgent
+    first: PerAgent
 
-    def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
-        super().__init__(agents, network, x, parameters)
-        count, dim = x.shape
-        self.y, self.before, self.v = (np.zeros((count, dim)) for _ in range(3))
-        self.anchor, self.kept, self.seen = (np.zeros((count, vectors, dim)) for vectors in (2, 3, 4))
-        self.sums = np.zeros((count, len(Sums._fields)))
-        self.mass = np.ones(count)
-        self.theta, self.rho, self.r, self.nu = 0.0, 1.0, 3.0, 1.0
-        self.age, self.plain = 0, False
-        x, z, v, message, mixed = self.x, self.argument, self.v, network.message, network.mixed
-        self._extrapolate_x = bind(_extrapolate, x, x, self.before, self.y)
-        self._extrapolate_z = bind(_extrapolate, x, z, self.before, self.y)
-        self._reflect = bind(_reflect, x, z, v, self.steps, message)
-        self._update = bind(_update, x, message, mixed, self.mass, z, v, self.anchor)
-        self._measure_at_x, self._measure_at_y = (
-            bind(_measure, x, y, z, v, message, mixed, self.mass, self.seen, self.sums) for y in (x, self.y)
+    @recurrence
+    def open_epoch(s, at_y: bool) -> None:
+        s.first_y, s.first_push, s.first_pull = s.y if at_y else s.x, s.z - s.x, 2 * s.x - s.z - s.v - s.message
+
+    @recurrence
+    def take(s, at_y: bool, first: bool) -> None:
+        """Before the update. Δv is measured by A⁻¹ − I, which makes its square (m − Am)·Dm."""
+        s.primal = s.dual = s.jitter = s.size = s.run = s.rise = s.along = s.shift = 0.0
+        dv = s.mixed / s.mass
+        dz = s.message - s.x - dv
+        dy = (s.y if at_y else s.x) - s.first_y
+        dg = 2 * s.x - s.z - s.v - s.message - s.first_pull
+        s.primal += dz * dz
+        s.dual += (s.message - dv) * dv
+        s.jitter += (dz - s.last_move) ** 2
+        s.size += s.z**2 + s.v**2
+        s.run += dy * dy
+        s.rise += dg * dg
+        s.along += dy * dg
+        s.shift += (s.z - s.x - s.first_push) ** 2
+        s.last_move = dz
+        s.first = s.primal + s.dual if first else s.first
+
+
+class AutoMonotone(Method):
+    """`age` counts the rounds since the last restart."""
+
+    name = "auto-monotone"
+
+    def prepare(self) -> None:
+        plan = self.network.plan(_plan, self.agents.lipschitz, self._inverse_cocoercivity(), mixing="metropolis")
+        self.mass, found = plan.agents["mass"], plan.shared
+        self.review = review = Review(
+            found["gap"], found["unit"], bool(found["cocoercive"]), constant=bool(found["constant"])
         )
-        self._totals = bind(_add_rows, self.sums)
-        self._rescale = bind(_rescale, x, z, v, self.steps, self.mass)
-        self._anchor_here = bind(_anchor_here, z, v, self.anchor)
-        self.keep = bind(_keep, x, z, v, self.kept)
+        self.steps[:], self.on_trial = review.step / (review.unit * self.mass), review.on_trial
+        self.chosen = {
+            "scheme": f"anchored splitting for {'co-coercive' if review.cocoercive else 'monotone'} G",
+            "gap": review.gap,
+            "first_step": review.step,
+        }
+
+    def _inverse_cocoercivity(self) -> Vector:
+        return np.full(self.agents.size, np.inf)
+
+    def start(self) -> None:
+        s = self.state = State(z=self.argument, alpha=self.steps, mass=self.mass, **buffers(self))
+        self.measures = Measures(y=s.y, z=s.z, v=s.v, mass=s.mass, **buffers(self))
+        s.z = s.x
+        self.resolve()
+        s.before, self.rounds = s.x, 0
+        self._restart()
 
     def send(self, message: Rows) -> None:
-        if self.theta:
-            (self._extrapolate_z if self.plain else self._extrapolate_x)(self.theta)
-        self.agents.apply(self.y if self.theta else self.x, message)
-        self._reflect()
+        s, review = self.state, self.review
+        if review.theta:
+            s.extrapolate(review.theta, review.plain)
+        self.agents.apply(s.y if review.theta else s.x, s.g)
+        s.reflect()
 
-    def advance(self) -> None:
-        self._update(self.age, self.rho, self.r, self.nu, self.plain)
+    def receive(self, mixed: Rows) -> None:
+        review, due = self.review, False
+        if not review.plain:
+            self.rounds += 1
+            until_review = -self.rounds % REVIEW_EVERY
+            if self.age == 0:
+                self.measures.open_epoch(review.theta > 0)
+            if until_review <= 1 or self.age == 0:  # `jitter` needs two rounds in a row
+                self.measures.take(review.theta > 0, self.age == 0)
+            due = until_review == 0
+        self.state.update(self.age, review.rho, review.r, review.nu, review.plain)
         self.age += 1
         self.agents.resolve(self.argument, self.steps, self.x)
+        if due:
+            sums = Sums(*self.network.sum(self.measures.totals(Sums._fields, self.mass)).tolist())
+            self._follow(review.judge(sums, self.rounds, self.age))
 
-    def measure(self) -> None:
-        """Take each agent's share of the sums, before `advance`. `jitter` needs two rounds in a row."""
-        (self._measure_at_y if self.theta else self._measure_at_x)(self.age == 0)
+    def _follow(self, action: Action) -> None:
+        s, review = self.state, self.review
+        if action == "go on":
+            s.keep()
+            return
+        if action == "go back":
+            s.go_back()
+        s.change_steps(review.step, review.unit)
+        if review.plain:
+            s.before = s.z
+        self.on_trial = review.on_trial
+        self._restart()
 
-    def share_sums(self) -> Sums:
-        return Sums(*self.network.sum(self._totals()).tolist())
-
-    def change_steps(self, step: float, unit: float) -> None:
-        """Make each αᵢ = step/(unit·massᵢ)."""
-        self._rescale(step, unit)
-
-    def restart(self) -> None:
-        self._anchor_here()
+    def _restart(self) -> None:
+        self.state.anchor_here()
+        self.state.keep()
         self.age = 0
-        self.keep()
-
-    def go_back(self) -> None:
-        """Return to the point that was last kept."""
-        self.x[:], self.argument[:], self.v[:] = self.kept.swapaxes(0, 1)
-        self.before[:] = self.x
 
 
-@allocating_kernel
-def _add_rows(rows: Rows) -> Vector:
-    total = np.zeros(rows.shape[1])
-    for i in range(rows.shape[0]):
-        for j in range(rows.shape[1]):
-            total[j] += rows[i, j]
-    return total
+class AutoCocoercive(AutoMonotone):
+    name = "auto-cocoercive"
+    needs = "cocoercive"
+
+    def _inverse_cocoercivity(self) -> Vector:
+        return cocoercive_constants(self.agents)
 
 
-@kernel
-def _rescale(x: Rows, z: Rows, v: Rows, steps: Vector, mass: Vector, step: float, unit: float) -> None:
-    """z − x and v carry the step as a factor: rescale them, so that x and the multipliers stay."""
-    for i in range(x.shape[0]):
-        new_step = step / (unit * mass[i])
-        factor, steps[i] = new_step / steps[i], new_step
-        for j in range(x.shape[1]):
-            z[i, j], v[i, j] = x[i, j] + factor * (z[i, j] - x[i, j]), factor * v[i, j]
-
-
-@kernel
-def _anchor_here(z: Rows, v: Rows, s: Stack) -> None:
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            s[i, 0, j], s[i, 1, j] = z[i, j], v[i, j]
-
-
-@kernel
-def _keep(x: Rows, z: Rows, v: Rows, kept: Stack) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            kept[i, 0, j], kept[i, 1, j], kept[i, 2, j] = x[i, j], z[i, j], v[i, j]
-
-
-@kernel
-def _extrapolate(x: Rows, trail: Rows, before: Rows, y: Rows, theta: float) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            y[i, j], before[i, j] = x[i, j] + theta * (trail[i, j] - before[i, j]), trail[i, j]
-
-
-@kernel
-def _reflect(x: Rows, z: Rows, v: Rows, steps: Vector, g: Rows) -> None:
-    """Turn g = Gy into the message."""
-    for i in range(x.shape[0]):
-        step = steps[i]
-        for j in range(x.shape[1]):
-            g[i, j] = 2.0 * x[i, j] - z[i, j] - v[i, j] - step * g[i, j]
-
-
-@kernel
-def _update(
-    x: Rows,
-    message: Rows,
-    mixed: Rows,
-    mass: Vector,
-    z: Rows,
-    v: Rows,
-    s: Stack,
-    age: int,
-    rho: float,
-    r: float,
-    nu: float,
-    plain: bool,
-) -> None:
-    t = r + age
-    drift, weight = (0.0, 0.0) if plain else (rho * nu * (t - 1) / (r * t), r / (t + 1))
-    for i in range(x.shape[0]):
-        per_mass = 1.0 / mass[i]
-        for j in range(x.shape[1]):
-            dv = per_mass * mixed[i, j]
-            dz = message[i, j] - x[i, j] - dv
-            anchor_z, moved_z = s[i, 0, j] + drift * dz, z[i, j] + rho * dz
-            anchor_v, moved_v = s[i, 1, j] + drift * dv, v[i, j] + rho * dv
-            s[i, 0, j], z[i, j] = anchor_z, moved_z + weight * (anchor_z - moved_z)
-            s[i, 1, j], v[i, j] = anchor_v, moved_v + weight * (anchor_v - moved_v)
-
-
-@kernel
-def _measure(
-    x: Rows,
-    y: Rows,
-    z: Rows,
-    v: Rows,
-    message: Rows,
-    mixed: Rows,
-    mass: Vector,
-    seen: Stack,
-    sums: Rows,
-    first: bool,
-) -> None:
-    """Fill a row of `sums` an agent. Δv is measured by A⁻¹ − I, which makes its square (m − Am)·Dm."""
-    for i in range(x.shape[0]):
-        last_move, first_y, per_mass = seen[i, LAST_MOVE], seen[i, FIRST_Y], 1.0 / mass[i]
-        first_pull, first_push = seen[i, FIRST_PULL], seen[i, FIRST_PUSH]  # ΛGy and Λξ
-        if first:
-            for j in range(x.shape[1]):
-                first_y[j], first_push[j] = y[i, j], z[i, j] - x[i, j]
-                first_pull[j] = 2.0 * x[i, j] - z[i, j] - v[i, j] - message[i, j]
-        primal = dual = jitter = size = run = rise = along = shift = 0.0
-        for j in range(x.shape[1]):
-            dv = per_mass * mixed[i, j]
-            dz = message[i, j] - x[i, j] - dv
-            dy = y[i, j] - first_y[j]
-            dg = 2.0 * x[i, j] - z[i, j] - v[i, j] - message[i, j] - first_pull[j]
-            primal += dz * dz
-            dual += (message[i, j] - dv) * dv
-            jitter += (dz - last_move[j]) ** 2
-            size += z[i, j] ** 2 + v[i, j] ** 2
-            run += dy * dy
-            rise += dg * dg
-            along += dy * dg
-            shift += (z[i, j] - x[i, j] - first_push[j]) ** 2
-            last_move[j] = dz
-        for column, total in enumerate((primal, dual, jitter, size, run, rise, along, shift)):
-            sums[i, column] = mass[i] * total
-        if first:
-            sums[i, _FIRST] = mass[i] * (primal + dual)
+def _plan(graph: Graph, _: Vector, lipschitz: Vector, inverse_cocoercivity: Vector) -> Plan:
+    # A G that mostly rotates is barely co-coercive, and gets longer steps as a monotone one.
+    cocoercive = inverse_cocoercivity.sum() <= 2.5 * lipschitz.sum()
+    plan = plan_weights(graph, np.maximum(inverse_cocoercivity, lipschitz) if cocoercive else lipschitz)
+    plan.shared |= {"cocoercive": cocoercive, "constant": not lipschitz.any()}
+    return plan

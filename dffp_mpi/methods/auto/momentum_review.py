@@ -1,4 +1,4 @@
-"""`auto` where each Gᵢ is a convex function's gradient: the choices that steer the round in `momentum.py`.
+"""The choices that steer the round in `momentum.py`. They rest on a few shared numbers, and touch no vector.
 
 Agent i's step is `step`/Lᵢ, and that one number is all there is to choose: a longer step speeds up what the
 agents agree on, and slows their coming to agree. At a review they add up eight numbers, and move it towards
@@ -6,10 +6,8 @@ the value at which x and the multipliers travel equally far, as PDLP does (Apple
 """
 
 import math
-
-from dffp_mpi.arrays import Rows
-from dffp_mpi.methods.auto.momentum import MomentumSplitting, Sums
-from dffp_mpi.methods.auto.weights import plan_weights
+from dataclasses import dataclass
+from typing import NamedTuple
 
 _ROUND_OFF = 1e-26  # squared: a movement below this share of the state says nothing
 
@@ -29,64 +27,67 @@ _MOST_GROWTH = 100.0  # of the mean squared residual, from one window to the nex
 _MOST_SETBACKS = 6
 
 
-class AutoGradient(MomentumSplitting):
-    """The splitting with its reviews.
+class Sums(NamedTuple):
+    """What happened since the last review, over all agents. Norms are weighted by `mass`."""
 
-    Attributes:
-        step: αᵢ·unit·massᵢ, the same for all agents.
-        mean_curvature: the agents' curvature as last seen, as a share of unit·mass.
-        last_energy: the last window's mean squared residual, or 0 if it is not known.
-        setbacks: the windows in which that grew too much.
+    primal: float  # ‖Δx‖²
+    dual: float  # ‖Δv‖², measured by A⁻¹
+    size: float  # ‖x‖² + ‖v‖² + ‖ΛGy‖²
+    energy: float  # the rounds' squared residuals
+    y_run: float  # ‖Δy‖²
+    g_rise: float  # ⟨ΛΔG, Δy⟩
+    t_rise: float  # ⟨ΛΔξ, Δx⟩
+    seen_curvature: float  # of the agents that saw one, added up
+
+
+@dataclass
+class Review:
+    """Attributes:
+    step: αᵢ·unit·massᵢ, the same for all agents.
+    margin: the factor between the curvature that is seen and the one that is assumed.
+    mean_curvature: the agents' curvature as last seen, as a share of unit·mass.
+    last_energy: the last window's mean squared residual, or 0 if it is not known.
+    setbacks: the windows in which that grew too much.
     """
 
-    name = "auto-gradient"
-    needs = "gradient"
+    gap: float
+    unit: float
+    agents: int
 
-    def prepare(self) -> None:
-        lipschitz = self.agents.lipschitz
-        plan = self.network.plan(lambda graph, _, own: plan_weights(graph, own), lipschitz, mixing="metropolis")
-        self.mass, self.unit, self.gap = plan.agents["mass"], plan.shared["unit"], plan.shared["gap"]
-        self.step = _on_grid(min(_FIRST_STEP, _FIRST_STEP_BY_GAP * math.sqrt(self.gap)))
-        self.steps = self.step / (self.unit * self.mass)
-        self.chosen = {"scheme": "splitting with momentum for gradients", "gap": self.gap, "first_step": self.step}
-
-    def start(self) -> None:
-        super().start()
-        self.rounds = self.last_review = self.setbacks = 0
-        self.next_review = 1
+    def __post_init__(self) -> None:
+        self.step, self.margin = _on_grid(min(_FIRST_STEP, _FIRST_STEP_BY_GAP * math.sqrt(self.gap))), 1.2
+        self.last_review, self.next_review, self.setbacks = 0, 1, 0
         self.mean_curvature = self.last_energy = 0.0
 
-    def receive(self, mixed: Rows) -> None:
-        self.advance()
-        self.rounds += 1
-        if self.rounds == self.next_review and self.setbacks < _MOST_SETBACKS:
-            if self.last_review:
-                self._review(self.share_sums())
-            self.open_window()
-            window = max(_SHORTEST_WINDOW, _CROSSINGS / math.sqrt(self.gap), _WINDOW_SHARE * self.rounds)
-            self.last_review, self.next_review = self.rounds, self.rounds + int(window)
+    @property
+    def is_over(self) -> bool:
+        return self.setbacks >= _MOST_SETBACKS
 
-    def _review(self, sums: Sums) -> None:
+    def schedule(self, rounds: int) -> None:
+        window = max(_SHORTEST_WINDOW, _CROSSINGS / math.sqrt(self.gap), _WINDOW_SHARE * rounds)
+        self.last_review, self.next_review = rounds, rounds + int(window)
+
+    def judge(self, sums: Sums, rounds: int) -> None:
         if not _ROUND_OFF * sums.size < sums.primal + sums.dual < math.inf:
             self.last_energy = 0.0
             return
-        self.mean_curvature = sums.curvature / (self.unit * self.network.size) or self.mean_curvature
-        energy = sums.energy / (self.step * (self.rounds - self.last_review))
+        self.mean_curvature = sums.seen_curvature / (self.unit * self.agents) or self.mean_curvature
+        energy = sums.energy / (self.step * (rounds - self.last_review))
         if energy > _MOST_GROWTH * self.last_energy > 0:
             self._retreat()
         else:
-            change = (min(self._balanced_step(sums), self._longest_step(sums)) / self.step) ** _GAIN
+            change = (min(self._balanced_step(sums), self._longest_step(sums, rounds)) / self.step) ** _GAIN
             self._set_step(self.step * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
         self.last_energy = energy
 
     def _balanced_step(self, sums: Sums) -> float:
         return self.step * _PRIMAL_WEIGHT * math.sqrt(sums.primal / sums.dual) if sums.dual > 0 else math.inf
 
-    def _longest_step(self, sums: Sums) -> float:
+    def _longest_step(self, sums: Sums, rounds: int) -> float:
         """The step at which θ is Nesterov's: 2/k, or about √(μ/L) for the curvature μ along the way just gone."""
         if not self.mean_curvature:
             return math.inf
-        longest = self.rounds / (2 * self.mean_curvature)
+        longest = rounds / (2 * self.mean_curvature)
         rises = (sums.g_rise, sums.y_run), (sums.t_rise, sums.primal)
         mu = sum(rise / run for rise, run in rises if rise > 0 and run > 0) / self.step
         return min(longest, math.sqrt(_DAMPING / self.mean_curvature / mu)) if mu else longest
@@ -94,14 +95,11 @@ class AutoGradient(MomentumSplitting):
     def _retreat(self) -> None:
         """Trust the curvature seen less. In the end keep a step with θ = 1, for which NIDS's theorem holds."""
         self.setbacks += 1
-        self.distrust_curvature(_LARGEST_CHANGE)
+        self.margin *= _LARGEST_CHANGE
         self._set_step(self.step / _LARGEST_CHANGE if self.setbacks < _MOST_SETBACKS else min(self.step, 1.0))
 
     def _set_step(self, step: float) -> None:
-        step = _on_grid(min(max(step, 1 / _WIDEST_RANGE), _WIDEST_RANGE))
-        if step != self.step:
-            self.scale_steps(step / self.step)
-            self.step = step
+        self.step = _on_grid(min(max(step, 1 / _WIDEST_RANGE), _WIDEST_RANGE))
 
 
 def _on_grid(step: float) -> float:

@@ -1,0 +1,79 @@
+"""What a checkpoint holds of a method, by name."""
+
+import json
+from dataclasses import dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.kernels.recurrence import Fields
+from dffp_mpi.methods.base import LinkMethod, Method
+
+_GIVEN = ("agents", "network", "parameters")
+_OF_LINKS = ("links", "link_state")
+
+
+@dataclass
+class MethodState:
+    """The arrays are the method's own, and no copies."""
+
+    by_agent: dict[str, NDArray[Any]]
+    by_link: dict[str, NDArray[Any]]
+    shared: dict[str, Any]
+
+
+def state_of(method: Method, label: str) -> MethodState:
+    state, skipped = MethodState({}, {}, {}), [*_GIVEN]
+    if isinstance(method, LinkMethod):
+        state.by_link, skipped = method.link_state, [*_GIVEN, *_OF_LINKS]
+        for name, value in method.link_state.items():
+            if not (isinstance(name, str) and _has_rows(value, method.links.row.size)):
+                raise InputError(
+                    f"A checkpoint cannot hold link_state[{name!r}] of {label}. "
+                    "Make it an array with a row a link, under a name that is text."
+                )
+    for name, value in vars(method).items():
+        if _has_rows(value, method.agents.size):
+            state.by_agent[name] = value
+        elif isinstance(value, Fields):
+            state.by_agent |= {f"{name}.{field}": array for field, array in value.lasting().items()}
+        elif name not in skipped and not callable(value):
+            try:
+                plain = vars(value) if is_dataclass(value) else value
+                state.shared[name] = json.loads(json.dumps(plain, default=_plain_number))
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"A checkpoint cannot hold the attribute '{name}' of {label}. Make it an array "
+                    "with a row an agent, or a number, a string or a list of these."
+                ) from None
+    return state
+
+
+def restore_state(method: Method, own: MethodState, saved: MethodState) -> None:
+    """Arrays are filled in place where they can be, since kernels are bound to them."""
+    for holder, arrays, values in (
+        (vars(method), own.by_agent, saved.by_agent),
+        (own.by_link, own.by_link, saved.by_link),
+    ):
+        for name, array in values.items():
+            if name in arrays and arrays[name].shape == array.shape:
+                arrays[name][...] = array
+            else:
+                holder[name] = array.copy()
+    for name, value in saved.shared.items():
+        if is_dataclass(held := vars(method).get(name)):
+            vars(held).update(value)
+        else:
+            vars(method)[name] = value
+
+
+def _has_rows(value: Any, rows: int) -> bool:
+    return isinstance(value, np.ndarray) and value.shape[:1] == (rows,) and not value.dtype.hasobject
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError
