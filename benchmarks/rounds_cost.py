@@ -39,11 +39,11 @@ def families() -> Iterator[Family]:
 
 def turn(setup: Setup) -> float:
     """Microseconds a round."""
-    method, network, began = setup.method, setup.network, time.process_time()
+    method, exchange, began = setup.method, setup.exchange, time.process_time()
     for _ in range(ROUNDS):
-        method.send(network.message)
-        network.exchange()
-        method.receive(network.mixed)
+        method.send(exchange.message)
+        exchange.exchange()
+        method.receive(exchange.mixed)
     return 1e6 * (time.process_time() - began) / ROUNDS
 
 

@@ -32,13 +32,13 @@ class Checkpoints:
         setup = self._setup
         own = self._state()
         by_agent = _prefixed("agents.", setup.block.state()) | _prefixed("method.", own.by_agent)
-        arrays = setup.network.gather(by_agent | {"probes": self._probes})
-        if isinstance(setup.network, LinkExchange):
-            arrays |= _prefixed("links.", setup.network.gather_links(own.by_link))
+        arrays = setup.exchange.gather(by_agent | {"probes": self._probes})
+        if isinstance(setup.exchange, LinkExchange):
+            arrays |= _prefixed("links.", setup.exchange.gather_links(own.by_link))
         if not setup.atlas:
             return
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
-        record |= {"method": own.shared, "reductions": setup.network.reductions, "history": history.names}
+        record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         try:
             whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -56,7 +56,7 @@ class Checkpoints:
     def restore(self) -> tuple[dict[str, Any], History]:
         """Put the newest whole checkpoint into the method and the agents, and return the driver's share."""
         setup, history, own = self._setup, History(), self._state()
-        probes = setup.network.gather({"probes": self._probes})
+        probes = setup.exchange.gather({"probes": self._probes})
         record: dict[str, Any] = {}
         arrays: Arrays = {}
         if setup.world.is_root:
@@ -67,9 +67,9 @@ class Checkpoints:
                 name_the_fields(record, arrays, own.by_agent)
         by_link = _under("links.", arrays)
         by_agent = {name: array for name, array in arrays.items() if name.startswith(("agents.", "method."))}
-        saved = setup.network.plan(lambda graph, _: Plan(arrays["weights"], by_agent)).agents
-        if isinstance(setup.network, LinkExchange):
-            by_link = setup.network.scatter_links(by_link)
+        saved = setup.exchange.plan(lambda graph, _: Plan(arrays["weights"], by_agent)).agents
+        if isinstance(setup.exchange, LinkExchange):
+            by_link = setup.exchange.scatter_links(by_link)
         record = setup.world.broadcast(record)
         state = MethodState(_under("method.", saved), by_link, record["method"])
         for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - by_link.keys()):
@@ -77,7 +77,7 @@ class Checkpoints:
         for name, array in setup.block.state().items():
             array[...] = saved[f"agents.{name}"]
         restore_state(setup.method, own, state)
-        setup.network.reductions = record["reductions"]
+        setup.exchange.reductions = record["reductions"]
         return record["driver"], history
 
     def _state(self) -> MethodState:

@@ -34,7 +34,7 @@ class Driver:
         self._earlier = {"exchanges": 0, "wire_bytes": 0, "seconds": 0.0}
         self._exchanges_at_first = setup.world.exchanges
         self._began = time.monotonic()
-        self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.network.halo_bytes)]))[0])
+        self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.exchange.halo_bytes)]))[0])
 
     def counts(self) -> dict[str, Any]:
         new = self._setup.world.exchanges - self._exchanges_at_first
@@ -105,9 +105,9 @@ class Driver:
         return ending
 
     def _advance(self, until: int) -> None:
-        method, network, world = self._setup.method, self._setup.network, self._setup.world
-        send, receive, exchange = method.send, method.receive, network.exchange
-        message, mixed = network.message, network.mixed
+        method, world = self._setup.method, self._setup.world
+        send, receive, exchange = method.send, method.receive, self._setup.exchange.exchange
+        message, mixed = self._setup.exchange.message, self._setup.exchange.mixed
         while self.round < until:
             self.round += 1
             send(message)
@@ -152,7 +152,7 @@ class Driver:
         if self.course.ending(setup.job):
             return
         if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
-            setup.network.reductions += 1  # the numbers that the metrics carried
+            setup.exchange.reductions += 1  # the numbers that the metrics carried
             setup.method.prepare()
             setup.method.start()
 

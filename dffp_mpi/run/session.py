@@ -118,7 +118,7 @@ class _Session:
             rows = np.array(model.rows(setup.method.x))
             details = model.details(setup.method.x, last.mean, last.total)
         self.running = False
-        solution = setup.network.gather({"rows": rows}) if self.job.out else {}
+        solution = setup.exchange.gather({"rows": rows}) if self.job.out else {}
         summary: dict[str, Any] = {}
         if setup.atlas:
             tables = {**history_file(driver.history), **details.tables}

@@ -1,4 +1,4 @@
-"""From a job to every rank's agents, network and method. Bad input is found here, before anything is written."""
+"""From a job to every rank's agents, exchange and method. Bad input is found here, before anything is written."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +37,7 @@ class Setup:
     problem: Problem
     site: Site
     block: Block
-    network: Exchange
+    exchange: Exchange
     method: Method
     method_name: str
     start: Vector
@@ -74,13 +74,15 @@ def set_up(job: Job, world: World) -> Setup:
     shares_resolvent = all(name and name == block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
     chosen = fit_method(wanted, offered, problem.common.kind)
-    network = open_exchange(chosen, world, site.part, site.count, block.dim, atlas)
-    method = chosen(block, network, np.tile(start, (block.size, 1)), _parameters(chosen, problem))
+    exchange = open_exchange(chosen, world, site.part, site.count, block.dim, atlas)
+    method = chosen(block, exchange, np.tile(start, (block.size, 1)), _parameters(chosen, problem))
     method.prepare()
     name = name_of(wanted) if wanted else "auto"
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:
         notes.append(f"{name} weighs the edges itself, so your mixing matrix is not used. To use it, name a method.")
-    return Setup(job, world, problem, site, block, network, method, name, start, shares_resolvent, atlas, owners, notes)
+    return Setup(
+        job, world, problem, site, block, exchange, method, name, start, shares_resolvent, atlas, owners, notes
+    )
 
 
 def _lay_out(problem: Problem, job: Job, world: World) -> tuple[Atlas | None, Indices | None, list[str], Site]:
