@@ -5,8 +5,9 @@ BIN := $(VENV)/bin
 PYTEST_FLAGS ?=
 # Tests side by side. With 0 they run in pytest's own process.
 TEST_JOBS ?= 2
+STRESS_FLAGS ?= --jobs 2
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench stress
 
 demo: $(VENV)/.installed
 	$(BIN)/dffp run matrix-game --graph cycle --agents 10 --ranks 10
@@ -25,6 +26,9 @@ lint: $(VENV)/.installed-lint
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/cost_model.py
+
+stress: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.stress $(STRESS_FLAGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
