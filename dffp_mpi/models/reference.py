@@ -3,6 +3,8 @@
 from dffp_mpi.errors import describe
 from dffp_mpi.models.base import Model, Reference
 
+WITHHELD = "The central reference failed, so the run is not scored: "
+
 
 def find_reference(model: Model, wanted: bool | None, notes: list[str]) -> Reference | None:
     """Collective. By default only a generated problem has one. The root's `notes` say why there is none."""
@@ -16,5 +18,5 @@ def find_reference(model: Model, wanted: bool | None, notes: list[str]) -> Refer
             notes += [reference.note] if reference.note else []
         except Exception as error:
             cause = str(error) if isinstance(error, ArithmeticError) else describe(error)
-            notes.append(f"The central reference failed, so the run is not scored: {cause}")
+            notes.append(WITHHELD + cause)
     return world.broadcast(reference)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from dffp_mpi.files.hints import counted
+from dffp_mpi.report.checks import checks_section
 from dffp_mpi.report.convergence import convergence_section
 from dffp_mpi.report.cost import cost_section
 from dffp_mpi.report.graph_section import graph_section
@@ -58,7 +59,11 @@ def _chapter(run: Run, name: str, middle: list[Section]) -> Chapter:
     size = f"{counted(summary.agents, 'agent')} on {counted(summary.ranks, 'rank')}"
     subtitle = " · ".join([summary.kind, size, f"method {method}", f"status {summary.status}"])
     sections = [solution_section(run), *middle, repeat_section(run)]
-    return Chapter(name, subtitle, sections, judge(run), summary.warnings, summary.notes)
+    if summary.checks:  # they come before an answer that fails them
+        sections.insert(int(all(check.passed for check in summary.checks)), checks_section(summary.checks))
+    verdict = judge(run)
+    notes = [note for note in summary.notes if note not in verdict.reasons]
+    return Chapter(name, subtitle, sections, verdict, summary.warnings, notes)
 
 
 def _side_by_side(runs: Sequence[Run], names: list[str]) -> Chapter:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dffp_mpi.files.hints import counted
+from dffp_mpi.models.reference import WITHHELD
+from dffp_mpi.report.checks import failure
 from dffp_mpi.report.wording import scientific
 from dffp_mpi.results.load_run import Run
 
@@ -36,7 +38,16 @@ def judge(run: Run) -> Verdict:
     if gap is not None:
         reasons.append(f"The optimality gap against the central solution is {scientific(gap)}.")
     elif not summary.reference:
-        reasons.append("The run was not scored against a central solution.")
+        withheld = [note for note in summary.notes if note.startswith(WITHHELD)]
+        reasons += withheld or ["The run was not scored against a central solution."]
+    failed = [check for check in summary.checks if not check.passed]
+    if failed and summary.rounds and summary.status not in _UNFINISHED:
+        names = ", ".join(check.name for check in failed)
+        headline = f"The answer fails {counted(len(failed), 'check')}: {names}."
+        # A run of a fixed number of rounds claims nothing, so a failed check contradicts only `converged`.
+        return Verdict(
+            "no" if summary.status == "converged" else "doubtful", headline, [*map(failure, failed), *reasons]
+        )
     doubt = _doubt(run, gap)
     return Verdict("doubtful" if doubt else "yes", doubt or "The answer can be trusted.", reasons)
 
@@ -56,10 +67,13 @@ def _doubt(run: Run, gap: float | None) -> str | None:
         return _UNFINISHED[summary.status]
     if not summary.rounds:
         return "This is only the starting point: no round was run."
+    rough = residual is None or residual > _ROUGH_RESIDUAL
+    if gap is not None and gap > _FAR_FROM_REFERENCE:
+        if rough:
+            return "The answer is rough, and far from the central solution."
+        return "The residual is small, but the answer is far from the central solution."
     if summary.warnings:
         return f"Read the {counted(len(summary.warnings), 'warning')} before you trust the answer."
-    if residual is None or residual > _ROUGH_RESIDUAL:
+    if rough:
         return f"The answer is rough: its residual is above {_ROUGH_RESIDUAL:g}."
-    if gap is not None and gap > _FAR_FROM_REFERENCE:
-        return "The residual is small, but the answer is far from the central solution."
     return None

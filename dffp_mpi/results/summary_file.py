@@ -46,6 +46,14 @@ class Given(msgspec.Struct):
     mixing: str | None = None
 
 
+class Check(msgspec.Struct):
+    name: str
+    value: float | None
+    limit: float | None
+    passed: bool
+    where: str = ""
+
+
 class Summary(msgspec.Struct):
     status: str
     message: str
@@ -67,6 +75,7 @@ class Summary(msgspec.Struct):
     files: list[str]
     chosen_method: str | None = None
     resumed_from: Count | None = None
+    checks: list[Check] = []
     warnings: list[str] = []
     notes: list[str] = []
     answer: list[str] = []
