@@ -35,6 +35,10 @@ class Watch:
     def trust(self) -> None:
         """No agent's constant has been too small up to here."""
 
+    def observe_sum(self, mean: Vector, total: Vector, force: float) -> bool:
+        """Take in `total` = ΣGᵢ at `mean`, whose terms' norms add up to `force`. True if that brings new warnings."""
+        return False
+
     def has_warnings(self) -> bool:
         return False
 

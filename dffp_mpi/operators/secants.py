@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
 
@@ -10,6 +12,11 @@ STEEPEST, NOT_MONOTONE, NOT_COCOERCIVE, FINDINGS = 0, 1, 2, 3
 LAST_X, LAST_VALUE, TRUSTED_X, TRUSTED_VALUE, NEAR_X, NEAR_VALUE, FAR_X, POINTS = range(8)
 _SLACK = 1e-3
 _NOISE = 1e-6  # of a value of G, relatively; float32 results stay below it
+
+
+def falls(dx: Vector, dg: Vector, height: float) -> bool:
+    """Whether a secant between values of the size `height` is beyond doubt that of no monotone operator."""
+    return bool(dx @ dg < -(_SLACK * np.linalg.norm(dg) + _NOISE * height) * np.linalg.norm(dx))
 
 
 @kernel

@@ -24,6 +24,7 @@ from dffp_mpi.operators.secants import (
     STEEPEST,
     TRUSTED_VALUE,
     TRUSTED_X,
+    falls,
     watch_secants,
 )
 
@@ -52,6 +53,8 @@ class SecantWatch(Watch):
         self._peak = np.zeros(self.lipschitz.size)
         self._found = np.zeros((self.lipschitz.size, FINDINGS))
         self._told = np.zeros((self.lipschitz.size, FINDINGS), dtype=bool)
+        self._last_sum: tuple[Vector, Vector, float] | None = None
+        self._sum_falls = False
         self.trust()
 
     def _last(self, row: int) -> tuple[Vector, Vector]:
@@ -129,11 +132,25 @@ class SecantWatch(Watch):
         self._points[:, [TRUSTED_X, TRUSTED_VALUE]] = self._points[:, [LAST_X, LAST_VALUE]]
         self._peak[:] = 0.0
 
+    def observe_sum(self, mean: Vector, total: Vector, force: float) -> bool:
+        last, self._last_sum = self._last_sum, (mean.copy(), total.copy(), force)
+        if last is None or self._sum_falls:
+            return False
+        with np.errstate(all="ignore"):
+            self._sum_falls = falls(mean - last[0], total - last[1], force + last[2])
+        return self._sum_falls
+
+    def _fresh(self) -> NDArray[np.bool_]:
+        fresh = (self._found > 0) & ~self._told
+        # A term of a sum need not be monotone, as a player's own row of a game is not.
+        fresh[:, NOT_MONOTONE] &= self._last_sum is None or self._sum_falls
+        return fresh
+
     def has_warnings(self) -> bool:
-        return bool(((self._found > 0) & ~self._told).any())
+        return bool(self._fresh().any())
 
     def take_warnings(self) -> list[tuple[int, str]]:
-        fresh = (self._found > 0) & ~self._told
+        fresh = self._fresh()
         self._told |= fresh
         warnings = [(row, self._warning(row, finding)) for row, finding in np.argwhere(fresh).tolist()]
         return [(row, text) for row, text in warnings if text]
@@ -141,7 +158,7 @@ class SecantWatch(Watch):
     def _warning(self, row: int, finding: int) -> str:
         agent, seen = self._agents[row], self._found[row, finding]
         if finding == NOT_MONOTONE:
-            return "its operator is not monotone: ⟨Gx − Gy, x − y⟩ < 0 was seen. Check its sign."
+            return "its operator is not monotone: ⟨Gx − Gy, x − y⟩ < 0 was seen, for the sum too. Check its sign."
         if finding == NOT_COCOERCIVE:
             if agent.cocoercivity:
                 return f"it declares cocoercivity = {agent.cocoercivity:g}, but {1 / seen:.3g} was seen. Lower it."

@@ -128,7 +128,7 @@ class Driver:
         if setup.world.is_root:
             metrics = self._gauge.metrics(sample, residual)
             self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
-        if sample.has_warnings:
+        if setup.block.watch.observe_sum(sample.mean, sample.total, sample.force) or sample.has_warnings:
             self._warn()
         self.sample_seconds += time.monotonic() - began
         return sample
