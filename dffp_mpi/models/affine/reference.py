@@ -17,7 +17,9 @@ from dffp_mpi.operators.sets import Ball, Simplex, box
 
 # These hold for a matrix whose largest entry is 1.
 _SHIFT = 1e-13  # on the diagonal, it makes a monotone matrix invertible
-_EXACT, _ACCEPTED = 1e-13, 1e-9
+_ROUND_OFF = 8 * np.finfo(float).eps
+_REGULAR = 1e-9  # a smaller singular value may be a rounded zero
+_FARTHEST = 1e11  # with no solution x runs off, to where G is lost in its round-off
 _NEWTON_STEPS = 100
 _NOT_UNIQUE = (
     "The solution may not be unique, so optimality_gap, the distance to one reference point, may be no measure "
@@ -26,13 +28,14 @@ _NOT_UNIQUE = (
 
 
 def solve_affine(matrix: Any, offset: Vector, region: Region) -> Reference:
-    """Raises `ArithmeticError` unless the answer passes a check of its forward-backward residual."""
+    """Raises `ArithmeticError` unless every entry meets its optimality condition to the round-off of its terms."""
     region, zeros = region or box(), np.zeros_like(offset)
     # In these units a step of 1 along G is as long as x, or as the set.
     bounded = hasattr(region, "support")
     extent = max(norm(region(zeros + far)) for far in (-1e100, 1e100)) if bounded else math.inf
-    scale = max(float(abs(matrix).max()), norm(offset) / (extent or math.inf)) or 1.0
-    A, b = matrix / scale, offset / scale
+    scale = float(abs(matrix).max()) or norm(offset) / (extent or math.inf) or 1.0
+    scale = 2.0 ** round(math.log2(scale))
+    A, b = (sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix) / scale, offset / scale
     with np.errstate(all="ignore"):
         if isinstance(region, Ball):
             x, unique = _on_ball(A, b, region)
@@ -40,17 +43,29 @@ def solve_affine(matrix: Any, offset: Vector, region: Region) -> Reference:
             x, unique = _on_simplex(A, b, region.total)
         else:
             x, unique = _on_box(A, b, region.lower + zeros, region.upper + zeros)
-        x = region(x)
-        # With no solution x runs off, to where G is lost in its round-off: a far x is not believed.
-        base = norm(b) + norm(region(zeros)) + (region.radius if isinstance(region, Ball) else 0.0)
-        passed = norm(x - region(x - (A @ x + b))) <= _ACCEPTED * base + 1e-14 * norm(x)
-    if not (passed and norm(x) <= 1e11 * base):
+    solver = "a search for the multiplier" if isinstance(region, Ball) else "interior point and a linear solve"
+    return Reference(x, {"solver": solver, "unique": unique}, "" if unique else _NOT_UNIQUE)
+
+
+def _require(passed: Any) -> None:
+    if not passed:
         raise ArithmeticError(
             "no point passed the check of its residual. The problem may have no solution: the sum of the "
             "matrices is singular or nearly so."
         )
-    solver = "a search for the multiplier" if isinstance(region, Ball) else "interior point and a linear solve"
-    return Reference(x, {"solver": solver, "unique": unique}, "" if unique else _NOT_UNIQUE)
+
+
+def _noise(A: Any, b: Vector, x: Vector) -> Vector:
+    """The round-off in each entry of Ax + b. A linear solve spreads a little of the largest x over all entries."""
+    rows = abs(A)
+    terms = rows @ (np.abs(x) + 1e-3 * np.abs(x).max()) + np.abs(b)
+    return _ROUND_OFF * math.sqrt(b.size) * terms + np.finfo(float).tiny
+
+
+def _miss(A: Any, b: Vector, x: Vector, lower: Vector, upper: Vector) -> float:
+    """The largest push of G that no bound takes up, in units of its round-off."""
+    value = A @ x + b
+    return float((np.maximum(value * (x > lower), -value * (x < upper)) / _noise(A, b, x)).max())
 
 
 def _on_ball(A: Any, b: Vector, ball: Ball) -> tuple[Vector, bool]:
@@ -64,9 +79,18 @@ def _on_ball(A: Any, b: Vector, ball: Ball) -> tuple[Vector, bool]:
         return norm(_solve(A, math.exp(log_multiplier), pull)) - ball.radius
 
     if excess(math.log(_SHIFT)) <= 0:
-        return _polished(A, b, center, np.ones(b.size, dtype=bool)), _is_regular(A)
-    found = brentq(excess, math.log(_SHIFT), math.log(2 * norm(pull) / ball.radius), xtol=1e-15)
-    return center + _solve(A, math.exp(found), pull), True
+        multiplier, spoke = 0.0, _polished(A, -pull, np.zeros_like(b), np.ones(b.size, dtype=bool))
+    else:
+        multiplier = math.exp(brentq(excess, math.log(_SHIFT), math.log(2 * norm(pull) / ball.radius), xtol=1e-15))
+        spoke = _solve(A, multiplier, pull)
+        spoke += _solve(A, multiplier, pull - A @ spoke - multiplier * spoke)
+    noise = _noise(A, b, center) + _noise(A, pull, spoke)
+    _require((np.abs(A @ spoke + multiplier * spoke - pull) <= noise).all())
+    # Round-off in the spoke grows as the multiplier falls.
+    beyond, room = norm(spoke) / ball.radius - 1, 1e-12 + _ROUND_OFF / (multiplier or math.inf)
+    _require((abs(beyond) if multiplier else beyond) <= room)
+    pressed = multiplier > _REGULAR and multiplier * ball.radius > norm(noise)
+    return ball(center + spoke), pressed or _is_regular(A)
 
 
 def _on_simplex(A: Any, b: Vector, total: float) -> tuple[Vector, bool]:
@@ -82,16 +106,37 @@ def _on_simplex(A: Any, b: Vector, total: float) -> tuple[Vector, bool]:
 
 def _on_box(A: Any, b: Vector, lower: Vector, upper: Vector) -> tuple[Vector, bool]:
     A = sparse.csr_array(A) if sparse.issparse(A) else A
+    units = _balancing_units(A)
+    A, b, lower, upper = _in_units(A, units), b * units, lower / units, upper / units
     x, loose = lower.copy(), lower < upper
     x[loose] = 0.0
     if loose.any():
         x[loose] = _interior_point(_part(A, loose), (A @ x + b)[loose], lower[loose], upper[loose])
-    noise = _ACCEPTED * (norm(b) + norm(x))
+    at_bounds = x[(x == lower) | (x == upper)]
+    _require(_miss(A, b, x, lower, upper) <= 1 and norm(x) <= _FARTHEST * (norm(b) + norm(at_bounds)))
+    noise = 10 * _noise(A, b, x)
     # An entry that G presses against its bound is the same in all solutions near this one.
     free = loose & (np.abs(A @ x + b) <= noise)
     tied = free & (np.minimum(x - lower, upper - x) <= noise)
     rest = _part(A, free)
-    return x, _is_regular(rest + rest.T if tied.any() else rest)
+    return x * units, _is_regular(rest + rest.T if tied.any() else rest)
+
+
+def _balancing_units(A: Any) -> Vector:
+    """A power of 2 for each entry of x, in which its row and column of A reach about 1 (Ruiz's scaling)."""
+    diagonal = np.abs(A.diagonal())
+    units = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    for _ in range(8):
+        sizes = abs(_in_units(A, units))
+        largest = (sizes + sizes.T).max(axis=0) / 2
+        largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
+        units /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    return 2.0 ** np.round(np.log2(units))
+
+
+def _in_units(A: Any, units: Vector) -> Any:
+    scaled = A * units * units[:, None]
+    return sparse.csr_array(scaled) if sparse.issparse(A) else scaled
 
 
 def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -111,10 +156,10 @@ def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:
         guess, free = x.copy(), np.ones(b.size, dtype=bool)
         guess[place[active]], free[place[active]] = level[active], False
         guess = np.clip(_polished(A, b, guess, free), lower, upper)
-        error = norm(np.clip(A @ guess + b, guess - upper, guess - lower))
+        error = _miss(A, b, guess, lower, upper)
         if error < least:
             best, least = guess, error
-        if least <= _EXACT * size or not 0 < slack @ dual < math.inf:
+        if least <= 0.1 or not 0 < slack @ dual < math.inf:
             break
         # Newton's step for Gx = Σ sign·dual, slack = sign·(x − level) and slack·dual = a fifth of its mean.
         target = 0.2 * (slack @ dual) / slack.size
@@ -129,16 +174,16 @@ def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:
 
 
 def _polished(A: Any, b: Vector, x: Vector, free: Any) -> Vector:
-    """x with its free entries moved to where G is 0 on them. The second pass takes back the shift."""
+    """x with its free entries moved to where G is 0 on them. The later passes take back the shift."""
     x = x.copy()
-    for _ in range(2 * free.any()):
+    for _ in range(3 * free.any()):
         x[free] -= _solve(_part(A, free), _SHIFT, (A @ x + b)[free])
     return x
 
 
 def _is_regular(A: Any) -> bool:
     probe = np.random.default_rng(0).standard_normal(A.shape[0])
-    return not probe.size or norm(_solve(A, _SHIFT, probe)) < 1e9 * norm(probe)
+    return not probe.size or norm(_solve(A, _SHIFT, probe)) * _REGULAR < norm(probe)
 
 
 def _part(A: Any, kept: Any) -> Any:
