@@ -15,7 +15,7 @@ PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no
 def test_the_suite_that_runs_on_every_rank():
     done = launch([*mpiexec(4), *PYTEST_ON_RANKS, "tests/mpi"], cwd=ROOT, timeout=480)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(" passed") == 4 and " skipped" not in done.stdout
+    assert done.stdout.count(" passed") == 4 and " skipped" not in done.stdout, done.stdout
 
 
 ONE_RANK_FAILS = {
