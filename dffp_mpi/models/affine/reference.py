@@ -131,7 +131,7 @@ def _balancing_units(A: Any) -> Vector:
         largest = (sizes + sizes.T).max(axis=0) / 2
         largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
         units /= np.sqrt(np.where(largest > 0, largest, 1.0))
-    return 2.0 ** np.round(np.log2(units))
+    return np.exp2(np.round(np.log2(units)), dtype=np.float64)
 
 
 def _in_units(A: Any, units: Vector) -> Any:
