@@ -5,6 +5,7 @@ inequality is a bound.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import cvxopt
@@ -16,10 +17,12 @@ from dffp_mpi.arrays import Stack, Vector
 from dffp_mpi.models.vpp import scheduling as column
 from dffp_mpi.models.vpp.plant import Equilibrium, Grid
 
-_WORST_RESIDUAL = 1e-9
+_WORST_RESIDUAL, _ROUND_OFF = 1e-9, 1e-14
 # A limit that stands for "none" would swamp CVXOPT's first iterates, so those beyond this many typical draws are
 # left to the polish and the check. The second is tried if one of them binds.
 _FAR = (1e4, 1e9)
+# Limits that leave no interior, as an idle battery's do, break CVXOPT down. It then gets them this much wider.
+_ROOM = (0.0, 1e-7, 1e-4)
 _SHIFT = 1e-9  # keeps the KKT matrix regular where limits are redundant; refinement takes it out again
 _OPTIONS = {"show_progress": False, "abstol": 1e-10, "reltol": 1e-12, "feastol": 1e-10, "maxiters": 60}
 
@@ -47,25 +50,41 @@ class _Program(NamedTuple):
         stationarity = x - self.stepped(x, y).clip(self.low, self.high)
         return float(np.abs(np.concatenate([stationarity, self.A @ x - self.b])).max())
 
+    def miss(self, x: Vector, y: Vector) -> float:
+        """The worst optimality condition, in units of what it is allowed. Each is held to its own terms' round-off."""
+        slope = self.P @ x + self.q + self.A.T @ y
+        terms = abs(self.P) @ np.abs(x) + np.abs(self.q) + abs(self.A.T) @ np.abs(y)
+        push = np.maximum(slope * (x > self.low), -slope * (x < self.high)) / (_WORST_RESIDUAL + _ROUND_OFF * terms)
+        imbalance = np.abs(self.A @ x - self.b) / (_WORST_RESIDUAL * (1 + abs(self.A) @ np.abs(x)))
+        return float(np.max(np.concatenate([push, imbalance])))
+
 
 def solve_plant(batteries: Stack, grid: Grid) -> Equilibrium:
     count, _, periods = batteries.shape
     unit = _typical_draw(batteries, grid)  # CVXOPT's tolerances are absolute
     program = _program(batteries, grid, unit)
-    for far in _FAR:
-        x, y, status = _interior_point(program, far)
-        x, y = _polish(program, x, y)
-        residual = program.kkt_residual(x, y)
-        if residual <= max(_WORST_RESIDUAL, 1e-13 * np.abs(program.q).max()):
-            break
-    else:
-        raise ArithmeticError(f"CVXOPT ended with the status '{status}' and a KKT residual of {residual:.1e}.")
+    x, y, status = _solved(program)
     schedules = unit * np.hstack(list(x[: 2 * count * periods].reshape(2, count, periods)))
     price, load = unit * y[-periods:], grid.demand + unit * x[-periods:]
     linear = batteries[:, column.CHARGE_QUADRATIC] + batteries[:, column.DISCHARGE_QUADRATIC] == 0
     unique = not (linear & (batteries[:, :2] > 0).all(axis=1)).any()
-    facts = {"solver": "cvxopt", "status": status, "kkt_residual": residual}
+    facts = {"solver": "cvxopt", "status": status, "kkt_residual": program.kkt_residual(x, y)}
     return Equilibrium(price, facts, schedules=schedules, surcharge=price - load, unique=unique)
+
+
+def _solved(program: _Program) -> tuple[Vector, Vector, str]:
+    """Raises `ArithmeticError` unless some attempt meets every optimality condition."""
+    for room, far in product(_ROOM, _FAR):
+        try:
+            x, y, status = _interior_point(program._replace(low=program.low - room, high=program.high + room), far)
+        except ArithmeticError as error:
+            fault = str(error)
+            continue
+        x, y = _polish(program, x, y)
+        if program.miss(x, y) <= 1:
+            return x, y, status
+        fault = f"CVXOPT ended with the status '{status}' and a KKT residual of {program.kkt_residual(x, y):.1e}."
+    raise ArithmeticError(fault)
 
 
 def _typical_draw(batteries: Stack, grid: Grid) -> float:
@@ -157,7 +176,7 @@ def _for_cvxopt(array: Any) -> Any:
 
 def _polish(program: _Program, x: Vector, y: Vector) -> tuple[Vector, Vector]:
     """Newton steps on the active set. An interior point alone is right only to the root of its tolerance."""
-    best, free = (x, y), None
+    best, free = (x.clip(program.low, program.high), y), None
     for _ in range(8):
         stepped, last_free = program.stepped(x, y), free
         free = (program.low < stepped) & (stepped < program.high)
@@ -171,5 +190,5 @@ def _polish(program: _Program, x: Vector, y: Vector) -> tuple[Vector, Vector]:
             break
         x[free] += dx
         y = y + dy
-        best = min(best, (x, y), key=lambda point: program.kkt_residual(*point))
+        best = min(best, (x.clip(program.low, program.high), y), key=lambda point: program.miss(*point))
     return best
