@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, TypeAlias
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -12,6 +12,7 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.metric import Metric, MetricName
 
 Seed: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 
@@ -44,10 +45,19 @@ class Details:
     tables: dict[str, Sequence[Sequence[Any]]] = field(default_factory=dict)
 
 
+class Evidence(NamedTuple):
+    """A check in the user's units, which a run passes if value ≤ max(tolerance·scale, round_off)."""
+
+    name: str
+    value: float
+    scale: float
+    round_off: float
+
+
 class Model(ABC):
     """Every rank has one. A method that says "collective" may communicate through `site.world`.
 
-    `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄.
+    `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's variables, under any metric.
     """
 
     Keys: ClassVar[type[KindKeys]]
@@ -75,6 +85,10 @@ class Model(ABC):
     def build(self) -> Block:
         """This rank's agents, from `self.site`. Collective."""
 
+    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+        """For `auto`: the agents of `block` in variables u that suit the method, and the map x = Tu. Collective."""
+        return block, Metric()
+
     def start(self, dim: int) -> Vector:
         """The common starting point. The user's is `site.start`."""
         given = self.site.start
@@ -100,6 +114,14 @@ class Model(ABC):
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         """On the root: the kind's own metrics. An `optimality_gap` here replaces the distance to `reference.x`."""
         return {}
+
+    def units(self, mean: Vector) -> Vector | None:
+        """Each entry's own unit, where the kind knows one."""
+        return None
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        """The kind's own checks of an answer. Collective, and the same on all ranks."""
+        return []
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         """Why the problem has no solution, if a sampled round proves so. Collective, and the same on all ranks."""

@@ -39,6 +39,7 @@ class Checkpoints:
             return
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
+        record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
         try:
             whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -74,6 +75,7 @@ class Checkpoints:
         state = MethodState(_under("method.", saved), by_link, record["method"])
         for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - by_link.keys()):
             raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
+        setup.metric.restore(record.get("metric", {}).get("state", {}))
         for name, array in setup.block.state().items():
             array[...] = saved[f"agents.{name}"]
         restore_state(setup.method, own, state)
@@ -135,7 +137,7 @@ class Checkpoints:
 
 def _probe(setup: Setup) -> Rows:
     """Each agent's G and resolvent at fixed points, which tells one problem from another and reveals little."""
-    block, pattern = setup.block, _pattern(setup.block.dim)
+    block, pattern = setup.plain_block, _pattern(setup.block.dim)
     points, values = np.empty((2, block.size, block.dim))
     marks = []
     for reach in (1e4, -1e4, -1.0, 1.0):

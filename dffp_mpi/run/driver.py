@@ -85,9 +85,10 @@ class Driver:
             self._heed(self._gauge.sample())
         ending = self.course.ending(job) if self.course.round == self.round else None
         while not ending:
+            self._refresh_metric()
             due = self.course.next_sample(job)
             due = max(due if job.sample_every else self._revisions.next_sample(self.course.round, due), self.round + 1)
-            self._advance(min(due, job.rounds, (self.round // every + 1) * every))
+            self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.metric.next_refresh))
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
                 self._heed(self._sample())
@@ -123,7 +124,7 @@ class Driver:
         self.course.note(self.round, residual, sample)
         if setup.method.on_trial or sample.outgrown:  # these rounds will be undone
             self.course.verdict = None
-        if self.round and (why := setup.problem.model.infeasible(sample.mean, sample.total, sample.sums)):
+        if self.round and (why := setup.problem.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.course.verdict = ["infeasible", why]
         if setup.world.is_root:
             metrics = self._gauge.metrics(sample, residual)
@@ -153,6 +154,12 @@ class Driver:
             return
         if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
             setup.exchange.reductions += 1  # the numbers that the metrics carried
+            setup.method.prepare()
+            setup.method.start()
+
+    def _refresh_metric(self) -> None:
+        setup = self._setup
+        if self.round >= setup.metric.next_refresh and setup.metric.refresh(setup.method.x, self.round):
             setup.method.prepare()
             setup.method.start()
 

@@ -16,7 +16,7 @@ _FBS_STEP = 0.1  # NI-DFFP's τ in the paper. It is the same for all methods, or
 
 @dataclass(kw_only=True)
 class Sample:
-    """The same on every rank.
+    """The same on every rank. It is in the method's variables u, but for the fields named `user_`.
 
     Attributes:
         total: ΣGᵢx̄.
@@ -30,6 +30,10 @@ class Sample:
 
     mean: Vector
     total: Vector
+    user_mean: Vector
+    user_total: Vector
+    user_spread: float = 0.0
+    user_imbalance: float
     size: float
     spread: float = 0.0
     imbalance: float
@@ -56,7 +60,8 @@ class Gauge:
     def sample(self) -> Sample:
         setup, (points, forces, total) = self._setup, self._sums
         method, block, watch = setup.method, setup.block, setup.block.watch
-        own_sums = setup.problem.model.local_sums(method.x, self._reference)
+        metric = setup.metric
+        own_sums = setup.problem.model.local_sums(metric.to_user(method.x), self._reference)
         block.measure(method.x, self._values)
         force, stiffness = _sum_at_own_points(method.x, self._values, method.argument, method.steps, points, forces)
         first = sum_by_name(
@@ -73,10 +78,17 @@ class Gauge:
         mean = self._points[:] = first.points / setup.site.count
         block.measure(self._points, self._values)
         squares = _sum_at_mean(method.x, mean, self._values, total)
-        second = sum_by_name(setup.world, total=total, squares=squares, sums=np.asarray(own_sums))
+        user_squares = squares if metric.name == "none" else np.square(metric.to_user(method.x - mean)).sum()
+        second = sum_by_name(
+            setup.world, total=total, squares=squares, user_squares=user_squares, sums=np.asarray(own_sums)
+        )
         sample = Sample(
             mean=mean,
             total=second.total,
+            user_mean=metric.to_user(mean),
+            user_total=metric.force_to_user(second.total),
+            user_spread=math.sqrt(second.user_squares),
+            user_imbalance=_norm(metric.force_to_user(first.forces)),
             size=_norm(mean),
             spread=math.sqrt(second.squares),
             imbalance=_norm(first.forces),
@@ -93,7 +105,7 @@ class Gauge:
         return sample
 
     def _set_origin(self, sample: Sample) -> None:
-        self.origin = {"size": sample.size, "force": sample.force, "imbalance": max(sample.imbalance, 1.0)}
+        self.origin = {"size": sample.size, "force": sample.force, "imbalance": max(sample.user_imbalance, 1.0)}
         self.origin["fbs"] = max(self._forward_backward(sample) or 0.0, 1.0)
 
     def residual(self, sample: Sample) -> float:
@@ -116,14 +128,15 @@ class Gauge:
         fbs = self._forward_backward(sample)
         found = {
             "residual": residual,
-            "consensus_error": sample.spread,
-            "aggregated_residual": sample.imbalance / self.origin["imbalance"],
+            "consensus_error": sample.user_spread,
+            "aggregated_residual": sample.user_imbalance / self.origin["imbalance"],
             "fbs_residual": None if fbs is None else fbs / self.origin["fbs"],
         }
         reference = self._reference
-        own = self._setup.problem.model.metrics(sample.mean, sample.total, sample.sums, reference)
+        own = self._setup.problem.model.metrics(sample.user_mean, sample.user_total, sample.sums, reference)
         if reference and "optimality_gap" not in own:
-            error = math.hypot(sample.spread / math.sqrt(self._setup.site.count), _norm(sample.mean - reference.x))
+            disagreement = sample.user_spread / math.sqrt(self._setup.site.count)
+            error = math.hypot(disagreement, _norm(sample.user_mean - reference.x))
             found["optimality_gap"] = error / (_norm(reference.x) or 1.0)
         return found | own
 
@@ -131,9 +144,9 @@ class Gauge:
         setup, tau = self._setup, _FBS_STEP
         if not (setup.shares_resolvent and setup.world.is_root):
             return None
-        stepped = np.empty((1, sample.mean.size))
-        setup.block.resolve((sample.mean - tau / setup.site.count * sample.total)[None], np.array([tau]), stepped)
-        return _norm(sample.mean - stepped[0]) / tau
+        mean, stepped = sample.user_mean, np.empty((1, sample.mean.size))
+        setup.plain_block.resolve((mean - tau / setup.site.count * sample.user_total)[None], np.array([tau]), stepped)
+        return _norm(mean - stepped[0]) / tau
 
 
 def _share(part: float, whole: float) -> float:

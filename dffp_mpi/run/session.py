@@ -115,8 +115,9 @@ class _Session:
             ending = driver.run()
             self.seconds["iterate"] = driver.counts()["seconds"]
             last = driver.final_sample()
-            rows = np.array(model.rows(setup.method.x))
-            details = model.details(setup.method.x, last.mean, last.total)
+            x = setup.metric.to_user(setup.method.x)
+            rows = np.array(model.rows(x))
+            details = model.details(x, last.user_mean, last.user_total)
         self.running = False
         solution = setup.exchange.gather({"rows": rows}) if self.job.out else {}
         summary: dict[str, Any] = {}
@@ -133,7 +134,7 @@ class _Session:
         slim = summary and summary | {"network": {"graph": summary["network"]["graph"]}}
         shared, history = self.world.broadcast((slim, driver.history.columns()))
         own = setup.site.agents.tolist()
-        return Result(last.mean, *ending, driver.round, shared["metrics"], history, rows, own, summary or shared)
+        return Result(last.user_mean, *ending, driver.round, shared["metrics"], history, rows, own, summary or shared)
 
     def record_failure(self, error: AgentError) -> None:
         """The ranks stopped at different rounds, so there is a history but no solution."""

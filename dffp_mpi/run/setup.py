@@ -11,6 +11,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.schema import check_keys
+from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.registry import STRENGTH, find_method, fit_method, name_of
 from dffp_mpi.models.site import Site
@@ -18,6 +19,7 @@ from dffp_mpi.network.choice import choose_mixing, choose_owners
 from dffp_mpi.network.placement import split
 from dffp_mpi.operators.arguments import numbers
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.metric import Metric
 from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import Problem, check_problem, load_graph
@@ -30,13 +32,20 @@ _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
 
 @dataclass
 class Setup:
-    """`atlas`, `owners` and `notes` are on the root alone."""
+    """`atlas`, `owners` and `notes` are on the root alone.
+
+    Attributes:
+        block: the agents that the method runs on, in its variables u.
+        plain_block: the same in the user's variables, x = `metric.to_user(u)`. `start` is in these too.
+    """
 
     job: Job
     world: World
     problem: Problem
     site: Site
     block: Block
+    plain_block: Block
+    metric: Metric
     exchange: Exchange
     method: Method
     method_name: str
@@ -55,34 +64,38 @@ def set_up(job: Job, world: World) -> Setup:
     require_same_job(job, keys, world)
     problem = check_problem(keys, job)
     wanted = find_method(problem.method)
-    if wanted:
-        _parameters(wanted, problem)  # a mistyped key is found before the data are read
+    parameters = _parameters(wanted, problem)  # a mistyped key is found before the data are read
     atlas, owners, notes, site = _lay_out(problem, job, world)
     problem.model.site = site
     with blaming(site, lambda: "in set-up, before round 0"):
-        block = problem.model.build()
+        block = plain_block = problem.model.build()
         start = problem.model.start(block.dim)
     require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
     if not np.isfinite(block.lipschitz).all():
         raise InputError(
             f"{site.label(int(np.isfinite(block.lipschitz).argmin()))} has data too large for float64. Rescale them."
         )
+    metric = Metric()
+    if isinstance(parameters, AutoParameters) and parameters.metric != "none":
+        with blaming(site, lambda: "in set-up, before round 0"):
+            block, metric = problem.model.restate(block, parameters.metric)
 
     notes += dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs)
-    facts = world.allgather((_offered(block), block.resolvent_name, float(block.lipschitz.sum())))
+    facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
-    shares_resolvent = all(name and name == block.resolvent_name for _, name, _ in facts)
+    shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
     chosen = fit_method(wanted, offered, problem.common.kind)
     exchange = open_exchange(chosen, world, site.part, site.count, block.dim, atlas)
-    method = chosen(block, exchange, np.tile(start, (block.size, 1)), _parameters(chosen, problem))
+    method = chosen(block, exchange, np.tile(metric.from_user(start), (block.size, 1)), parameters)
     method.prepare()
     name = name_of(wanted) if wanted else "auto"
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:
         notes.append(f"{name} weighs the edges itself, so your mixing matrix is not used. To use it, name a method.")
     return Setup(
-        job, world, problem, site, block, exchange, method, name, start, shares_resolvent, atlas, owners, notes
-    )
+        job, world, problem, site, block, plain_block, metric, exchange, method, name, start, shares_resolvent,
+        atlas, owners, notes,
+    )  # fmt: skip
 
 
 def _lay_out(problem: Problem, job: Job, world: World) -> tuple[Atlas | None, Indices | None, list[str], Site]:
@@ -117,12 +130,12 @@ def _offered(block: Block) -> Needs:
     return "gradient" if block.gradient else "cocoercive" if (block.cocoercivity > 0).all() else "monotone"
 
 
-def _parameters(method: type[Method], problem: Problem) -> Any:
-    given = problem.model.method_defaults(name_of(method)) | problem.parameters
+def _parameters(method: type[Method] | None, problem: Problem) -> Any:
+    given = problem.model.method_defaults(name_of(method) if method else "auto") | problem.parameters
     try:
-        return check_keys(method.Parameters, given, "method.")
+        return check_keys(method.Parameters if method else AutoParameters, given, "method.")
     except InputError as error:
-        if problem.method == "auto":
+        if not method and given.keys() - {"metric"}:
             raise InputError(f"{error} The method is auto, which tunes itself: name another with --method.") from None
         raise
 

@@ -143,6 +143,9 @@ class _Run:
         sample = Sample(
             mean=x,
             total=x,
+            user_mean=x,
+            user_total=x,
+            user_imbalance=imbalance,
             size=size,
             imbalance=imbalance,
             force=force,

@@ -37,6 +37,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "rounds": driver.round,
         "setup_exchanges": max(0, counts["exchanges"] - driver.round),
         "reductions": setup.exchange.reductions,
+        "metric": {"name": setup.metric.name, "numbers_shared": setup.metric.numbers_shared},
         "messages": messages,
         "bytes": setup.exchange.message_bytes * messages,
         "wire_bytes": counts["wire_bytes"],

@@ -19,6 +19,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.auto.anchored_review import REVIEW_EVERY, Action, Review, Sums
+from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.auto.weights import plan_weights
 from dffp_mpi.methods.base import Method, buffers, cocoercive_constants
 from dffp_mpi.network.graph import Graph
@@ -135,6 +136,7 @@ class AutoMonotone(Method):
     """`age` counts the rounds since the last restart."""
 
     name = "auto-monotone"
+    Parameters = AutoParameters
 
     def prepare(self) -> None:
         plan = self.network.plan(_plan, self.agents.lipschitz, self._inverse_cocoercivity(), mixing="metropolis")

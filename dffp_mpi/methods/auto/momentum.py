@@ -19,6 +19,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.auto.momentum_review import Review, Sums
+from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.auto.weights import plan_weights
 from dffp_mpi.methods.base import Method, buffers
 
@@ -137,6 +138,7 @@ class Window(State):
 class AutoGradient(Method):
     name = "auto-gradient"
     needs = "gradient"
+    Parameters = AutoParameters
 
     def prepare(self) -> None:
         lipschitz = self.agents.lipschitz

@@ -1,0 +1,8 @@
+"""The keys of `[method]` for `auto`, whichever scheme it chooses."""
+
+from dffp_mpi.methods.base import Parameters
+from dffp_mpi.operators.metric import MetricName
+
+
+class AutoParameters(Parameters, frozen=True):
+    metric: MetricName = "diagonal"
