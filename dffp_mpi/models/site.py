@@ -11,6 +11,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.network.placement import Part
+from dffp_mpi.transport.agent_sums import sum_over_agents
 from dffp_mpi.transport.world import World
 
 _PLACEHOLDER = re.compile(r"\{(?:agent(?::(0?\d{1,2})d?)?|(name))\}")
@@ -68,6 +69,10 @@ class Site:
         """The own stream of the agent in `row`, or else the one that all agents share."""
         stream = 0 if row is None else int(self.agents[row]) + 1
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+
+    def sum_over_agents(self, terms: Any) -> Any:
+        """Of an array with a row for each of this rank's agents. It does not depend on the ranks. Collective."""
+        return sum_over_agents(self.world, self.count, terms)
 
     def common(self, found: dict[Any, str], what: str) -> Any:
         """The one value of `what` that all agents must have. `found` maps each seen here to its source. Collective."""

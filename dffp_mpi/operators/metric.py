@@ -18,11 +18,13 @@ class Metric:
         name: of the metric that is in use, which may be plainer than the one asked for.
         numbers_shared: how many sums over the agents it has taken.
         next_refresh: the round after which `refresh` is due.
+        advice_if_slow: a note for a run that takes many rounds.
     """
 
     name: MetricName = "none"
     numbers_shared = 0
     next_refresh = NEVER
+    advice_if_slow = ""
 
     def to_user(self, u: Points) -> Points:
         """Tu."""

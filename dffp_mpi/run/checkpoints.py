@@ -75,12 +75,22 @@ class Checkpoints:
         state = MethodState(_under("method.", saved), by_link, record["method"])
         for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - by_link.keys()):
             raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
+        if "metric" not in record and setup.metric.name != "none":
+            self._start_again_from(state.by_agent["x"])
+            return record["driver"], history
         setup.metric.restore(record.get("metric", {}).get("state", {}))
         for name, array in setup.block.state().items():
             array[...] = saved[f"agents.{name}"]
         restore_state(setup.method, own, state)
         setup.exchange.reductions = record["reductions"]
         return record["driver"], history
+
+    def _start_again_from(self, x: Rows) -> None:
+        """Format 1 knew no metric, so of its state only the points still have a meaning."""
+        method = self._setup.method
+        method.x[:] = self._setup.metric.from_user(x)
+        method.prepare()
+        method.start()
 
     def _state(self) -> MethodState:
         return state_of(self._setup.method, self._setup.method_name)

@@ -23,6 +23,7 @@ from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.setup import Setup, blaming, set_up
 from dffp_mpi.run.signals import stopping_on_signals
+from dffp_mpi.run.slowness import advice_on_speed
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.transport.environment import say, user_chose_threads
 from dffp_mpi.transport.world import World
@@ -122,6 +123,9 @@ class _Session:
         solution = setup.exchange.gather({"rows": rows}) if self.job.out else {}
         summary: dict[str, Any] = {}
         if setup.atlas:
+            for note in advice_on_speed(setup, driver.round):
+                setup.notes.append(note)
+                say(f"note: {note}")
             tables = {**history_file(driver.history), **details.tables}
             if solution:
                 tables |= solution_file(setup.atlas.graph.names, model.columns(setup.block.dim), solution["rows"])

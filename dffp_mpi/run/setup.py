@@ -69,16 +69,16 @@ def set_up(job: Job, world: World) -> Setup:
     problem.model.site = site
     with blaming(site, lambda: "in set-up, before round 0"):
         block = plain_block = problem.model.build()
-        start = problem.model.start(block.dim)
     require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
     if not np.isfinite(block.lipschitz).all():
         raise InputError(
             f"{site.label(int(np.isfinite(block.lipschitz).argmin()))} has data too large for float64. Rescale them."
         )
     metric = Metric()
-    if isinstance(parameters, AutoParameters) and parameters.metric != "none":
-        with blaming(site, lambda: "in set-up, before round 0"):
+    with blaming(site, lambda: "in set-up, before round 0"):
+        if isinstance(parameters, AutoParameters) and parameters.metric != "none":
             block, metric = problem.model.restate(block, parameters.metric)
+        start = problem.model.start(block.dim)
 
     notes += dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs)
     facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))

@@ -11,6 +11,7 @@ import dffp_mpi
 from dffp_mpi import operators
 from dffp_mpi.cli.main import build_parser
 from dffp_mpi.compare.keys import CompareKeys
+from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.registry import METHODS
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.network.topologies import TOPOLOGIES
@@ -61,6 +62,7 @@ def surface():
         lines.update(keys(f"kind {kind}: ", resolve_name(model).Keys))
     for name, method in METHODS.items():
         lines.update(keys(f"method {name}: ", resolve_name(method).Parameters))
+    lines.update(keys("method auto: ", AutoParameters))
     lines.update(f"topology {name}" for name in TOPOLOGIES)
     return lines | {f"status {status}: exit {code}" for status, code in EXIT_CODES.items()}
 

@@ -1,7 +1,6 @@
 """The compiled block of a linear model: Gᵢ is the gradient of the agent's share of the mean loss."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,10 @@ from dffp_mpi.operators.lipschitz import spectral_norm
 _SMALL = 250_000  # entries
 
 
+def most_curvature(logistic: bool) -> float:
+    return 0.25 if logistic else 1.0
+
+
 class LossBlock(Block):
     """`l1` and `l2` are one agent's share of the penalties, by coefficient. They make up T."""
 
@@ -26,9 +29,13 @@ class LossBlock(Block):
         if self._dense is None:
             self._sparse = features.data, features.indices.astype(np.int64), features.indptr.astype(np.int64)
             self._center = examples.center
-        norms = np.array([_centred_norm(features[first:last], examples.center) for first, last in pairwise(offsets)])
-        curvature = 0.25 if logistic else 1.0
+        norms = np.array([_centred_norm(rows, examples.center) for rows in examples.by_agent()])
+        curvature = most_curvature(logistic)
         super().__init__(l1.size, curvature * norms**2 / examples.count, gradient=True, resolvent_name="elastic net")
+
+    def become(self, other: "LossBlock") -> None:
+        """Take on other rows in place, since the method and the metrics hold this block."""
+        vars(self).update(vars(other))
 
     def apply(self, x: Rows, out: Rows) -> None:
         if self._dense is None:

@@ -1,5 +1,6 @@
 """Minimise the mean loss over all agents' rows, plus l1·‖x‖₁ + ½·l2·‖x‖². The intercept is not penalised."""
 
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, TypeAlias
 
 import msgspec
@@ -7,8 +8,17 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference
-from dffp_mpi.models.learning.block import LossBlock
+from dffp_mpi.models.learning.block import LossBlock, most_curvature
+from dffp_mpi.models.learning.hessian import HessianMetric
 from dffp_mpi.models.learning.rows import Examples, add_intercept, read_examples, standardize
+from dffp_mpi.models.learning.scaling import ColumnMetric
+from dffp_mpi.models.learning.separation import SeparationSearch
+from dffp_mpi.models.learning.uniqueness import why_not_unique
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.metric import Metric, MetricName
+
+_NAMES_SHOWN = 12
+_WIDEST_FOR_FULL = 2000
 
 Weight: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e300)]
 
@@ -24,6 +34,8 @@ class LeastSquares(Model):
 
     examples: ClassVar = ({"data": "problems/learning/sites.csv", "target": "load", "l1": 0.05, "standardize": True},)
     logistic = False
+    _full: HessianMetric | None = None
+    _level = 0.0
 
     @property
     def files(self) -> list[str]:
@@ -39,6 +51,43 @@ class LeastSquares(Model):
         share = self.penalised / site.count
         return LossBlock(self.own, self.logistic, keys.l1 * share, keys.l2 * share)
 
+    @cached_property
+    def _columns(self) -> ColumnMetric:
+        """Collective on first use."""
+        l2 = self.keys.l2 * self.penalised
+        return ColumnMetric(self.site, self.own, self.keys.intercept, most_curvature(self.logistic), l2)
+
+    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+        keys, site = self.keys, self.site
+        if metric == "full" and not keys.l1:
+            self._full = HessianMetric(site, self._columns, self.logistic, keys.l2 * self.penalised)
+            self._level = self._mean_target()
+            return self._full.block, self._full
+        if metric == "full":
+            site.notes.append('metric = "full" does not take an l1 penalty, so "diagonal" is used.')
+        chosen = Metric()
+        if not keys.standardize:  # which has done the same
+            chosen = columns = self._columns
+            share = self.penalised / site.count
+            l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
+            block, self._level = LossBlock(columns.examples, self.logistic, l1, l2), self._mean_target()
+        if not keys.l1 and block.dim <= _WIDEST_FOR_FULL:
+            chosen.advice_if_slow = (
+                'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
+                f"is likely to be faster. It has the agents add up their Hessians, of {block.dim**2:,} numbers."
+            )
+        return block, chosen
+
+    def _mean_target(self) -> float:
+        """Where the intercept starts, so that an offset of the target costs no rounds."""
+        if self.logistic or not self.keys.intercept:
+            return 0.0
+        sums = np.array([[own.sum()] for own in np.split(self.own.targets, self.own.offsets[1:-1])])
+        return float(self.site.sum_over_agents(sums)[0]) / self.own.count
+
+    def default_start(self, dim: int) -> Vector:
+        return np.append(np.zeros(dim - 1), self._level)
+
     def private_data(self) -> Examples:
         return self.own
 
@@ -50,37 +99,80 @@ class LeastSquares(Model):
     def columns(self, dim: int) -> list[str]:
         return self.own.names
 
-    def predictions(self, x: Vector) -> Vector:
-        return self.own.features @ x - self.own.center @ x
-
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        predictions, targets = self.predictions(mean), self.own.targets
+        facts = self._fit(mean)
+        line = f"objective {facts['objective']:.10g} on {self.own.count:,} rows"
+        if self.logistic:
+            line += f", {facts['accuracy']:.1%} of them classified right"
+        elif facts["r_squared"] is not None:
+            line += f", R² {facts['r_squared']:.4f}"
+        coefficients = mean
+        if self.scaling:
+            means, scales = facts["means"], facts["scales"] = self.scaling
+            coefficients = mean[: means.size] / scales
+            constant = mean[means.size :].sum() - coefficients @ means
+            coefficients = np.append(coefficients, constant)
+        names = [*self.own.names, "intercept"][: coefficients.size]
+        facts["coefficients"] = dict(zip(names, coefficients.tolist(), strict=True))
+        lines = [line, _listed(facts["coefficients"])]
+        facts["unique"], why = self._uniqueness(mean)
+        if why:
+            facts["not_unique_because"] = why
+            lines.append(f"The coefficients are not unique, since {why}. The predictions are. Set l2 to choose one.")
+        return Details({"learning": facts}, lines)
+
+    def _fit(self, mean: Vector) -> dict[str, Any]:
+        predictions, targets, count = self.own.predictions(mean), self.own.targets, self.own.count
         losses = np.logaddexp(0, -targets * predictions) if self.logistic else (predictions - targets) ** 2 / 2
-        sums = np.array([losses.sum(), (targets * predictions > 0).sum()])
-        loss, accuracy = self.site.world.sum(sums) / self.own.count
+        sums = np.array([losses.sum(), (targets * predictions > 0).sum(), targets.sum()])
+        loss, accuracy, level = self.site.world.sum(sums) / count
         weights = mean * self.penalised
         objective = loss + self.keys.l1 * np.abs(weights).sum() + self.keys.l2 * weights @ weights / 2
-        facts: dict[str, Any] = {"rows": self.own.count, "objective": objective, "loss": loss}
-        line = f"objective {objective:.10g} on {self.own.count:,} rows"
+        facts = {"rows": count, "objective": objective, "loss": loss}
         if self.logistic:
-            facts["accuracy"] = accuracy
-            line += f", {accuracy:.1%} of them classified right"
-        if self.scaling:
-            facts["means"], facts["scales"] = self.scaling
-        return Details({"learning": facts}, [line, *super().details(x, mean, total).lines])
+            return facts | {"accuracy": accuracy}
+        (variance,) = self.site.world.sum(np.array([np.square(targets - level).sum()])) / count
+        return facts | {"r_squared": 1 - 2 * loss / variance if variance else None}
+
+    def _uniqueness(self, mean: Vector) -> tuple[bool | None, str | None]:
+        """None where the sums that were shared cannot tell."""
+        if self.keys.l2:
+            return True, None
+        if why := why_not_unique(self.site, self._columns, self.keys.l1, mean):
+            return False, why
+        if self._full and self._full.flat_directions:
+            return False, "some columns are combinations of others"
+        return True if self._full else None, None
+
+
+def _listed(coefficients: dict[str, float]) -> str:
+    pairs = [f"{name} = {value:.7g}" for name, value in coefficients.items()]
+    if len(pairs) > _NAMES_SHOWN:
+        pairs[_NAMES_SHOWN - 2 : -1] = [f"{len(pairs) - _NAMES_SHOWN + 1:,} more in the summary"]
+    return ", ".join(pairs)
 
 
 class Logistic(LeastSquares):
     examples: ClassVar = ({"data": "problems/learning/sites.csv", "l2": 0.1, "standardize": True, "intercept": True},)
     logistic = True
 
+    _search: SeparationSearch | None = None
+
+    def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
+        details = super().details(x, mean, total)
+        if self._search:
+            details.facts["learning"]["numbers_shared_on_separation"] = self._search.numbers_shared
+        return details
+
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         if self.keys.l1 or self.keys.l2:
             return None
-        (wrong,) = self.site.world.sum(np.array([float((self.own.targets * self.predictions(mean) <= 0).sum())]))
-        if wrong:
+        self._search = self._search or SeparationSearch(self.site.world, self._columns.examples)
+        # Where the search gave up, the iterates may yet find a plane.
+        wrong = np.array([float((~(self.own.targets * self.own.predictions(mean) > 0)).sum())])
+        if not self._search.found and self.site.world.sum(wrong)[0]:
             return None
         return (
-            "The problem is infeasible: a plane separates the two classes, so the loss falls for ever and has no "
-            "minimiser. Set l2 or l1 above 0."
+            "The problem is infeasible: a plane separates the two classes, but for any rows that lie on it, so the "
+            "loss falls for ever and has no minimiser. Set l2 or l1 above 0."
         )

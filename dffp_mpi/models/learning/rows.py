@@ -1,11 +1,12 @@
 """Read this rank's rows, and bring them to the form that all agents share. Only sums leave the rank."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.tables.reading import Table, read_table
@@ -30,6 +31,15 @@ class Examples:
     offsets: Indices
     names: list[str]
     count: int
+
+    def by_agent(self) -> list[Any]:
+        return [self.features[first:last] for first, last in pairwise(self.offsets)]
+
+    def predictions(self, x: Vector) -> Vector:
+        return self.features @ x - self.center @ x
+
+    def dense(self) -> Rows:
+        return (self.features if isinstance(self.features, np.ndarray) else self.features.toarray()) - self.center
 
 
 def read_examples(site: Site, template: str, target: str | int, two_classes: bool) -> Examples:

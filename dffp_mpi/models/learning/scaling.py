@@ -1,0 +1,88 @@
+"""The diagonal metric of a linear model: columns of one size, and centred where an intercept can make up for it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.models.learning.rows import Examples
+from dffp_mpi.models.site import Site
+from dffp_mpi.operators.metric import Metric, Points
+
+_ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less of its mean is constant
+
+
+class ColumnMetric(Metric):
+    """xⱼ = scalesⱼ·uⱼ, and the intercept, which is last, also takes −means·x.
+
+    Args:
+        curvature: the most that the loss has.
+        l2: the whole penalty, by coefficient.
+
+    Attributes:
+        spreads: each column's root mean square about `means`, which are 0 without an intercept.
+        examples: the rows in the variables u.
+    """
+
+    name = "diagonal"
+
+    def __init__(self, site: Site, examples: Examples, intercept: bool, curvature: float, l2: Vector) -> None:
+        width = examples.center.size
+        centred = (np.arange(width) < width - 1) & intercept
+        stored_means, deviations = _moments(site, examples)
+        means = stored_means - examples.center
+        self.means = means * centred
+        self.spreads = np.hypot(deviations, means - self.means)
+        stiffness = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
+        self.scales = 1 / np.where(stiffness > 0, stiffness, 1.0)
+        center = np.where(centred, stored_means, examples.center)
+        self.examples = _rescaled(examples, center, self.scales * (self.spreads > 0), deviations)
+        self.numbers_shared = 3 * width
+
+    def to_user(self, u: Points) -> Points:
+        x = u * self.scales
+        x[..., -1] -= (x * self.means).sum(axis=-1)
+        return x
+
+    def from_user(self, x: Points) -> Points:
+        u = x.copy()
+        u[..., -1] += (x * self.means).sum(axis=-1)
+        return u / self.scales
+
+    def force_to_user(self, force: Points) -> Points:
+        force = force / self.scales
+        return force + force[..., -1:] * self.means
+
+
+def _moments(site: Site, examples: Examples) -> tuple[Vector, Vector]:
+    """The stored columns' means and standard deviations over all agents."""
+    pieces, count = examples.by_agent(), examples.count
+    rough = site.sum_over_agents(np.array([piece.sum(axis=0) for piece in pieces])) / count
+    sums = site.sum_over_agents(np.array([_sums_about(piece, rough) for piece in pieces])) / count
+    means, deviations = rough + sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0.0))
+    return means, np.where(deviations > _ROUND_OFF * np.abs(means), deviations, 0.0)
+
+
+def _sums_about(rows: Any, center: Vector) -> Rows:
+    """Of each column's differences from `center`, and of their squares."""
+    if isinstance(rows, np.ndarray):
+        differences = rows - center
+        return np.array([differences.sum(axis=0), np.square(differences).sum(axis=0)])
+    differences = rows.data - center[rows.indices]
+    absent = rows.shape[0] - np.bincount(rows.indices, minlength=center.size)
+    return np.array([np.bincount(rows.indices, differences**k, center.size) + absent * (-center) ** k for k in (1, 2)])
+
+
+def _rescaled(examples: Examples, center: Vector, scales: Vector, deviations: Vector) -> Examples:
+    """The rows (stored − center)·scales."""
+    features = examples.features
+    if isinstance(features, np.ndarray):
+        return replace(examples, features=(features - center) * scales, center=np.zeros(center.size))
+    from scipy.sparse import csr_array
+
+    # A column that lies far from 0 would lose its digits to a later subtraction, and is mostly non-zero anyway.
+    at_once = center * (np.abs(center) > deviations)
+    features = csr_array(features - csr_array(np.ones((features.shape[0], 1))) @ csr_array(at_once[None]))
+    features.data *= scales[features.indices]
+    return replace(examples, features=features, center=(center - at_once) * scales)
