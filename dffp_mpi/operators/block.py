@@ -1,7 +1,7 @@
 """A block: the operators of one rank's agents, which work in place on one row an agent."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,6 +90,10 @@ class Block(ABC):
     def measure(self, x: Rows, out: Rows) -> None:
         """`apply` for the metrics, which must leave no trace on the run."""
         self.apply(x, out)
+
+    def become(self, other: Self) -> None:
+        """Change in place with a metric, since the method and the metrics hold this block."""
+        vars(self).update(vars(other))
 
     def state(self) -> dict[str, NDArray[Any]]:
         """Arrays, a row an agent, that a checkpoint saves and fills again in place."""

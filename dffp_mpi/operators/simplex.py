@@ -1,5 +1,7 @@
 """Projection on the simplex, without sorting."""
 
+import math
+
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 
@@ -43,3 +45,26 @@ def project_simplex_pairs(points: Rows, split: int, out: Rows) -> None:
     for i in range(points.shape[0]):
         project_simplex(points[i, :split], 1.0, out[i, :split])
         project_simplex(points[i, split:], 1.0, out[i, split:])
+
+
+@kernel
+def project_weighted_simplex(point: Vector, weights: Vector, total: float, out: Vector) -> None:
+    """On u ≥ 0 with weights·u = total. The nearest point is max(0, point − threshold·weights)."""
+    for j in range(point.size):
+        out[j] = point[j]
+    for _ in range(2):  # the second pass mends what of `total` drowned in the sums of a far point
+        kept, threshold = point.size + 1, -math.inf
+        while True:
+            count, kept_sum, squares = 0, 0.0, 0.0
+            for j in range(point.size):
+                if out[j] > threshold * weights[j]:
+                    count += 1
+                    kept_sum += weights[j] * out[j]
+                    squares += weights[j] * weights[j]
+            if count >= kept or count == 0:
+                break
+            kept, threshold = count, (kept_sum - total) / squares
+        for j in range(point.size):
+            out[j] -= threshold * weights[j]
+    for j in range(point.size):
+        out[j] = 0.0 if out[j] < 0.0 else out[j]

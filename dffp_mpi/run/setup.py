@@ -78,6 +78,8 @@ def set_up(job: Job, world: World) -> Setup:
     with blaming(site, lambda: "in set-up, before round 0"):
         if isinstance(parameters, AutoParameters) and parameters.metric != "none":
             block, metric = problem.model.restate(block, parameters.metric)
+            if parameters.metric == "full" and metric.name != "full":
+                site.notes.append(f'metric = "full" is for a learning kind without l1. This run uses "{metric.name}".')
         start = problem.model.start(block.dim)
 
     notes += dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs)

@@ -153,7 +153,7 @@ def test_a_trial_step_that_blows_up_is_undone():
     # The penalty holds the steep coordinate at 0 while the step grows, and lets go just before the end.
     matrix, offset, weight = np.array([[0.01, -0.02], [0.02, 1]]), np.array([-1.0, 0]), 1.998
     agent = Agent(2, lambda x: matrix @ x + offset, 1.01, l1([0, weight]))
-    result = solve(lambda index, count: agent, agents=2, sample_every=1)
+    result = solve(lambda index, count: agent, agents=2, sample_every=1, parameters={"metric": "none"})
     assert result.history["fbs_residual"].max() > 1e13
     assert_solved(result, np.linalg.solve(matrix, [1, weight]), 3700)
 

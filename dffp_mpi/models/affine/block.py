@@ -10,10 +10,12 @@ from dffp_mpi.arrays import Indices, Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.monotonicity import Constants
+from dffp_mpi.operators.rescaling import rescaled_resolvent
 from dffp_mpi.operators.sets import Ball, Box, Simplex
-from dffp_mpi.operators.simplex import project_simplex
+from dffp_mpi.operators.simplex import project_simplex, project_weighted_simplex
 
 Region = Box | Ball | Simplex | None
+_MOST_NEWTON_STEPS = 200
 
 
 class AffineBlock(Block):
@@ -67,6 +69,44 @@ class AffineBlock(Block):
         entries = self._matrices.tocoo()
         places = entries.row % self.dim, entries.col % self.dim
         return sparse.csr_array((entries.data, places), (self.dim, self.dim)), self.offsets.sum(axis=0)
+
+
+class ScaledAffineBlock(AffineBlock):
+    """In variables u, where x = scales·u. The matrices and offsets are in these already, and `region` is in x."""
+
+    def __init__(
+        self, matrices: Sequence[Any], constants: Sequence[Constants], offsets: Rows, region: Region, scales: Vector
+    ) -> None:
+        in_u = rescaled_resolvent(region, scales) if isinstance(region, Box) else region
+        super().__init__(matrices, constants, offsets, in_u)
+        self._scales = scales
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        if isinstance(self.region, Ball):
+            _project_on_ellipsoid(argument, self._scales, self._center, self.region.radius, out)
+        elif isinstance(self.region, Simplex):
+            for point, nearest in zip(argument, out, strict=True):
+                project_weighted_simplex(point, self._scales, self.region.total, nearest)
+        else:
+            super().resolve(argument, steps, out)
+
+
+@kernel
+def _project_on_ellipsoid(points: Rows, scales: Vector, center: Vector, radius: float, out: Rows) -> None:
+    """x − center shrinks by 1 + λ·scales². Newton's method on 1/distance rises to λ (Moré and Sorensen, 1983)."""
+    for i in range(points.shape[0]):
+        multiplier = 0.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            squares = slope = 0.0
+            for j in range(center.size):
+                shrink = 1.0 + multiplier * scales[j] ** 2
+                offset = (scales[j] * points[i, j] - center[j]) / shrink if radius else 0.0
+                out[i, j] = (center[j] + offset) / scales[j] if multiplier or not radius else points[i, j]
+                squares += offset**2
+                slope += (offset * scales[j]) ** 2 / shrink
+            if not math.sqrt(squares) > radius * (1.0 + 1e-15):
+                break
+            multiplier += (math.sqrt(squares) / radius - 1.0) * squares / slope
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The kind `affine`: Gᵢx = Aᵢx + bᵢ with each Aᵢ monotone, and one constraint for all agents."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -10,12 +11,15 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.methods.centralized.gap import restricted_gap
-from dffp_mpi.models.affine.block import AffineBlock, Region
+from dffp_mpi.models.affine.block import AffineBlock, Region, ScaledAffineBlock
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.equilibration import metric_for, rescaled
 from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators import sets
 from dffp_mpi.operators.agent import Agent
+from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.linear import AffineMap
+from dffp_mpi.operators.metric import Metric, MetricName
 from dffp_mpi.operators.monotonicity import matrix_constants
 
 _SIZE = 20
@@ -65,7 +69,22 @@ class Affine(Model):
             )
         constants = [matrix_constants(matrix, name) for matrix, name in zip(matrices, names, strict=True)]
         self.block = AffineBlock(matrices, constants, offsets, region)
+        self._matrices = matrices
         return self.block
+
+    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+        world, plain = self.site.world, self.block
+        chosen = metric_for(world, self._matrices)
+        if not chosen:
+            return block, Metric()
+        matrices, constants = [rescaled(matrix, chosen.scales) for matrix in self._matrices], []
+        with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
+            constants = [matrix_constants(matrix, "") for matrix in matrices]
+        if not all(world.allgather(bool(constants))):
+            return block, Metric()
+        return ScaledAffineBlock(
+            matrices, constants, plain.offsets * chosen.scales, plain.region, chosen.scales
+        ), chosen
 
     def _region(self) -> Region:
         chosen = self.keys.constraint

@@ -33,10 +33,6 @@ class LossBlock(Block):
         curvature = most_curvature(logistic)
         super().__init__(l1.size, curvature * norms**2 / examples.count, gradient=True, resolvent_name="elastic net")
 
-    def become(self, other: "LossBlock") -> None:
-        """Take on other rows in place, since the method and the metrics hold this block."""
-        vars(self).update(vars(other))
-
     def apply(self, x: Rows, out: Rows) -> None:
         if self._dense is None:
             _sparse_gradients(x, out, *self._sparse, self._center, *self._shared)

@@ -63,8 +63,6 @@ class LeastSquares(Model):
             self._full = HessianMetric(site, self._columns, self.logistic, keys.l2 * self.penalised)
             self._level = self._mean_target()
             return self._full.block, self._full
-        if metric == "full":
-            site.notes.append('metric = "full" does not take an l1 penalty, so "diagonal" is used.')
         chosen = Metric()
         if not keys.standardize:  # which has done the same
             chosen = columns = self._columns

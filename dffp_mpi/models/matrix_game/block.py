@@ -6,7 +6,7 @@ from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm, spectral_norms
-from dffp_mpi.operators.simplex import project_simplex_pairs
+from dffp_mpi.operators.simplex import project_simplex_pairs, project_weighted_simplex
 
 
 class GameBlock(Block):
@@ -38,10 +38,47 @@ class GameBlock(Block):
         """How far the payoffs in play lie from their rows' means, and the size of those in the two best replies."""
         return np.array(_stakes(self.payoffs, self.places, mean, best_row, best_column))
 
+    def largest_payoffs(self, scales: Vector) -> Vector:
+        """Of each column and then each row, under `scales`."""
+        largest = np.zeros(self.dim)
+        _largest_payoffs(self.payoffs, self.places, scales, largest)
+        return largest
+
     def total_payoff(self) -> Rows:
         total = np.zeros((self.height, self.width))
         np.add.at(total, self.places, self.payoffs)
         return total
+
+
+class ScaledGameBlock(GameBlock):
+    """The game of `plain` in variables u, where x = scales·u."""
+
+    def __init__(self, plain: GameBlock, scales: Vector) -> None:
+        payoffs = plain.payoffs * scales[: plain.width]
+        payoffs *= scales[plain.width + plain.places, None]
+        super().__init__(payoffs, plain.offsets, plain.places, plain.height)
+        self._scales = scales
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        _project_scaled(argument, self._scales, self.width, out)
+
+
+@kernel
+def _project_scaled(points: Rows, scales: Vector, width: int, out: Rows) -> None:
+    for i in range(points.shape[0]):
+        project_weighted_simplex(points[i, :width], scales[:width], 1.0, out[i, :width])
+        project_weighted_simplex(points[i, width:], scales[width:], 1.0, out[i, width:])
+
+
+@kernel
+def _largest_payoffs(payoffs: Rows, places: Indices, scales: Vector, out: Vector) -> None:
+    width = payoffs.shape[1]
+    for k in range(places.size):
+        row, in_row = width + places[k], 0.0
+        for j in range(width):
+            size = abs(payoffs[k, j]) * scales[j] * scales[row]
+            out[j], in_row = max(out[j], size), max(in_row, size)
+        out[row] = max(out[row], in_row)
 
 
 @kernel

@@ -10,9 +10,13 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.equilibration import Equilibration, is_even
 from dffp_mpi.models.matrix_game.block import GameBlock
+from dffp_mpi.models.matrix_game.scaling import GameMetric, common_level
 from dffp_mpi.models.site import is_per_agent
+from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norms
+from dffp_mpi.operators.metric import Metric, MetricName
 
 _PAPER_SIZE = 100
 _ROUND_OFF = 32 * np.finfo(float).eps
@@ -25,6 +29,8 @@ class MatrixGame(Model):
         seed: Seed = 0
 
     examples = ({"size": 4},)
+    _level = 0.0  # what `restate` took off every payoff, and so off `total`
+    _scales: Vector | float = 1.0
 
     @property
     def files(self) -> list[str]:
@@ -38,13 +44,29 @@ class MatrixGame(Model):
             stack = self._generate() if template is None else self._read_own(template)
             height, width = stack.shape[1:]
             rows, places = stack.reshape(-1, width), [np.arange(height)] * own
+            self._levels = np.array([common_level(payoff) for payoff in stack] if template else np.zeros(own))
         else:
             whole = self._read(template, 0)
             height, places = len(whole), [self.site.dealt(len(whole), row) for row in range(own)]
             self.site.common({whole.shape: str(self.site.path(template))}, "shape")
-            rows = whole[np.concatenate(places)]
+            rows, self._levels = whole[np.concatenate(places)], np.full(own, common_level(whole))
         self.block = GameBlock(rows, np.cumsum([0, *map(len, places)]), np.concatenate(places), height)
         return self.block
+
+    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+        site, game, levels = self.site, self.block, self._levels
+        if self.generated:
+            return block, Metric()
+        if levels.any():
+            payoffs = game.payoffs - levels.repeat(np.diff(game.offsets))[:, None]
+            game = GameBlock(payoffs, game.offsets, game.places, game.height)
+        self._level = float(site.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0])
+        equilibration = Equilibration(site.world, game.largest_payoffs)
+        if all(map(is_even, np.split(equilibration.sizes(np.ones(game.dim)), [game.width]))):
+            return game, Metric()
+        chosen = GameMetric(site, game, equilibration)
+        self._scales = chosen.scales
+        return chosen.block, chosen
 
     def _generate(self) -> Any:
         """Mᵢ = 1.1‖Kᵢ‖I − Kᵢ with Kᵢ = (i + 1)·uniform, which makes the equilibrium unique."""
@@ -71,7 +93,7 @@ class MatrixGame(Model):
         return table.dense()
 
     def default_start(self, dim: int) -> Vector:
-        u, v = np.split(self.site.random(self.keys.seed).random(dim), [self.block.width])
+        u, v = np.split(self.site.random(self.keys.seed).random(dim) * self._scales**2, [self.block.width])
         return np.concatenate([u / u.sum(), v / v.sum()])
 
     def private_data(self) -> Rows:
@@ -85,7 +107,7 @@ class MatrixGame(Model):
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         width = self.block.width  # total = (Mᵀv, −Mu)
         return {
-            "value": float(total[:width] @ mean[:width]),
+            "value": float(total[:width] @ mean[:width]) + self._level,
             "duality_gap": max(0.0, -float(total[width:].min() + total[:width].min())),
         }
 

@@ -1,0 +1,66 @@
+"""Ruiz's equilibration of the agents' matrices: a scale an entry, under which each row and column has one size.
+
+The agents share only the power of 2 above each row's and column's largest number. The scales are powers of 2 too, so
+they change no number's digits, and do not depend on the ranks.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Vector
+from dffp_mpi.operators.metric import DiagonalMetric
+from dffp_mpi.transport.world import World
+
+EVEN = 16.0  # the ratio between such sizes up to which scales gain nothing
+_MOST_PASSES = 30
+
+
+class Equilibration:
+    """`own_sizes` gives each entry's size on this rank, under given scales. The methods are collective."""
+
+    def __init__(self, world: World, own_sizes: Callable[[Vector], Vector]) -> None:
+        self._world, self._own_sizes = world, own_sizes
+        self.numbers_shared = 0
+
+    def sizes(self, scales: Vector) -> Vector:
+        own = self._own_sizes(scales)
+        self.numbers_shared += own.size
+        return self._world.max(np.ldexp(np.sign(own), np.frexp(own)[1]))
+
+    def balanced(self, scales: Vector) -> Vector:
+        for _ in range(_MOST_PASSES):
+            sizes = self.sizes(scales)
+            halves = np.trunc(np.log2(np.where(sizes > 0, sizes / sizes.max(), 1.0)) / 2)
+            if not halves.any():
+                break
+            scales = scales / 2**halves
+        return scales
+
+
+def is_even(sizes: Vector) -> bool:
+    return bool(sizes.max() <= EVEN * sizes[sizes > 0].min(initial=np.inf))
+
+
+def metric_for(world: World, matrices: Sequence[Any]) -> DiagonalMetric | None:
+    """For square matrices, dense or sparse, or None where they are even enough. Collective."""
+
+    def own_sizes(scales: Vector) -> Vector:
+        scaled = (abs(rescaled(matrix, scales)) for matrix in matrices)
+        sides = (matrix.max(axis=axis) for matrix in scaled for axis in (0, 1))
+        return np.max([side if isinstance(side, np.ndarray) else side.toarray().ravel() for side in sides], axis=0)
+
+    equilibration, ones = Equilibration(world, own_sizes), np.ones(matrices[0].shape[0])
+    sizes = equilibration.sizes(ones)
+    if is_even(sizes):
+        return None
+    scales = equilibration.balanced(ones)
+    scales[sizes == 0] = np.sort(scales[sizes > 0])[np.count_nonzero(sizes) // 2]  # nothing tells theirs
+    return DiagonalMetric(scales, equilibration.numbers_shared)
+
+
+def rescaled(matrix: Any, scales: Vector) -> Any:
+    """TAT."""
+    product = matrix * scales * scales[:, None]
+    return product if isinstance(product, np.ndarray) else product.tocsr()
