@@ -62,7 +62,8 @@ class PythonModel(Model):
 
     def _on_all_ranks(self, check: Callable[[], bool]) -> bool:
         holds = False
-        with suppress(Exception), np.errstate(all="ignore"):  # G need not be defined far from the run's path
+        # G need not be defined far from the run's path. A fault on that path comes again, and names its agent.
+        with suppress(Exception, SystemExit), np.errstate(all="ignore"):
             holds = check()
         return all(self.site.world.allgather(holds))
 
