@@ -11,6 +11,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.operators.metric import DiagonalMetric
+from dffp_mpi.operators.rescaling import rescaled_matrix
 from dffp_mpi.transport.world import World
 
 EVEN = 16.0  # the ratio between such sizes up to which scales gain nothing
@@ -47,7 +48,7 @@ def metric_for(world: World, matrices: Sequence[Any]) -> DiagonalMetric | None:
     """For square matrices, dense or sparse, or None where they are even enough. Collective."""
 
     def own_sizes(scales: Vector) -> Vector:
-        scaled = (abs(rescaled(matrix, scales)) for matrix in matrices)
+        scaled = (abs(rescaled_matrix(matrix, scales)) for matrix in matrices)
         sides = (matrix.max(axis=axis) for matrix in scaled for axis in (0, 1))
         return np.max([side if isinstance(side, np.ndarray) else side.toarray().ravel() for side in sides], axis=0)
 
@@ -58,9 +59,3 @@ def metric_for(world: World, matrices: Sequence[Any]) -> DiagonalMetric | None:
     scales = equilibration.balanced(ones)
     scales[sizes == 0] = np.sort(scales[sizes > 0])[np.count_nonzero(sizes) // 2]  # nothing tells theirs
     return DiagonalMetric(scales, equilibration.numbers_shared)
-
-
-def rescaled(matrix: Any, scales: Vector) -> Any:
-    """TAT."""
-    product = matrix * scales * scales[:, None]
-    return product if isinstance(product, np.ndarray) else product.tocsr()

@@ -1,4 +1,4 @@
-"""A Python agent in variables u, where x = scales·u, and the slopes from which such scales are chosen."""
+"""Agents and their parts in variables u, where x = scales·u, and the slopes from which such scales are chosen."""
 
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +36,12 @@ def rescaled_agent(agent: Agent, scales: Vector) -> Agent:
     )
 
 
+def rescaled_matrix(matrix: Any, scales: Vector) -> Any:
+    """TAT, for a dense or a sparse A."""
+    scaled = matrix * scales * scales[:, None]
+    return scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()
+
+
 def rescaled_resolvent(resolvent: Any, scales: Vector) -> Any:
     if isinstance(resolvent, Product):
         parts = zip(resolvent.spans, resolvent.parts, strict=True)
@@ -61,7 +67,7 @@ class Slopes:
 
     def hold_far_away(self, scales: Vector) -> bool:
         """Where G steepens or flattens on the way, scales from the start could freeze an entry."""
-        steepest = np.abs(self.matrix * scales * scales[:, None]).max()
+        steepest = np.abs(rescaled_matrix(self.matrix, scales)).max()
         reach = _FAR * np.abs(scales * self._value).max() / (steepest or 1.0) + np.abs(self._point / scales).max()
         move = (reach or 1.0) * scales * np.random.default_rng(0).choice([-1.0, 1.0], scales.size)
         for far in (self._nearest(self._point + move), self._nearest(self._point - move)):

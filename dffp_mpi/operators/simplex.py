@@ -68,3 +68,11 @@ def project_weighted_simplex(point: Vector, weights: Vector, total: float, out: 
             out[j] -= threshold * weights[j]
     for j in range(point.size):
         out[j] = 0.0 if out[j] < 0.0 else out[j]
+
+
+@kernel
+def project_weighted_simplex_pairs(points: Rows, weights: Vector, split: int, out: Rows) -> None:
+    """`project_simplex_pairs`, with weights."""
+    for i in range(points.shape[0]):
+        project_weighted_simplex(points[i, :split], weights[:split], 1.0, out[i, :split])
+        project_weighted_simplex(points[i, split:], weights[split:], 1.0, out[i, split:])

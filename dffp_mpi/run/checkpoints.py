@@ -87,10 +87,9 @@ class Checkpoints:
 
     def _start_again_from(self, x: Rows) -> None:
         """Format 1 knew no metric, so of its state only the points still have a meaning."""
-        method = self._setup.method
-        method.x[:] = self._setup.metric.from_user(x)
-        method.prepare()
-        method.start()
+        setup = self._setup
+        setup.method.x[:] = setup.metric.from_user(x)
+        setup.restart_method()
 
     def _state(self) -> MethodState:
         return state_of(self._setup.method, self._setup.method_name)

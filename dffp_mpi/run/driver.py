@@ -106,13 +106,13 @@ class Driver:
         return ending
 
     def _advance(self, until: int) -> None:
-        method, world = self._setup.method, self._setup.world
-        send, receive, exchange = method.send, method.receive, self._setup.exchange.exchange
-        message, mixed = self._setup.exchange.message, self._setup.exchange.mixed
+        method, exchange, world = self._setup.method, self._setup.exchange, self._setup.world
+        send, receive, swap = method.send, method.receive, exchange.exchange
+        message, mixed = exchange.message, exchange.mixed
         while self.round < until:
             self.round += 1
             send(message)
-            exchange()
+            swap()
             receive(mixed)
             if world.exchanges >= world.last_exchange:
                 break
@@ -154,14 +154,12 @@ class Driver:
             return
         if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
             setup.exchange.reductions += 1  # the numbers that the metrics carried
-            setup.method.prepare()
-            setup.method.start()
+            setup.restart_method()
 
     def _refresh_metric(self) -> None:
         setup = self._setup
         if self.round >= setup.metric.next_refresh and setup.metric.refresh(setup.method.x, self.round):
-            setup.method.prepare()
-            setup.method.start()
+            setup.restart_method()
 
     def _state(self) -> dict[str, Any]:
         state = {"round": self.round, "course": asdict(self.course), "origin": self._gauge.origin}

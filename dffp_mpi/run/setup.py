@@ -55,6 +55,11 @@ class Setup:
     owners: Indices | None
     notes: list[str]
 
+    def restart_method(self) -> None:
+        """Go on from `method.x`, after the constants or the variables changed."""
+        self.method.prepare()
+        self.method.start()
+
 
 def set_up(job: Job, world: World) -> Setup:
     job.check()

@@ -13,7 +13,7 @@ from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.methods.centralized.gap import restricted_gap
 from dffp_mpi.models.affine.block import AffineBlock, Region, ScaledAffineBlock
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
-from dffp_mpi.models.equilibration import metric_for, rescaled
+from dffp_mpi.models.equilibration import metric_for
 from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators import sets
 from dffp_mpi.operators.agent import Agent
@@ -21,6 +21,7 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.linear import AffineMap
 from dffp_mpi.operators.metric import Metric, MetricName
 from dffp_mpi.operators.monotonicity import matrix_constants
+from dffp_mpi.operators.rescaling import rescaled_matrix
 
 _SIZE = 20
 # Each constraint, and the keys that are its arguments.
@@ -77,7 +78,7 @@ class Affine(Model):
         chosen = metric_for(world, self._matrices)
         if not chosen:
             return block, Metric()
-        matrices, constants = [rescaled(matrix, chosen.scales) for matrix in self._matrices], []
+        matrices, constants = [rescaled_matrix(matrix, chosen.scales) for matrix in self._matrices], []
         with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
             constants = [matrix_constants(matrix, "") for matrix in matrices]
         if not all(world.allgather(bool(constants))):

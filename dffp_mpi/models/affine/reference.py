@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from dffp_mpi.arrays import Vector
 from dffp_mpi.models.affine.block import Region
 from dffp_mpi.models.base import Reference
+from dffp_mpi.operators.rescaling import rescaled_matrix
 from dffp_mpi.operators.resolvent import norm
 from dffp_mpi.operators.sets import Ball, Simplex, box
 
@@ -107,7 +108,7 @@ def _on_simplex(A: Any, b: Vector, total: float) -> tuple[Vector, bool]:
 def _on_box(A: Any, b: Vector, lower: Vector, upper: Vector) -> tuple[Vector, bool]:
     A = sparse.csr_array(A) if sparse.issparse(A) else A
     units = _balancing_units(A)
-    A, b, lower, upper = _in_units(A, units), b * units, lower / units, upper / units
+    A, b, lower, upper = rescaled_matrix(A, units), b * units, lower / units, upper / units
     x, loose = lower.copy(), lower < upper
     x[loose] = 0.0
     if loose.any():
@@ -127,16 +128,11 @@ def _balancing_units(A: Any) -> Vector:
     diagonal = np.abs(A.diagonal())
     units = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
     for _ in range(8):
-        sizes = abs(_in_units(A, units))
+        sizes = abs(rescaled_matrix(A, units))
         largest = (sizes + sizes.T).max(axis=0) / 2
         largest = largest.toarray().ravel() if sparse.issparse(largest) else largest
         units /= np.sqrt(np.where(largest > 0, largest, 1.0))
     return np.exp2(np.round(np.log2(units)), dtype=np.float64)
-
-
-def _in_units(A: Any, units: Vector) -> Any:
-    scaled = A * units * units[:, None]
-    return sparse.csr_array(scaled) if sparse.issparse(A) else scaled
 
 
 def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -6,7 +6,7 @@ from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm, spectral_norms
-from dffp_mpi.operators.simplex import project_simplex_pairs, project_weighted_simplex
+from dffp_mpi.operators.simplex import project_simplex_pairs, project_weighted_simplex_pairs
 
 
 class GameBlock(Block):
@@ -34,10 +34,6 @@ class GameBlock(Block):
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         project_simplex_pairs(argument, self.width, out)
 
-    def stakes(self, mean: Vector, best_row: int, best_column: int) -> Vector:
-        """How far the payoffs in play lie from their rows' means, and the size of those in the two best replies."""
-        return np.array(_stakes(self.payoffs, self.places, mean, best_row, best_column))
-
     def largest_payoffs(self, scales: Vector) -> Vector:
         """Of each column and then each row, under `scales`."""
         largest = np.zeros(self.dim)
@@ -60,14 +56,7 @@ class ScaledGameBlock(GameBlock):
         self._scales = scales
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        _project_scaled(argument, self._scales, self.width, out)
-
-
-@kernel
-def _project_scaled(points: Rows, scales: Vector, width: int, out: Rows) -> None:
-    for i in range(points.shape[0]):
-        project_weighted_simplex(points[i, :width], scales[:width], 1.0, out[i, :width])
-        project_weighted_simplex(points[i, width:], scales[width:], 1.0, out[i, width:])
+        project_weighted_simplex_pairs(argument, self._scales, self.width, out)
 
 
 @kernel
@@ -79,23 +68,6 @@ def _largest_payoffs(payoffs: Rows, places: Indices, scales: Vector, out: Vector
             size = abs(payoffs[k, j]) * scales[j] * scales[row]
             out[j], in_row = max(out[j], size), max(in_row, size)
         out[row] = max(out[row], in_row)
-
-
-@kernel
-def _stakes(payoffs: Rows, places: Indices, mean: Vector, best_row: int, best_column: int) -> tuple[float, float]:
-    width, variation, size = payoffs.shape[1], 0.0, 0.0
-    for k in range(places.size):
-        row, weight, expected = payoffs[k], mean[width + places[k]], 0.0
-        size += weight * abs(row[best_column])
-        if places[k] == best_row:
-            for j in range(width):
-                size += mean[j] * abs(row[j])
-        if weight > 0.0:
-            for j in range(width):
-                expected += mean[j] * row[j]
-            for j in range(width):
-                variation += weight * mean[j] * abs(row[j] - expected)
-    return variation, size
 
 
 @kernel

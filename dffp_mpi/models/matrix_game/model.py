@@ -9,7 +9,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
-from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
 from dffp_mpi.models.equilibration import Equilibration, is_even
 from dffp_mpi.models.matrix_game.block import GameBlock
 from dffp_mpi.models.matrix_game.scaling import GameMetric, common_level
@@ -19,7 +19,6 @@ from dffp_mpi.operators.lipschitz import spectral_norms
 from dffp_mpi.operators.metric import Metric, MetricName
 
 _PAPER_SIZE = 100
-_ROUND_OFF = 32 * np.finfo(float).eps
 
 
 class MatrixGame(Model):
@@ -110,17 +109,6 @@ class MatrixGame(Model):
             "value": float(total[:width] @ mean[:width]) + self._level,
             "duality_gap": max(0.0, -float(total[width:].min() + total[:width].min())),
         }
-
-    def units(self, mean: Vector) -> Vector:
-        return np.ones(mean.size)
-
-    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
-        """The gap's scale is what the payoffs in play vary by, so no offset and no unplayed penalty inflates it."""
-        columns, rows = np.split(total, [self.block.width])
-        stakes = self.block.stakes(mean, int(rows.argmin()), int(columns.argmin()))
-        variation, size = self.site.world.sum(stakes).tolist()
-        gap = self.metrics(mean, total, np.empty(0), None)["duality_gap"]
-        return [Evidence("duality gap", gap, variation, _ROUND_OFF * size)]
 
     def columns(self, dim: int) -> list[str]:
         return [f"column{j}" for j in range(self.block.width)] + [f"row{j}" for j in range(self.block.height)]
