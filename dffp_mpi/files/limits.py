@@ -13,6 +13,7 @@ MAX_DIMENSION = 100_000_000
 MAX_FILE_BYTES = 8 * 2**30
 MAX_UNPACKED_BYTES = 8 * 2**30
 MAX_NESTING = 100
+MAX_PACKINGS = 3
 # Data pack 3 to 20 times and tables of zeros some hundred times; gzip's ceiling is about 1,030.
 MAX_PACKING_RATIO = 500
 ALWAYS_UNPACKED_BYTES = 256 * 2**20

@@ -1,23 +1,28 @@
 """A file being read: its bytes, its options, and the wording of its errors and notes."""
 
-import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files import limits
+from dffp_mpi.files import foreign, limits, packing
 from dffp_mpi.files.hints import fold, listing, nearest, quote
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.files.packing import DAMAGED_ARCHIVE, ZIP_MARK
+from dffp_mpi.files.readings import Reading, record
 
-GZIP_MARK = b"\x1f\x8b"
-ZIP_MARK = b"PK\x03\x04"
-DAMAGED_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+__all__ = ["DAMAGED_ARCHIVE", "ZIP_MARK", "Source"]
+
+
+class Unpacked(NamedTuple):
+    content: bytes
+    name: str
+    packings: tuple[str, ...] = ()
 
 
 @dataclass
@@ -38,12 +43,22 @@ class Source:
     def note(self, message: str, line: int | None = None) -> None:
         self.notes.append(f"{self.where(line)}: {message}")
 
+    def read_as(self, how: str, rows: int | None = None) -> None:
+        """Tell the run, once, how the file was read. Agents' files that differ only in `rows` share a line."""
+        record(Reading(str(self.path), ", ".join([*self._unpacked.packings, how]), rows))
+
+    def refuse_foreign(self, text: str) -> None:
+        """For text that is about to be taken as plain rows. The `format` key overrules this."""
+        if self.options.format is None and (known := foreign.text_format(text, self.suffix)):
+            raise self.error(known.refusal)
+
     def flag(self, key: str, value: str) -> str:
         return f"--set {self.section}.{key}={value}"
 
     @property
     def suffix(self) -> str:
-        return Path(self.path.name.lower().removesuffix(".gz")).suffix
+        """That of the file inside any packing."""
+        return Path(self._unpacked.name).suffix
 
     def stated_format(self, formats: Collection[str], aliases: Mapping[str, str]) -> str | None:
         """The `format` option, checked."""
@@ -79,22 +94,14 @@ class Source:
             f"{listing(names)}.{nearest(str(wanted), names)}"
         )
 
-    @cached_property
+    @property
     def content(self) -> bytes:
-        """The file's bytes, unpacked if it is gzipped."""
-        stored = self._stored_bytes()
-        return self._gunzip(stored) if stored.startswith(GZIP_MARK) else stored
+        """The file's bytes, unpacked. A binary format that nothing here reads is refused."""
+        return self._unpacked.content
 
     def archive_members(self) -> list[str]:
         """The names in a zip container, once its unpacked size is known to be within the limits."""
-        try:
-            with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
-                members = archive.infolist()
-        except (*DAMAGED_ARCHIVE, ValueError) as error:
-            raise self.damaged("zip", error) from None
-        # zipfile never yields more than a member's declared size, so the directory can be trusted.
-        self._check_unpacked(sum(member.file_size for member in members), len(self.content))
-        return [member.filename for member in members]
+        return self._members(self.content)
 
     def damaged(self, kind: str, cause: Exception) -> InputError:
         return self.error(f"this is not a whole {kind} file ({cause}). Save or copy it again.")
@@ -142,19 +149,62 @@ class Source:
             return nearest(self.path.name, (s for s in siblings if _digits(s) == _digits(self.path.name)))
         return ""
 
-    def _gunzip(self, packed: bytes) -> bytes:
-        unpacked = io.BytesIO()
-        try:
-            with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
-                while piece := stream.read(2**22):
-                    unpacked.write(piece)
-                    self._check_unpacked(unpacked.tell(), len(packed))
-        except DAMAGED_ARCHIVE as error:
-            raise self.damaged("gzip", error) from None
-        return unpacked.getvalue()
+    @cached_property
+    def _unpacked(self) -> Unpacked:
+        file = Unpacked(self._stored_bytes(), self.path.name.lower())
+        while inner := self._from_stream(file) or self._from_zip(file):
+            file = inner
+            if len(file.packings) > limits.MAX_PACKINGS:
+                raise self.error(f"it is packed more than {limits.MAX_PACKINGS} times over. Unpack it.")
+        if known := foreign.binary_format(file.content):
+            raise self.error(known.refusal)
+        # A browser may unpack a download and keep its name.
+        return file._replace(name=file.name.removesuffix(".gz"))
 
-    def _check_unpacked(self, size: int, packed_size: int) -> None:
-        limit = limits.unpacked_limit(packed_size)
+    def _from_stream(self, file: Unpacked) -> Unpacked | None:
+        stream = packing.stream_of(file.content)
+        if stream is None:
+            return None
+        content = io.BytesIO()
+        try:
+            for piece in packing.pieces(stream, file.content):
+                content.write(piece)
+                self._check_unpacked(content.tell())
+        except DAMAGED_ARCHIVE as error:
+            raise self.damaged(stream.name, error) from None
+        except ImportError:
+            raise self.error(f"this Python has no module {stream.module} for {stream.name}. Unpack it.") from None
+        return Unpacked(content.getvalue(), file.name.removesuffix(stream.suffix), (*file.packings, stream.name))
+
+    def _from_zip(self, file: Unpacked) -> Unpacked | None:
+        names = packing.packed_files(self._members(file.content)) if file.content.startswith(ZIP_MARK) else []
+        if not names:
+            return None
+        if len(names) > 1 and self.section is None:
+            raise self.error(f"there are several packed files: {listing(names)}. Unpack the one that you mean.")
+        name = names[0] if len(names) == 1 else self.choose_part("packed file", names, names)
+        try:
+            with zipfile.ZipFile(io.BytesIO(file.content)) as archive, archive.open(name) as member:
+                content = member.read(archive.getinfo(name).file_size + 1)
+        except (*DAMAGED_ARCHIVE, ValueError) as error:
+            raise self.damaged("zip", error) from None
+        chosen = "zip" if len(names) == 1 else f"{quote(name)} of the zip"
+        return Unpacked(content, name.lower(), (*file.packings, chosen))
+
+    def _members(self, packed: bytes) -> list[str]:
+        try:
+            with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+                members = archive.infolist()
+        except (*DAMAGED_ARCHIVE, ValueError) as error:
+            raise self.damaged("zip", error) from None
+        if not all(map(packing.is_plain, members)):
+            raise self.error("this zip archive has a password, or is packed in an unusual way. Unpack it.")
+        # zipfile never yields more than a member's declared size, so the directory can be trusted.
+        self._check_unpacked(sum(member.file_size for member in members))
+        return [member.filename for member in members]
+
+    def _check_unpacked(self, size: int) -> None:
+        limit = limits.unpacked_limit(self.path.stat().st_size)
         if size > limit:
             raise self.error(
                 f"it unpacks to more than {limits.in_units(limit)}, the limit for a packed file of its "

@@ -85,6 +85,7 @@ def read_nfg(source: Source, text: str) -> Table:
     # The first player's strategy changes fastest.
     table = from_array(source, first.reshape(columns, rows).T)
     table.names = names
+    source.read_as(f"a Gambit game of {rows:,} × {columns:,} strategies")
     return table
 
 

@@ -36,12 +36,14 @@ def from_matrix(source: Source, matrix: Any, names: Sequence[str] | None = None,
     pairs = np.column_stack((tails, heads))[~mirrored | (tails <= heads)]
     directed = not mirrored.all()
     if names is None:
-        return simplified(source, [str(i + first) for i in range(rows)], pairs, directed, weighted)
+        return simplified(
+            source, [str(i + first) for i in range(rows)], pairs, directed, weighted, "an adjacency matrix"
+        )
     records = Records(source, directed=directed, weighted=weighted)
     for name in names:
         records.add_node(name)
     records.links = [(names[tail], names[head], None) for tail, head in pairs.tolist()]
-    return records.graph()
+    return records.graph("an adjacency matrix with names")
 
 
 def is_adjacency(source: Source, matrix: np.ndarray) -> bool:

@@ -61,12 +61,13 @@ def read_edge_list(source: Source, grid: Grid) -> GraphFile:
     records = _records(source, [(cells[tail], cells[head], line) for line, cells in rows])
     if any(len(row.cells) > 2 for row in rows):
         source.note("edge weights and other columns are ignored.")
-    return records.graph()
+    columns = f"from {quote(header[tail])} to {quote(header[head])}" if len(header) > 1 else "with no header"
+    return records.graph(f"an edge list {columns}")
 
 
 def read_neighbour_lists(source: Source, grid: Grid) -> GraphFile:
     links = [(cells[0], other, line) for line, cells in grid.rows for other in cells[1:] if other]
-    return _records(source, links, [row.cells[0] for row in grid.rows]).graph()
+    return _records(source, links, [row.cells[0] for row in grid.rows]).graph("neighbour lists")
 
 
 def _records(source: Source, links: list[tuple[str, str, int]], listed: list[str] | None = None) -> Records:

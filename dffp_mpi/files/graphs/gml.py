@@ -40,7 +40,7 @@ def read_gml(source: Source, text: str) -> GraphFile:
             tail, head = (_node_id(source, entry, fields, end) for end in ("source", "target"))
             records.links.append((tail, head, entry.line))
             records.weighted |= not WEIGHT_NAMES.isdisjoint(fields)
-    return records.graph()
+    return records.graph("GML")
 
 
 def _node_id(source: Source, entry: Entry, fields: dict[str, str], key: str) -> str:

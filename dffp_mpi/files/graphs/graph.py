@@ -25,6 +25,8 @@ class GraphFile:
     edges: NDArray[np.int64]
     """Sorted rows (i, j) with i < j."""
     notes: list[str] = field(default_factory=list)
+    form: str = ""
+    """How the file was read, such as 'an edge list with a header'."""
 
 
 @dataclass
@@ -43,7 +45,7 @@ class Records:
             raise self.source.error(f"two nodes have the id {quote(node)}. Give each its own.", line)
         self.labels[node] = label
 
-    def graph(self) -> GraphFile:
+    def graph(self, form: str) -> GraphFile:
         nodes = list(self.labels)
         check_node_count(self.source, len(nodes))
         numbers = {node: number for node in nodes if (number := whole_number(node)) is not None}
@@ -59,7 +61,7 @@ class Records:
                     )
         pairs = [(place[tail], place[head]) for tail, head, _ in self.links]
         names = _unique_names(self.source, nodes, [self.labels[node] for node in nodes])
-        return simplified(self.source, names, pairs, self.directed, self.weighted)
+        return simplified(self.source, names, pairs, self.directed, self.weighted, form)
 
 
 def whole_number(node: str) -> int | None:
@@ -78,7 +80,9 @@ def check_node_count(source: Source, count: int) -> None:
         )
 
 
-def simplified(source: Source, names: list[str], pairs: ArrayLike, directed: bool, weighted: bool) -> GraphFile:
+def simplified(
+    source: Source, names: list[str], pairs: ArrayLike, directed: bool, weighted: bool, form: str
+) -> GraphFile:
     ends = np.sort(np.asarray(pairs, dtype=np.int64).reshape(-1, 2), axis=1)
     proper = ends[ends[:, 0] != ends[:, 1]]
     edges = np.column_stack(np.divmod(np.unique(proper[:, 0] * len(names) + proper[:, 1]), len(names)))
@@ -90,7 +94,7 @@ def simplified(source: Source, names: list[str], pairs: ArrayLike, directed: boo
         source.note(f"dropped {counted(loops, 'self-loop')}.")
     if repeats := len(proper) - len(edges):
         source.note(f"merged {counted(repeats, 'repeated or reversed edge')}.")
-    return GraphFile(names, edges, source.notes)
+    return GraphFile(names, edges, source.notes, form)
 
 
 def _unique_names(source: Source, nodes: Sequence[str], labels: Sequence[str]) -> list[str]:

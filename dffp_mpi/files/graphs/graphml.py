@@ -32,7 +32,7 @@ def read_graphml(source: Source, text: str) -> GraphFile:
         # A node that only holds others is a frame in a drawing.
         if node.find("graph") is None or node_id in linked:
             records.add_node(node_id, next(filter(str.strip, _labels(node, meaning)), ""))
-    return records.graph()
+    return records.graph("GraphML")
 
 
 def _labels(node: Element, meaning: dict[str | None, str]) -> Iterator[str]:

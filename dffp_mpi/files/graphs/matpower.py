@@ -34,7 +34,7 @@ def read_matpower(source: Source, text: str) -> GraphFile:
                 records.links.append((_bus(source, words[0], line), _bus(source, words[1], line), line))
     if switched_off:
         source.note(f"left out {counted(switched_off, 'line')} whose status is 0.")
-    return records.graph()
+    return records.graph("a MATPOWER case")
 
 
 def _matrix(source: Source, text: str, name: str, required: bool) -> list[tuple[int, list[str]]]:

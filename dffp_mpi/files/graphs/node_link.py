@@ -28,7 +28,7 @@ def read_node_link(source: Source, text: str) -> GraphFile:
         records.add_node(_text(fields.get("id", place if by_place else label)), _text(label))
     records.links = [(_text(tail), _text(head), None) for tail, head in ends]
     records.weighted = any(not WEIGHT_NAMES.isdisjoint(_fields(link)) for link in links)
-    return records.graph()
+    return records.graph("node-link JSON")
 
 
 def _fields(value: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dffp_mpi.files.graphs import adjacency, edge_list, gml, graphml, matpower, node_link
 from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
+from dffp_mpi.files.hints import counted
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import Source
@@ -52,12 +53,7 @@ READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
     "json": node_link.read_node_link,
     "matpower": matpower.read_matpower,
 }
-# These would pass for edge lists.
-UNREAD_MARKS = {
-    "Pajek": re.compile(r"^\*vertices\s+\d", re.I | re.M),
-    "DIMACS": re.compile(r"^p (edge|col|sp|max|min|tw)\s+\d+\s+\d", re.M),
-    "Graphviz": re.compile(r"^\s*(strict\s+)?(di)?graph\b[^\n{\[]*\{(?!['}])", re.M),
-}
+PAJEK_MARK = re.compile(r"^\*vertices\s+\d", re.I | re.M)
 SAMPLE_CHARACTERS = 2**16
 BYTES_A_CHARACTER = 20
 
@@ -65,7 +61,12 @@ BYTES_A_CHARACTER = 20
 def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
     """Read a graph as simple and undirected, with a note for what that leaves out. It may be disconnected."""
     source = Source(Path(path), options, section="network.read")
-    stated = source.stated_format(FORMATS, ALIASES)
+    graph = _read(source, source.stated_format(FORMATS, ALIASES))
+    source.read_as(f"{graph.form}; {counted(len(graph.names), 'node')}, {counted(len(graph.edges), 'edge')}")
+    return graph
+
+
+def _read(source: Source, stated: str | None) -> GraphFile:
     if tables.binary_format(source) == "xlsx":
         return _from_cells(source, read_sheet(source), stated)
     if array := tables.read_binary_table(source, None):
@@ -77,6 +78,7 @@ def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
         return READERS[kind](source, text)
     if kind == "mtx" or matrix_market.MARK.match(text):
         return adjacency.from_matrix(source, matrix_market.read_matrix_market(source, text).values, first=1)
+    source.refuse_foreign(text)
     lines = edge_list.without_attributes(source, text).split("\n")
     return _from_cells(source, split_lines(source, lines), kind)
 
@@ -92,16 +94,15 @@ def from_networkx(graph: Any) -> GraphFile:
     for tail, head, attributes in graph.edges(data=True):
         records.links.append((ids[tail], ids[head], None))
         records.weighted |= not WEIGHT_NAMES.isdisjoint(attributes)
-    return records.graph()
+    return records.graph("NetworkX")
 
 
 def _text_format(source: Source, start: str) -> str | None:
     for name, found in MARKS.items():
         if found(start):
             return name
-    for name, mark in UNREAD_MARKS.items():
-        if mark.search(start):
-            raise source.error(f"the {name} format is not read. Export the graph as GraphML, GML or an edge list.")
+    if PAJEK_MARK.search(start):
+        raise source.error("the Pajek format is not read. Export the graph as GraphML, GML or an edge list.")
     return SUFFIXES.get(source.suffix)
 
 
