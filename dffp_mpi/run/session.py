@@ -10,6 +10,7 @@ import numpy as np
 
 from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
+from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.reference import find_reference
@@ -65,6 +66,7 @@ class _Session:
     setup: Setup
     driver: Driver
     reference: Reference | None
+    read: list[str]
 
     def __init__(self, job: Job, world: World, cleanup: ExitStack) -> None:
         self.job, self.world, self.cleanup = job, world, cleanup
@@ -77,7 +79,9 @@ class _Session:
         job.check()
         if self.folder:
             check_folder(self.folder, overwrite=job.overwrite, resume=job.resume, spelled=job.spelled)
-        setup = self.setup = set_up(job, world)
+        with recording() as readings:
+            setup = self.setup = set_up(job, world)
+        self.read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
         built = time.monotonic()
         self.reference = find_reference(setup.problem.model, job.reference, setup.notes)
         self.seconds["reference"] = time.monotonic() - built
@@ -97,17 +101,18 @@ class _Session:
         self.seconds["setup"] = time.monotonic() - began - self.seconds["reference"]
 
     def _introduce(self) -> None:
-        setup, notes = self.setup, self.setup.notes
+        setup = self.setup
         if self.job.progress:
             chosen = name_of(type(setup.method))
             method = chosen if setup.method_name == chosen else f"auto, which chose {chosen}"
             resumed = "" if self.driver.resumed_from is None else f", resumed from round {self.driver.resumed_from:,}"
             where = f"{counted(setup.site.count, 'agent')} on {counted(self.world.size, 'rank')}"
             say(f"{setup.problem.common.kind}: {where}, method {method}{resumed}")
-        for note in notes[:_NOTES_SHOWN]:
-            say(f"note: {note}")
-        if len(notes) > _NOTES_SHOWN:
-            say(f"note: there are {len(notes) - _NOTES_SHOWN} more in the summary.")
+        for kind, lines in (("read", self.read), ("note", setup.notes)):
+            for line in lines[:_NOTES_SHOWN]:
+                say(f"{kind}: {line}")
+            if len(lines) > _NOTES_SHOWN:
+                say(f"{kind}: there are {len(lines) - _NOTES_SHOWN} more in the summary.")
 
     def run(self) -> Result:
         setup, driver, model = self.setup, self.driver, self.setup.problem.model
@@ -149,7 +154,7 @@ class _Session:
         self.world.barrier()
 
     def _write(self, ending: tuple[str, str], facts: dict[str, Any], tables: dict[str, Table]) -> dict[str, Any]:
-        summary = summarise(self.setup, self.driver, ending, self.seconds)
+        summary = summarise(self.setup, self.driver, ending, self.seconds) | {"read": self.read}
         network = summary.pop("network")
         summary = as_json(summary | facts | {"files": sorted(tables) if self.folder else [], "network": network})
         if self.folder:
