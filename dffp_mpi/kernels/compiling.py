@@ -1,6 +1,7 @@
 """The decorator for compiled kernels: typed by their annotations, and compiled once for all ranks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar, cast, get_type_hints
 
@@ -8,7 +9,7 @@ import numba
 from llvmlite import binding as llvm
 from numba.core.compiler import Compiler
 
-from dffp_mpi.kernels.cache import one_compiler, open_cache
+from dffp_mpi.kernels.cache import open_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -65,13 +66,22 @@ class _WithoutOverlap(Compiler):
 def _compile(function: Function, types: Sequence[str], **options: Any) -> Function:
     signature = f"({', '.join(types)},)"
     defaults: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
-    dispatcher: Any = numba.njit(**defaults | options)(function)
-    cache = open_cache(function)
-    if cache is None:
-        dispatcher.compile(signature)
-    else:
-        dispatcher._cache = cache
-        with one_compiler(cache):
+    with _compiler_switched_on():
+        dispatcher: Any = numba.njit(**defaults | options)(function)
+        if cache := open_cache(dispatcher, signature):
+            dispatcher._cache = cache
+        with cache.one_compiler() if cache else nullcontext():
             dispatcher.compile(signature)
     dispatcher.disable_compile()
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _compiler_switched_on() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is left to the user's own code. As Python, a kernel would raise where it must give NaN."""
+    config: Any = numba.config
+    chosen, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = chosen
