@@ -79,16 +79,30 @@ def test_sparse_rows_with_a_column_of_timestamps(tmp_path):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize(
     ("extra", "reason"),
-    [(lambda a: 0 * a, "constant"), (lambda a: 0 * a + 0.1, "constant"), (lambda a: 3 - a, "repeat")],
+    [
+        (lambda a: 0 * a[0], "'x3' is constant"),
+        (lambda a: 0 * a[0] + 0.1, "'x3' is constant"),
+        (lambda a: 3 - a[0], "'x0', 'x3' are"),
+        (lambda a: a[0] + 1e3 * a[2], "'x0', 'x2', 'x3' are"),
+    ],
 )
 def test_a_needless_column_is_harmless_and_named(fit, metric, extra, reason):
     features, targets = DIABETES[0][:, :3], DIABETES[1]
-    wider = np.column_stack([features, extra(features[:, 0])])
+    wider = np.column_stack([features, extra(features.T)])
     result = fit(wider, targets, metric=metric)
     expected = LinearRegression().fit(features, targets).predict(features)
     np.testing.assert_allclose(wider @ result.x[:-1] + result.x[-1], expected, rtol=1e-6)
     assert result.status == "converged" and reason in result.summary["learning"]["not_unique_because"]
-    assert fit(features, targets, metric=metric).summary["learning"]["unique"] is not False
+    assert fit(features, targets, metric=metric).summary["learning"]["unique"] is True
+
+
+@pytest.mark.parametrize(("l1", "repeated", "unique"), [(0, False, True), (0, True, False), (1, True, False)])
+def test_uniqueness_where_no_agent_has_rows_enough_to_tell(fit, l1, repeated, unique):
+    features, targets = DIABETES[0][:60], DIABETES[1][:60]
+    features = features[:, [*range(10), *[2] * repeated]]
+    found = fit(features, targets, keys={"l1": l1}, graph="complete", agents=20).summary["learning"]
+    assert found["unique"] is unique and found["checks"]["reductions"] > 2
+    assert unique or "'x2', 'x10' are" in found["not_unique_because"]
 
 
 def test_a_checkpoint_goes_on_exactly_across_a_refresh(fit, tmp_path):

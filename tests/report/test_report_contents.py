@@ -107,6 +107,14 @@ def test_coefficients_keep_the_names_of_their_columns(tmp_path):
     draw(section.plots)
 
 
+def test_standardized_coefficients_come_in_the_files_units_too(tmp_path):
+    (tmp_path / "line.csv").write_text("year,price\n2000,5\n2010,25\n2020,45\n2030,65\n")
+    keys = {"data": tmp_path / "line.csv", "intercept": True, "standardize": True}
+    section = solution_section(load_run(small_run(tmp_path / "run", "least-squares", keys=keys)))
+    listed = {name: float(value) for name, value in section.tables[0].rows}
+    assert listed == pytest.approx({"year": 2, "intercept": -3995}, rel=1e-4) and section.facts["R²"] == "1.0000"
+
+
 def test_the_last_iterate_of_an_infeasible_run_is_not_called_a_solution(tmp_path):
     (tmp_path / "apart.csv").write_text("a,label\n-2,0\n-1,0\n1,1\n2,1\n")
     chapter = chapter_of(small_run(tmp_path / "run", "logistic", keys={"data": tmp_path / "apart.csv"}))

@@ -2,16 +2,16 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.hints import fold, listing, quote
+from dffp_mpi.files.hints import fold, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.layout import Layout, find_layout
-from dffp_mpi.files.tables.table import LeftOut, Table, position_of
+from dffp_mpi.files.tables.table import LeftOut, Table, Words
 from dffp_mpi.files.text import numerals
 from dffp_mpi.files.text.cells import Grid
 
@@ -19,6 +19,10 @@ from dffp_mpi.files.text.cells import Grid
 ROW_LABEL_NAMES = {"agent", "", "unnamed:0"}
 PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 TRUTH = {"false": 0.0, "true": 1.0}
+# Gaps. Among words, "none" and "-" may well be values.
+NO_WORD = re.compile(r"|nan|#?n/?a|<na>|n\.a\.|null|\?", re.I)
+NO_NUMBER = re.compile(rf"{NO_WORD.pattern}|none|missing|[-–—.]+", re.I)
+RANGE = re.compile(r"\d+ ?(-|–|to) ?\d+")
 
 
 @dataclass
@@ -39,7 +43,7 @@ class Column:
         """Whether nothing in it is a number, and something is plainly not meant as one."""
         if self.parsed is not None or any(map(numerals.is_number, self.cells)) or self._is_truth():
             return False
-        return not any(self.cells) or any(map(numerals.is_word, self.cells))
+        return not any(self.cells) or any(numerals.is_word(cell) or RANGE.fullmatch(cell) for cell in self.cells)
 
     def has_marks(self) -> bool:
         joined = "".join(self.cells)
@@ -68,30 +72,19 @@ class Column:
             raise self.refusal(parsed.index(None), decimal)
         return np.array(parsed)
 
-    def two_classes(self) -> tuple[Vector, tuple[str, str]]:
-        """0 for the word that sorts first and 1 for the other, as the larger of two labels is positive."""
-        spelling: dict[str, str] = {}
-        for row, cell in enumerate(self.cells):
-            if cell.lower() in ("", "na", "n/a", "nan", "#n/a", "?"):
-                raise self.refusal(row)
-            spelling.setdefault(cell.casefold(), cell)
-            if len(spelling) > 2:
-                raise self.source.error(
-                    f"{self.title} has a third label: {listing(list(spelling.values()))}. Keep two "
-                    "classes, or choose another target.",
-                    self.lines[row],
-                )
-        if len(spelling) == 1:
-            raise self.source.error(
-                f"{self.title} has only the label {quote(self.cells[0])}, so its class is unknown. "
-                "Write the labels as 0 and 1."
-            )
-        low, high = sorted(spelling)
-        self.source.note(f"in {self.title}, {quote(spelling[high])} is the positive class.")
-        return np.array([float(cell.casefold() == high) for cell in self.cells]), (
-            spelling[low],
-            spelling[high],
-        )
+    def raw(self, decimal: str) -> tuple[Vector, Words | None]:
+        """Its numbers with NaN for a gap, or else its words."""
+        if self.parsed is not None:
+            return self.parsed, None
+        is_text = self.is_text()
+        gaps = np.array([bool((NO_WORD if is_text else NO_NUMBER).fullmatch(cell)) for cell in self.cells])
+        values, filled = np.where(gaps, np.nan, 0.0), np.flatnonzero(~gaps).tolist()
+        rest = replace(self, cells=[self.cells[k] for k in filled], lines=[self.lines[k] for k in filled])
+        try:
+            values[filled] = rest.numbers(decimal)
+        except InputError as refusal:
+            return values, Words(self.cells, is_text, str(refusal))
+        return values, None
 
     def refusal(self, row: int, decimal: str = ".") -> InputError:
         cell, other = self.cells[row], "," if decimal == "." else "."
@@ -110,13 +103,13 @@ class Column:
         return all(cell.lower() in TRUTH for cell in self.cells)
 
 
-def table_from_cells(source: Source, grid: Grid, label: str | int | None = None) -> Table:
-    layout = find_layout(source, grid)
+def table_from_cells(source: Source, grid: Grid, raw: bool = False) -> Table:
+    layout = find_layout(source, grid, raw)
     columns = columns_of(source, layout)
     marked = [column for column in columns if not column.labels_rows(layout) and column.has_marks()]
     cells = ((row.line, column.cells[i]) for i, row in enumerate(layout.body) for column in marked)
     decimal = numerals.decimal_mark(source, cells, grid.delimiter)
-    return table_from_columns(source, layout, columns, label, decimal)
+    return table_from_columns(source, layout, columns, raw, decimal)
 
 
 def columns_of(source: Source, layout: Layout) -> list[Column]:
@@ -128,32 +121,27 @@ def columns_of(source: Source, layout: Layout) -> list[Column]:
     ]
 
 
-def table_from_columns(
-    source: Source, layout: Layout, columns: list[Column], label: str | int | None, decimal: str
-) -> Table:
+def table_from_columns(source: Source, layout: Layout, columns: list[Column], raw: bool, decimal: str) -> Table:
     names, lines = layout.names, columns[0].lines
-    target = None if label is None else position_of(source.path, label, names or [], layout.width)
-    left_out = _columns_to_leave_out(layout, columns, target)
+    left_out = [] if raw else _columns_to_leave_out(layout, columns)
     absent = {column.position for column in left_out}
     kept = [column for column in columns if column.position not in absent]
     source.check_shape(len(lines), len(kept))
     table = Table(source.path, np.empty((len(lines), len(kept))), notes=source.notes, left_out=left_out)
     table.names = [column.name for column in kept] if names else None
     table.lines, table.unit = lines, source.unit
+    table.has_row_labels = raw and columns[0].labels_rows(layout)
     for j, column in enumerate(kept):
-        if column.position == target and column.is_text():
-            table.values[:, j], table.classes = column.two_classes()
-        else:
-            table.values[:, j] = column.numbers(decimal)
+        table.values[:, j], words = column.raw(decimal) if raw else (column.numbers(decimal), None)
+        if words:
+            table.words[j] = words
     return table
 
 
-def _columns_to_leave_out(layout: Layout, columns: list[Column], target: int | None) -> list[LeftOut]:
+def _columns_to_leave_out(layout: Layout, columns: list[Column]) -> list[LeftOut]:
     left_out: list[LeftOut] = []
     for column in columns:
         source, position = column.source, column.position
-        if position == target:
-            continue
         if column.labels_rows(layout):
             reason = "labels the rows"
             refusal = source.error(f"{column.title} labels the rows. Rename it to use it as numbers.")

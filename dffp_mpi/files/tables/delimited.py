@@ -22,17 +22,17 @@ SWAP_MARKS = str.maketrans(".,", ",.")
 POINT_IN_NUMBER = re.compile(r"\d\.\d{3}")
 
 
-def read_delimited(source: Source, text: str, label: str | int | None = None) -> Table:
+def read_delimited(source: Source, text: str, raw: bool = False) -> Table:
     require_memory(3 * len(text) + 64 * text.count("\n"), f"Reading {source.path}")
     lines = text.split("\n")
     if len(lines) > 2 * HEAD_LINES:
         # Whatever is irregular gets a closer look below, and there the right message.
         with suppress(ValueError):
-            return _read_regular(replace(source, notes=list(source.notes)), lines, label)
-    return table_from_cells(source, split_lines(source, lines), label)
+            return _read_regular(replace(source, notes=list(source.notes)), lines, raw)
+    return table_from_cells(source, split_lines(source, lines), raw)
 
 
-def _read_regular(source: Source, lines: list[str], label: str | int | None) -> Table:
+def _read_regular(source: Source, lines: list[str], raw: bool) -> Table:
     """Raises ValueError unless each column is plain numbers or text, from the first lines to the last."""
     grid = split_lines(source, lines[:HEAD_LINES])
     layout = find_layout(source, grid)
@@ -59,7 +59,7 @@ def _read_regular(source: Source, lines: list[str], label: str | int | None) -> 
         Column(source, j, column.name, texts.get(j, []), numbers, None if j in texts else values[:, j])
         for j, column in enumerate(head)
     ]
-    return table_from_columns(source, layout, columns, label, decimal)
+    return table_from_columns(source, layout, columns, raw, decimal)
 
 
 def _require(regular: bool) -> None:

@@ -23,9 +23,11 @@ class Layout:
     width: int
 
 
-def find_layout(source: Source, grid: Grid) -> Layout:
+def find_layout(source: Source, grid: Grid, may_be_words: bool = False) -> Layout:
     rows = _without_footnotes(source, grid.rows)
     if not any(is_number(cell) for row in rows for cell in row.cells):
+        if may_be_words and _repeat_words(rows):
+            return _layout_of_words(source, rows)
         raise source.error(
             "there are no rows of numbers. Check that this is the right file, and if its cells are "
             f"separated in an unusual way, use {source.flag('delimiter', 'CHARACTER')}."
@@ -46,6 +48,21 @@ def find_layout(source: Source, grid: Grid) -> Layout:
     width = max(width, len(names or []))
     _check_body(source, body, width)
     return Layout(names + [""] * (width - len(names)) if names else None, body, width)
+
+
+def _repeat_words(rows: list[Row]) -> bool:
+    """As classes and categories do, and prose or wrongly split numbers do not."""
+    words = [row.cells[-1] for row in rows]
+    return any(map(is_word, words)) and len(set(words)) < len(words)
+
+
+def _layout_of_words(source: Source, rows: list[Row]) -> Layout:
+    """The first row is a header if none of its words comes again in its column."""
+    first, named = rows[0].cells, source.options.header
+    if named is None:
+        named = not any(name == cell for row in rows[1:] for name, cell in zip(first, row.cells, strict=False))
+    _check_body(source, rows, len(first))
+    return Layout(first if named else None, rows[named:], len(first))
 
 
 def _usual_shape(rows: list[Row]) -> tuple[int, list[int]]:

@@ -16,11 +16,11 @@ NPY_MARK = b"\x93NUMPY"
 SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 
 
-def read_npy(source: Source) -> Table:
-    return _as_table(source, _load(source, source.content))
+def read_npy(source: Source, gaps: bool = False) -> Table:
+    return _as_table(source, _load(source, source.content), gaps)
 
 
-def read_npz(source: Source) -> Table:
+def read_npz(source: Source, gaps: bool = False) -> Table:
     members = source.archive_members()
     if set(members) >= SPARSE_MEMBERS:
         return from_array(source, _load_sparse(source))
@@ -30,7 +30,7 @@ def read_npz(source: Source) -> Table:
         content = zipfile.ZipFile(io.BytesIO(source.content)).read(f"{name}.npy")
     except (*DAMAGED_ARCHIVE, RuntimeError, ValueError) as error:
         raise source.damaged("npz", error) from None
-    return _as_table(source, _load(source, content))
+    return _as_table(source, _load(source, content), gaps)
 
 
 def _load(source: Source, content: bytes) -> np.ndarray:
@@ -60,12 +60,12 @@ def _load_sparse(source: Source) -> Any:
         raise source.damaged("sparse npz", error) from None
 
 
-def _as_table(source: Source, array: np.ndarray) -> Table:
+def _as_table(source: Source, array: np.ndarray, gaps: bool) -> Table:
     names = array.dtype.names
     if names and array.ndim == 1 and all(array.dtype[name].kind in "biuf" for name in names):
-        table = from_array(source, np.column_stack([array[name] for name in names]))
+        table = from_array(source, np.column_stack([array[name] for name in names]), gaps=gaps)
         table.names = list(names)
         return table
     if array.ndim > 2:
         raise source.error(f"the array has shape {array.shape}. Save a matrix or a vector.")
-    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1))
+    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1), gaps=gaps)

@@ -26,14 +26,14 @@ ALIASES = {
 SAMPLE_CHARACTERS = 2**16
 
 
-def read_table(path: Path, options: ReadOptions = DETECT, *, label: str | int | None = None) -> Table:
+def read_table(path: Path, options: ReadOptions = DETECT, *, raw: bool = False) -> Table:
     """Read a table of numbers. Columns of text are left out, with a note.
 
-    `label` is a column that may hold two words instead of numbers: its name, or its number (-1: the last).
+    With `raw`, every column is kept for the caller to judge: a gap is NaN, and what is not numbers is in `words`.
     """
     source = Source(Path(path), options)
     stated = source.stated_format(FORMATS, ALIASES)
-    return read_binary_table(source, stated, label) or read_text_table(source, decode(source), stated, label)
+    return read_binary_table(source, stated, raw) or read_text_table(source, decode(source), stated, raw)
 
 
 def binary_format(source: Source) -> str | None:
@@ -48,25 +48,25 @@ def binary_format(source: Source) -> str | None:
     return None
 
 
-def read_binary_table(source: Source, stated: str | None, label: str | int | None = None) -> Table | None:
+def read_binary_table(source: Source, stated: str | None, raw: bool = False) -> Table | None:
     """None for a text file. A binary file shows its format, so `stated` may be meant for another table."""
     match binary_format(source) or stated:
         case "npy":
-            return read_npy(source)
+            return read_npy(source, raw)
         case "npz":
-            return read_npz(source)
+            return read_npz(source, raw)
         case "xlsx":
-            return table_from_cells(source, read_sheet(source), label)
+            return table_from_cells(source, read_sheet(source), raw)
     return None
 
 
-def read_text_table(source: Source, text: str, stated: str | None, label: str | int | None = None) -> Table:
+def read_text_table(source: Source, text: str, stated: str | None, raw: bool = False) -> Table:
     match stated or _text_format(source, text):
         case "mtx":
             return matrix_market.read_matrix_market(source, text)
         case "libsvm":
             return libsvm.read_libsvm(source, text)
-    return read_delimited(source, text, label)
+    return read_delimited(source, text, raw)
 
 
 def _text_format(source: Source, text: str) -> str:

@@ -27,6 +27,15 @@ class LeftOut(NamedTuple):
     """The message for whoever asks for it."""
 
 
+class Words(NamedTuple):
+    """A column that is not all numbers."""
+
+    cells: list[str]
+    is_text: bool
+    """It was never meant as numbers."""
+    refusal: str
+
+
 @dataclass(eq=False)
 class Table:
     path: Path
@@ -36,8 +45,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     ragged: bool = False
     """The width is only the largest index seen. The label is the last column."""
-    classes: tuple[str, str] | None = None
-    """The words of a label column, which became 0 and 1."""
+    words: dict[int, Words] = field(default_factory=dict)
+    """Of a raw table, by column. The values there are 0, and NaN for a gap."""
+    has_row_labels: bool = False
+    """In the first column of a raw table."""
     lines: Sequence[int] | None = None
     unit: str = "row"
     left_out: list[LeftOut] = field(default_factory=list)
@@ -121,7 +132,7 @@ def position_of(path: Path, column: str | int, names: Sequence[str], width: int)
     return column % width
 
 
-def from_array(source: Source, array: Any, lines: Sequence[int] | None = None) -> Table:
+def from_array(source: Source, array: Any, lines: Sequence[int] | None = None, gaps: bool = False) -> Table:
     """The table of a dense or sparse 2-D array, once it is known to be real and finite."""
     source.check_shape(*array.shape)
     if array.dtype.kind not in "biuf":
@@ -130,7 +141,7 @@ def from_array(source: Source, array: Any, lines: Sequence[int] | None = None) -
     require_memory(8 * array.size if dense else 16 * (array.nnz + array.shape[0]), f"Reading {source.path}")
     values: Any = np.ascontiguousarray(array, np.float64) if dense else array.astype(np.float64).tocsr()
     table = Table(source.path, values, notes=source.notes, lines=lines, unit="line" if lines else "row")
-    finite = np.isfinite(values if dense else values.data)
+    finite = ~np.isinf(values) if gaps else np.isfinite(values if dense else values.data)
     if not finite.all():
         first = int(finite.argmin())
         row = first // values.shape[1] if dense else int(np.searchsorted(values.indptr, first, "right")) - 1

@@ -1,37 +1,31 @@
 """Minimise the mean loss over all agents' rows, plus l1·‖x‖₁ + ½·l2·‖x‖². The intercept is not penalised."""
 
+from collections import Counter
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
-import msgspec
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.models.base import Details, KindKeys, Model, Reference
+from dffp_mpi.models.base import Details, Model, Reference
 from dffp_mpi.models.learning.block import LossBlock, most_curvature
 from dffp_mpi.models.learning.hessian import HessianMetric
-from dffp_mpi.models.learning.rows import Examples, add_intercept, read_examples, standardize
+from dffp_mpi.models.learning.keys import LearningKeys
+from dffp_mpi.models.learning.reading import read_examples
+from dffp_mpi.models.learning.rows import Examples, add_intercept, standardize
 from dffp_mpi.models.learning.scaling import ColumnMetric
 from dffp_mpi.models.learning.separation import SeparationSearch
-from dffp_mpi.models.learning.uniqueness import why_not_unique
+from dffp_mpi.models.learning.tally import Tally
+from dffp_mpi.models.learning.uniqueness import uniqueness
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric, MetricName
 
 _NAMES_SHOWN = 12
 _WIDEST_FOR_FULL = 2000
 
-Weight: TypeAlias = Annotated[float, msgspec.Meta(ge=0, le=1e300)]
-
 
 class LeastSquares(Model):
-    class Keys(KindKeys, frozen=True):
-        data: str
-        target: str | int = -1
-        l1: Weight = 0.0
-        l2: Weight = 0.0
-        standardize: bool = False
-        intercept: bool = False
-
+    Keys = LearningKeys
     examples: ClassVar = ({"data": "problems/learning/sites.csv", "target": "load", "l1": 0.05, "standardize": True},)
     logistic = False
     _full: HessianMetric | None = None
@@ -39,11 +33,11 @@ class LeastSquares(Model):
 
     @property
     def files(self) -> list[str]:
-        return [self.keys.data]
+        return [path for path in (self.keys.data, self.keys.target_file) if path]
 
     def build(self) -> LossBlock:
         keys, site = self.keys, self.site
-        self.own = read_examples(site, keys.data, keys.target, self.logistic)
+        self.own, self.checks = read_examples(site, keys, self.logistic), Tally(site)
         self.scaling = standardize(site, self.own) if keys.standardize else None
         self.penalised = np.append(np.ones(self.own.center.size), [0.0] * keys.intercept)
         if keys.intercept:
@@ -110,13 +104,14 @@ class LeastSquares(Model):
             coefficients = mean[: means.size] / scales
             constant = mean[means.size :].sum() - coefficients @ means
             coefficients = np.append(coefficients, constant)
-        names = [*self.own.names, "intercept"][: coefficients.size]
+        names = _distinct([*self.own.names, "intercept"][: coefficients.size])
         facts["coefficients"] = dict(zip(names, coefficients.tolist(), strict=True))
         lines = [line, _listed(facts["coefficients"])]
         facts["unique"], why = self._uniqueness(mean)
         if why:
             facts["not_unique_because"] = why
             lines.append(f"The coefficients are not unique, since {why}. The predictions are. Set l2 to choose one.")
+        facts["checks"] = {"reductions": self.checks.reductions, "numbers_shared": self.checks.numbers_shared}
         return Details({"learning": facts}, lines)
 
     def _fit(self, mean: Vector) -> dict[str, Any]:
@@ -128,7 +123,7 @@ class LeastSquares(Model):
         objective = loss + self.keys.l1 * np.abs(weights).sum() + self.keys.l2 * weights @ weights / 2
         facts = {"rows": count, "objective": objective, "loss": loss}
         if self.logistic:
-            return facts | {"accuracy": accuracy}
+            return facts | {"accuracy": accuracy, "classes": self.own.classes}
         (variance,) = self.site.world.sum(np.array([np.square(targets - level).sum()])) / count
         return facts | {"r_squared": 1 - 2 * loss / variance if variance else None}
 
@@ -136,11 +131,15 @@ class LeastSquares(Model):
         """None where the sums that were shared cannot tell."""
         if self.keys.l2:
             return True, None
-        if why := why_not_unique(self.site, self._columns, self.keys.l1, mean):
-            return False, why
-        if self._full and self._full.flat_directions:
-            return False, "some columns are combinations of others"
-        return True if self._full else None, None
+        unique, why = uniqueness(self.checks, self._columns, self.keys.l1 * self.penalised, mean)
+        if unique is None and self._full:
+            return (False, "some columns are linearly dependent") if self._full.flat_directions else (True, None)
+        return unique, why
+
+
+def _distinct(names: list[str]) -> list[str]:
+    counts = Counter(names)
+    return [name if name and counts[name] == 1 else f"{name} (x{j})".strip() for j, name in enumerate(names)]
 
 
 def _listed(coefficients: dict[str, float]) -> str:
@@ -156,19 +155,13 @@ class Logistic(LeastSquares):
 
     _search: SeparationSearch | None = None
 
-    def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        details = super().details(x, mean, total)
-        if self._search:
-            details.facts["learning"]["numbers_shared_on_separation"] = self._search.numbers_shared
-        return details
-
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         if self.keys.l1 or self.keys.l2:
             return None
-        self._search = self._search or SeparationSearch(self.site.world, self._columns.examples)
+        self._search = self._search or SeparationSearch(self.checks, self._columns.examples)
         # Where the search gave up, the iterates may yet find a plane.
         wrong = np.array([float((~(self.own.targets * self.own.predictions(mean) > 0)).sum())])
-        if not self._search.found and self.site.world.sum(wrong)[0]:
+        if not self._search.found and self.checks.sum_over_ranks(wrong)[0]:
             return None
         return (
             "The problem is infeasible: a plane separates the two classes, but for any rows that lie on it, so the "

@@ -1,11 +1,12 @@
 """The diagonal metric of a linear model: columns of one size, and centred where an intercept can make up for it."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.metric import Metric, Points
@@ -22,7 +23,7 @@ class ColumnMetric(Metric):
 
     Attributes:
         spreads: each column's root mean square about `means`, which are 0 without an intercept.
-        examples: the rows in the variables u.
+        stored: the rows as they were given.
     """
 
     name = "diagonal"
@@ -36,9 +37,20 @@ class ColumnMetric(Metric):
         self.spreads = np.hypot(deviations, means - self.means)
         stiffness = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
         self.scales = 1 / np.where(stiffness > 0, stiffness, 1.0)
-        center = np.where(centred, stored_means, examples.center)
-        self.examples = _rescaled(examples, center, self.scales * (self.spreads > 0), deviations)
-        self.numbers_shared = 3 * width
+        self.stored, self.numbers_shared = examples, 3 * width
+        self._center, self._deviations = np.where(centred, stored_means, examples.center), deviations
+        self._factors = self.scales * (self.spreads > 0)
+
+    @cached_property
+    def examples(self) -> Examples:
+        """The rows in the variables u."""
+        return _rescaled(self.stored, self._center, self._factors, self._deviations)
+
+    def dense_part(self, rows: slice, columns: Indices) -> Rows:
+        """Of `examples`, without building them."""
+        part = self.stored.features[rows][:, columns]
+        part = part if isinstance(part, np.ndarray) else part.toarray()
+        return (part - self._center[columns]) * self._factors[columns]
 
     def to_user(self, u: Points) -> Points:
         x = u * self.scales

@@ -10,7 +10,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.models.learning.rows import Examples
-from dffp_mpi.transport.world import World
+from dffp_mpi.models.learning.tally import Tally
 
 _MOST_TRIALS = 2000
 _MEMORY = 60  # of L-BFGS
@@ -29,9 +29,9 @@ class SeparationSearch:
         found: a separating direction exists. False also where the search gave up.
     """
 
-    def __init__(self, world: World, examples: Examples) -> None:
-        self._world, self._examples = world, examples
-        self.found, self.numbers_shared = False, 0
+    def __init__(self, tally: Tally, examples: Examples) -> None:
+        world = self._world = tally.site.world
+        self._tally, self._examples, self.found = tally, examples, False
         self._mean_row = self._add_up(self._weighted_rows(np.ones(len(examples.targets))))
         if world.is_root:
             self._lead()
@@ -67,5 +67,4 @@ class SeparationSearch:
         return self._examples.features.T @ signed - signed.sum() * self._examples.center
 
     def _add_up(self, own: Vector) -> Vector:
-        self.numbers_shared += own.size
-        return self._world.sum(own) / self._examples.count
+        return self._tally.sum_over_ranks(own) / self._examples.count

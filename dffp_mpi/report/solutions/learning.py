@@ -1,19 +1,20 @@
 """A fitted linear model's coefficients, by the names of their columns."""
 
+from itertools import islice
+
 import msgspec
 import numpy as np
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.report.parts import Plot, Section
+from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.solutions.entries import entries_table, largest
 from dffp_mpi.report.style import COLOURS, GREY, new_figure, plain
 from dffp_mpi.report.wording import number
-from dffp_mpi.results.layout import SUMMARY
 from dffp_mpi.results.load_run import Run
 from dffp_mpi.results.table_file import StoredTable
 
 _MOST_DRAWN = 30
-_NEGLIGIBLE = 1e-6  # of the largest coefficient
+_NEGLIGIBLE = 1e-6  # of the largest coefficient, where all are in one unit
 
 
 class _Fit(msgspec.Struct):
@@ -21,6 +22,10 @@ class _Fit(msgspec.Struct):
     objective: float | None
     loss: float | None
     accuracy: float | None = None
+    r_squared: float | None = None
+    coefficients: dict[str, float | None] = {}
+    classes: list[str | float] = []
+    not_unique_because: str | None = None
 
 
 class _Facts(msgspec.Struct):
@@ -34,17 +39,33 @@ def learning_section(run: Run, solution: StoredTable) -> Section:
     section = Section("Solution", facts={"Objective": number(fit.objective, 10), "Mean loss": number(fit.loss)})
     if fit.accuracy is not None:
         section.facts["Classified right"] = f"{fit.accuracy:.1%}"
-    used = np.abs(coefficients) > _NEGLIGIBLE * np.abs(coefficients).max(initial=0)
+    if fit.classes:
+        section.facts["Positive class"] = str(fit.classes[-1]).removesuffix(".0")
+    if fit.r_squared is not None:
+        section.facts["R²"] = f"{fit.r_squared:.4f}"
+    used = np.abs(coefficients) > _NEGLIGIBLE * np.abs(coefficients).max(initial=0) * bool(problem.get("standardize"))
     section.facts |= {"Rows": f"{fit.rows:,}", "Columns used": f"{used.sum():,} of {used.size:,}"}
     if problem.get("intercept"):
         section.facts["Intercept"] = number(x[-1])
     section.text = "These figures are for the rows that the model was fitted to."
     if problem.get("standardize"):
-        section.text += f" The coefficients are for the standardized columns; {SUMMARY} has the means and scales."
+        section.text += (
+            " The coefficients are for the standardized columns, unless they are said to be in the file's units."
+        )
+        if fit.coefficients:
+            section.tables.append(_in_own_units(fit.coefficients))
+    if fit.not_unique_because:
+        section.text += f" The coefficients are not unique, since {fit.not_unique_because}."
     if coefficients.size:
         section.plots.append(_plot(solution.columns, coefficients))
     section.tables.append(entries_table("Coefficients", ("Column", "Coefficient"), solution.columns, solution.values))
     return section
+
+
+def _in_own_units(coefficients: dict[str, float | None]) -> Table:
+    rows = [[name, number(value, 8)] for name, value in islice(coefficients.items(), MOST_ROWS)]
+    header = ("Column", "Coefficient")
+    return Table("Coefficients in the file's units", header, rows, left_out=len(coefficients) - len(rows))
 
 
 def _plot(names: list[str], coefficients: Vector) -> Plot:

@@ -104,15 +104,6 @@ def test_wrong_column(save, column, message):
         read_table(save("demand,x,x,sick\n1,2,3,yes\n")).column(column)
 
 
-@pytest.mark.parametrize(
-    ("labels", "message"),
-    [("abc", "line 4: .* third label"), ("aaa", "only the label 'a'"), (["a", "NA", "b"], "line 3: 'NA'")],
-)
-def test_labels_that_are_not_two_classes(save, labels, message):
-    with pytest.raises(InputError, match=message):
-        read_table(save("x,y\n" + "".join(f"1,{label}\n" for label in labels)), label="y")
-
-
 def test_matrix_is_no_vector(save):
     with pytest.raises(InputError, match="Keep one row or one column"):
         read_table(save("agent,x,y\n0,1,2\n1,3,4\n")).vector()

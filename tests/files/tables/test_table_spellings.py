@@ -158,10 +158,10 @@ def test_numbers_of_columns_count_those_left_out(save):
 
 
 @pytest.mark.parametrize("text", ["x,sick\n1,yes\n2,No\n3,YES\n", "1,yes\n2,No\n3,YES\n"])
-def test_label_of_two_words(save, text):
-    table = read_table(save(text), label=-1)
-    assert table.values.tolist() == [[1, 1], [2, 0], [3, 1]]
-    assert table.classes == ("No", "yes")
+def test_raw_table_keeps_its_words(save, text):
+    table = read_table(save(text), raw=True)
+    assert table.column(0).tolist() == [1, 2, 3]
+    assert table.words[1].cells == ["yes", "No", "YES"]
 
 
 def test_truth_values_are_numbers(save):
@@ -178,6 +178,6 @@ def test_long_file_with_text_is_not_read_cell_by_cell(save, monkeypatch, spell):
     monkeypatch.delattr("dffp_mpi.files.tables.delimited.table_from_cells")
     rows = [f'{i},12:{i:02},{i}.5,"{"no" if i < 50 else "yes"}"\n' for i in range(60)]
     text = ",time,x,sick\n" + "".join(rows) + "# 60,13:00,0,no\n"
-    table = read_table(save(spell(text)), label="sick")
-    assert table.values.tolist() == [[i + 0.5, i >= 50] for i in range(60)]
-    assert (table.names, table.classes) == (["x", "sick"], ("no", "yes"))
+    table = read_table(save(spell(text)), raw=True)
+    assert table.column("x").tolist() == [i + 0.5 for i in range(60)]
+    assert table.words[3].cells == ["no"] * 50 + ["yes"] * 10 and table.has_row_labels

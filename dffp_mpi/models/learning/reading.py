@@ -1,0 +1,109 @@
+"""From the agents' files to this rank's examples. Only sums, names and the levels of categories leave the rank."""
+
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import counted
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.tables.reading import Table, read_table
+from dffp_mpi.models.learning.choice import choose_columns
+from dffp_mpi.models.learning.coding import Piece, code_categories, fill_gaps, rows_to_use
+from dffp_mpi.models.learning.keys import LearningKeys
+from dffp_mpi.models.learning.rows import Examples
+from dffp_mpi.models.learning.targets import Target, find_target, signs_of_classes
+from dffp_mpi.models.site import Site, is_per_agent
+
+_DENSE_FROM = 0.25  # the share of non-zeros
+_BYTES_A_COLUMN, _BYTES_AN_ENTRY = 600, 200  # its name and results; an agent's vectors
+
+
+def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples:
+    per_agent, tables = is_per_agent(keys.data), _read(site, keys.data)
+    _widen_ragged(site, tables)
+    _require_room(site, max(tables, key=lambda table: table.values.shape[1]))
+    targets = _targets(site, keys, tables)
+    columns, names = choose_columns(site, keys, tables, targets)
+    width = _common_width(site, tables, [len(own) for own in columns])
+    used = [rows_to_use(site, keys.missing, *chosen) for chosen in zip(tables, columns, targets, strict=True)]
+    values, classes = signs_of_classes(site, targets, used) if two_classes else ([t.numbers() for t in targets], ())
+    if not per_agent:
+        site.common({used[0].size: str(tables[0].path)}, "a row count of")
+        used = [used[0][site.dealt(used[0].size, row)] for row in range(site.agents.size)]
+        tables, columns, values = tables * len(used), columns * len(used), values * len(used)
+    offsets = np.cumsum([0, *map(len, used)])
+    count = int(site.world.sum(offsets[-1:].astype(np.float64))[0])
+    if not count:
+        raise InputError(f"{tables[0].path}: every row has a gap. Name the columns with the most in 'ignore'.")
+    pieces = [Piece.of(*chosen) for chosen in zip(tables, columns, used, strict=True)]
+    if keys.missing == "mean":
+        fill_gaps(site, pieces, width)
+    names += [f"x{j}" for j in range(len(names), width)]
+    features, names = code_categories(site, keys, pieces, names)
+    own_targets = np.concatenate([own[rows] for own, rows in zip(values, used, strict=True)])
+    return Examples(_stacked(features, len(names)), np.zeros(len(names)), own_targets, offsets, names, count, classes)
+
+
+def _read(site: Site, template: str) -> list[Table]:
+    """One for each of this rank's agents, or one for all."""
+    rows = range(site.agents.size if is_per_agent(template) else 1)
+    tables = [read_table(site.path(template, row), site.read, raw=True) for row in rows]
+    site.notes += [note for table in tables for note in table.notes]
+    return tables
+
+
+def _widen_ragged(site: Site, tables: list[Table]) -> None:
+    """A LIBSVM file ends at the last feature that it happens to have."""
+    ragged = [table for table in tables if table.ragged]
+    widest = int(site.world.max(np.array([max([0.0, *(table.values.shape[1] for table in ragged)])], float))[0])
+    for table in ragged:
+        height, width = table.values.shape
+        table.values.resize((height, widest))
+        table.values.indices[table.values.indices == width - 1] = widest - 1
+
+
+def _require_room(site: Site, table: Table) -> None:
+    """A sparse file can state a width in a few bytes that would take minutes to build."""
+    width, agents = table.values.shape[1] - 1, site.agents.size
+    require_memory(
+        width * (_BYTES_A_COLUMN + _BYTES_AN_ENTRY * agents),
+        f"{table.path} has {width:,} features, and a fit of them by {counted(agents, 'agent')}",
+    )
+
+
+def _targets(site: Site, keys: LearningKeys, tables: list[Table]) -> list[Target]:
+    if keys.target_file is None:
+        return [find_target(table, table, keys.target) for table in tables]
+    if is_per_agent(keys.target_file) != is_per_agent(keys.data):
+        raise InputError("Of 'data' and 'target_file', only one is a file an agent. Use {agent} in both, or neither.")
+    return [find_target(*pair, keys.target) for pair in zip(tables, _read(site, keys.target_file), strict=True)]
+
+
+def _common_width(site: Site, tables: list[Table], widths: list[int]) -> int:
+    fixed = {width: str(table.path) for table, width in zip(tables, widths, strict=True) if not table.ragged}
+    stated = site.common(fixed, "a feature count of")
+    widest = int(site.world.max(np.array([float(max(widths))]))[0])
+    if stated not in (None, widest):
+        raise InputError(f"A LIBSVM file has {widest} features, but the other tables have {stated}. Align them.")
+    if widest == 0:
+        raise InputError(
+            f"{tables[0].path} has a target but no features. Add a column, check its delimiter, or name a column "
+            "that was left out in 'features' or 'categories'."
+        )
+    return widest
+
+
+def _stacked(pieces: list[Any], width: int) -> Any:
+    if all(isinstance(piece, np.ndarray) for piece in pieces):
+        return np.ascontiguousarray(np.concatenate(pieces))
+    from scipy.sparse import csr_array, vstack
+
+    pieces = [csr_array(piece) for piece in pieces]
+    for piece in pieces:
+        piece.resize((piece.shape[0], width))
+    stack = vstack(pieces, format="csr")
+    if stack.nnz < _DENSE_FROM * stack.shape[0] * width:
+        return stack
+    require_memory(8 * stack.shape[0] * width, "The data")
+    return stack.toarray(order="C")
