@@ -41,20 +41,47 @@ def cut_edges(graph: Graph, owners: Indices) -> int:
 
 
 def place(graph: Graph, ranks: int) -> Indices:
-    """Each agent's rank: by METIS if that is even and cuts fewer edges, else in order. Agent 0 is on rank 0."""
+    """Each agent's rank: by a partition if that is even and cuts fewer edges, else in order. Agent 0 is on rank 0."""
     plain = in_order(graph.size, ranks)
     if ranks in (1, graph.size) or cut_edges(graph, plain) <= ranks:
         return plain
-    import pymetis
-
-    offsets, neighbours, _ = graph.adjacency
-    owners = np.array(pymetis.part_graph(ranks, pymetis.CSRAdjacency(offsets, neighbours))[1], dtype=np.int64)
+    owners = _partition(graph, ranks)
     loads = np.bincount(owners, minlength=ranks)
     even = loads.min() > 0 and loads.max() <= max(_UNEVEN * graph.size / ranks, np.bincount(plain).max())
     if not even or cut_edges(graph, owners) >= cut_edges(graph, plain):
         return plain
     first_agents = np.unique(owners, return_index=True)[1]
     return np.argsort(np.argsort(first_agents))[owners]
+
+
+def _partition(graph: Graph, ranks: int) -> Indices:
+    try:
+        import pymetis
+    except ImportError:  # it has no wheel for Linux on ARM
+        return _bisection(graph, ranks)
+    offsets, neighbours, _ = graph.adjacency
+    return np.array(pymetis.part_graph(ranks, pymetis.CSRAdjacency(offsets, neighbours))[1], dtype=np.int64)
+
+
+def _bisection(graph: Graph, ranks: int) -> Indices:
+    """Halve the agents again and again, by their distance from the graph's rim."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    offsets, neighbours, _ = graph.adjacency
+    links = csr_array((np.ones(neighbours.size, np.int8), neighbours, offsets), shape=(graph.size, graph.size))
+    shares, order = in_order(graph.size, ranks), np.arange(graph.size)
+    starts = np.searchsorted(shares, np.arange(ranks + 1))
+
+    def halve(first: int, last: int) -> None:
+        if last - first > 1:
+            agents = order[starts[first] : starts[last]]
+            agents[:] = agents[reverse_cuthill_mckee(links[agents][:, agents], symmetric_mode=True)]
+            halve(first, (first + last) // 2)
+            halve((first + last) // 2, last)
+
+    halve(0, ranks)
+    return shares[np.argsort(order)]
 
 
 def split(graph: Graph, owners: Indices, ranks: int) -> tuple[list[Part], list[Indices]]:

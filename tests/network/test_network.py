@@ -1,10 +1,12 @@
 """Topologies, mixing matrices, spectra and placement, against NetworkX and dense linear algebra."""
 
+import sys
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from dffp_mpi import InputError, solve
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, choose_owners
@@ -75,12 +77,23 @@ def test_a_mixing_matrix_is_held_to_the_four_conditions(matrix, fault):
         own_weights(make_topology("path", 3), matrix, "W")
 
 
-def test_placement_is_even_and_cuts_few_edges():
+@pytest.mark.parametrize("metis", [True, False])
+def test_placement_is_even_and_cuts_few_edges(metis, monkeypatch):
+    if not metis:
+        monkeypatch.setitem(sys.modules, "pymetis", None)
     graph = make_topology("geometric", 400)
     owners = place(graph, 4)
     assert owners[0] == 0 and np.bincount(owners).max() <= 105
     assert cut_edges(graph, owners) < cut_edges(graph, in_order(400, 4)) / 4
     assert place(graph, 400).tolist() == list(range(400))
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "wanted"), [("linux", "aarch64", False), ("linux", "x86_64", True), ("darwin", "arm64", True)]
+)
+def test_pymetis_is_required_only_where_it_has_a_wheel(system, machine, wanted):
+    (line,) = (line for line in (Path(__file__).parents[2] / "setup.cfg").read_text().splitlines() if "pymetis" in line)
+    assert Requirement(line).marker.evaluate({"sys_platform": system, "platform_machine": machine}) == wanted
 
 
 def test_each_halo_row_is_what_its_owner_sends():
