@@ -1,6 +1,7 @@
 """Bounds far above real use, so that a wrong file is refused before it fills the machine."""
 
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -25,9 +26,10 @@ CGROUP_ROOT = Path("/sys/fs/cgroup")
 def require_memory(nbytes: float, what: str) -> None:
     """Refuse `what` if it cannot fit even with the machine to itself."""
     if nbytes > memory_bytes():
+        cure = "raise ulimit -v and -d" if any(_ulimits()) else "a machine or job with more memory"
         raise InputError(
             f"{what} needs {in_units(nbytes)} of memory, and only {in_units(memory_bytes())} can be used "
-            "here. Use a smaller problem, or a machine or job with more memory."
+            f"here. Use a smaller problem, or {cure}."
         )
 
 
@@ -39,8 +41,8 @@ def unpacked_limit(packed_bytes: int) -> int:
 
 @cache
 def memory_bytes() -> int:
-    """The machine's memory, or the container's or batch job's where that is less."""
-    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits()])
+    """The machine's memory, or the container's, the batch job's or what `ulimit` leaves, where that is less."""
+    return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits(), *_ulimits()])
 
 
 def in_units(nbytes: float) -> str:
@@ -49,6 +51,16 @@ def in_units(nbytes: float) -> str:
             return f"{nbytes:.4g} {unit}"
         nbytes /= 1024
     return f"{nbytes:.4g} TiB"
+
+
+def _ulimits() -> Iterator[int]:
+    """Python and its libraries count against these, so what they have taken is not there to use."""
+    for kind, taken in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            import psutil
+
+            yield max(1, limit - getattr(psutil.Process().memory_info(), taken, 0))
 
 
 def _cgroup_limits() -> Iterator[int]:

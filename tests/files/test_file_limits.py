@@ -2,6 +2,7 @@ import gzip
 
 import numpy as np
 import pytest
+from launching import DFFP, launch
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files import limits
@@ -28,6 +29,13 @@ def test_limit_of_the_enclosing_job(tmp_path, save, monkeypatch, membership, lim
     monkeypatch.setattr(limits, "CGROUP_MEMBERSHIP", save(membership))
     monkeypatch.setattr(limits, "CGROUP_ROOT", tmp_path)
     assert limits.memory_bytes.__wrapped__() == 4096
+
+
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_ulimit(flag):
+    words = ["run", "matrix-game", "--agents", "10", "--set", "size=8000", "--ranks", "1"]
+    done = launch(["bash", "-c", f'ulimit {flag} 3000000 && exec "$@"', "-", *DFFP, *words])
+    assert done.returncode == 2 and "10 payoff matrices" in done.stderr and "raise ulimit" in done.stderr, done.stderr
 
 
 def test_file_size(save, monkeypatch):
