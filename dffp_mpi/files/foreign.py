@@ -67,6 +67,16 @@ BINARY = [
     Foreign("a Git LFS pointer", "Fetch the data with 'git lfs pull'", "version https://git-lfs"),
 ]
 
+TGF = Foreign(
+    "a Trivial Graph Format (TGF) file",
+    "Keep only the lines below its '#', as a .txt file: they are an edge list",
+    suffixes=".tgf",
+)
+METIS = Foreign(
+    "a METIS graph",
+    "Without weights, convert it with awk '!/^%/ && n++ {print n - 1, $0}' FILE > graph.adjlist",
+    suffixes=".metis",
+)
 # Most of these would pass for an edge list or a table.
 _ABOVE = r"(?:[^\n]*\n)*?"
 TEXT = [
@@ -80,22 +90,14 @@ TEXT = [
         rf"{_ABOVE}[ \t]*(?i:(strict +)?(di)?graph)\b[^\n{{\[,]{{0,200}}+\s*+\{{(?!['}}])",
         ".dot .gv",
     ),
-    Foreign(
-        "a Trivial Graph Format (TGF) file",
-        "Keep only the lines below its '#', as a .txt file: they are an edge list",
-        suffixes=".tgf",
-    ),
+    TGF,
     Foreign(
         "a DIMACS file",
         "Make it an edge list with awk '/^[ae] / {print $2, $3} /^[0-9]/' FILE",
         rf"{_ABOVE}p +[a-z]+ +\d+ +\d",
         ".dimacs",
     ),
-    Foreign(
-        "a METIS graph",
-        "Without weights, convert it with awk '!/^%/ && n++ {print n - 1, $0}' FILE > graph.adjlist",
-        suffixes=".metis",
-    ),
+    METIS,
     Foreign("a LEDA graph", _networkx("read_leda"), rf"{_ABOVE}LEDA\.GRAPH"),
     Foreign("a graph6 file", _networkx("read_graph6"), ">>graph6<<", ".g6 .graph6"),
     Foreign("a sparse6 file", _networkx("read_sparse6"), ">>sparse6<<", ".s6 .sparse6"),
@@ -111,6 +113,7 @@ TEXT = [
         rf"{_ABOVE}[ \t]*(graph|flowchart) +(TD|TB|BT|LR|RL)\b",
         ".mmd",
     ),
+    Foreign("a program", "Run it, and save its data as CSV, GraphML or a MATPOWER case", suffixes=".py .ipynb .r .jl"),
     Foreign("a YAML file", "Load it in Python, and save it as CSV, GraphML or node-link JSON", suffixes=".yaml .yml"),
     Foreign(
         "a TSPLIB file",

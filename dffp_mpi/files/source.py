@@ -169,7 +169,7 @@ class Source:
         try:
             for piece in packing.pieces(stream, file.content):
                 content.write(piece)
-                self._check_unpacked(content.tell())
+                self.check_unpacked(content.tell())
         except DAMAGED_ARCHIVE as error:
             raise self.damaged(stream.name, error) from None
         except ImportError:
@@ -200,10 +200,10 @@ class Source:
         if not all(map(packing.is_plain, members)):
             raise self.error("this zip archive has a password, or is packed in an unusual way. Unpack it.")
         # zipfile never yields more than a member's declared size, so the directory can be trusted.
-        self._check_unpacked(sum(member.file_size for member in members))
+        self.check_unpacked(sum(member.file_size for member in members))
         return [member.filename for member in members]
 
-    def _check_unpacked(self, size: int) -> None:
+    def check_unpacked(self, size: int) -> None:
         limit = limits.unpacked_limit(self.path.stat().st_size)
         if size > limit:
             raise self.error(

@@ -54,7 +54,7 @@ def choose_graph(source: Any, agents: int | None, keys: NetworkKeys) -> tuple[Gr
         raise InputError(f"graph is {source!r:.60}. Give a topology's name, a file or a NetworkX graph.")
     if not found.names:
         raise InputError(f"{title} has no nodes. Give a graph with at least one.")
-    graph, notes = Graph(found.names, found.edges, np.arange(len(found.names))), list(found.notes)
+    graph, notes = Graph(found.names, found.edges, np.arange(len(found.names)), found.places), list(found.notes)
     parts = graph.parts()
     if parts.any():
         sizes = np.bincount(parts)
@@ -64,6 +64,7 @@ def choose_graph(source: Any, agents: int | None, keys: NetworkKeys) -> tuple[Gr
                 f"{title} is disconnected: it has {len(listed)} parts, of sizes "
                 f"{', '.join(map(str, listed[:12]))}{', ...' * (len(listed) > 12)}. "
                 "Connect them, or keep the largest with --largest-component."
+                + (f" It was read as {found.form}." if found.form else "")
             )
         notes.append(f"{title}: kept the largest part, {listed[0]} of {graph.size} nodes.")
         graph = graph.keep(parts == sizes.argmax())

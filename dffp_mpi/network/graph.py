@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dffp_mpi.arrays import Indices
+from dffp_mpi.files.graphs.places import Places
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,13 @@ class Graph:
         names: of the agents.
         edges: a row (i, j) an edge, with i < j, sorted.
         numbers: what `{agent}` stands for: each agent's place before any nodes were dropped.
+        places: the agents' coordinates, if the graph came with any.
     """
 
     names: list[str]
     edges: Indices
     numbers: Indices
+    places: Places | None = None
 
     @property
     def size(self) -> int:
@@ -58,4 +61,5 @@ class Graph:
         """The graph on the agents where `kept` is true."""
         renumbered = np.cumsum(kept) - 1
         names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
-        return Graph(names, renumbered[self.edges[kept[self.edges].all(axis=1)]], self.numbers[kept])
+        places = self.places and self.places._replace(points=self.places.points[kept])
+        return Graph(names, renumbered[self.edges[kept[self.edges].all(axis=1)]], self.numbers[kept], places)

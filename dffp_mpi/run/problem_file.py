@@ -42,4 +42,6 @@ def read_problem(job: Job) -> dict[str, Any]:
         del keys["method"]  # those parameters are another method's
     for dotted, value in job.keys.items():
         override_key(keys, dotted, value)
+    if not keys:
+        raise InputError(f"{path}: the file is empty, and names no 'kind'. Give one of {', '.join(KINDS)}.")
     return keys

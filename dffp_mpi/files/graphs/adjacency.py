@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dffp_mpi.errors import InputError
 from dffp_mpi.files.graphs.edge_list import end_columns
 from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, simplified, whole_number
+from dffp_mpi.files.graphs.lookalikes import MAX_UNNAMED_COLUMNS
 from dffp_mpi.files.hints import listing, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text import numerals
@@ -53,42 +55,61 @@ def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
     if rows != columns:
         return binary and min(rows, columns) > 2
     ends = np.sort(matrix[:, :2], axis=1)
-    if binary or rows == 1 or (ends % 1).any():
+    # As a matrix, '1 0' over '0 1' would be two nodes and no edge.
+    if (binary and matrix.tolist() != [[1, 0], [0, 1]]) or rows == 1 or (ends % 1).any():
         return True
     if rows == 2:
         return not matrix.diagonal().any() and matrix[0, 1] == matrix[1, 0]
-    as_matrix = np.array_equal(matrix, matrix.T) or not matrix.diagonal().any()
-    as_edges = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all() and len(np.unique(ends, axis=0)) == rows
+    # A list may have an edge both ways, but would hardly weigh one at 0.
+    pairs = matrix[:, :2] if rows <= MAX_UNNAMED_COLUMNS and matrix[:, 2:].all() else ends
+    as_matrix = _looks_adjacent(matrix)
+    as_edges = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all() and len(np.unique(pairs, axis=0)) == rows
     if as_matrix == as_edges:
-        raise source.error(
-            f"these {rows} rows of {rows} numbers could be an adjacency matrix or a list of edges. Use "
-            f"{source.flag('format', 'adjacency')} or {source.flag('format', 'edges')}."
-        )
-    return bool(as_matrix)
+        raise _either(source, rows)
+    return as_matrix
+
+
+def _looks_adjacent(matrix: np.ndarray) -> bool:
+    return bool(np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T) or not matrix.diagonal().any())
+
+
+def _either(source: Source, rows: int) -> InputError:
+    return source.error(
+        f"these {rows} rows of {rows} numbers could be an adjacency matrix or a list of edges. Use "
+        f"{source.flag('format', 'adjacency')} or {source.flag('format', 'edges')}."
+    )
 
 
 def matrix_in(source: Source, grid: Grid, stated: bool) -> GraphFile | None:
     """The graph, if the cells are an adjacency matrix, with or without labels."""
+    if not stated and grid.rows and len(grid.comment) == len(grid.rows[0].cells) and end_columns(grid.comment):
+        grid = Grid([Row(grid.rows[0].line - 1, grid.comment), *grid.rows])
     for start in range(min(MAX_TITLE_ROWS, len(grid.rows))):
         rows = grid.rows[start:]
         graph = _labelled_twice(source, rows) or _labelled_once(source, rows, stated)
         if graph:
             note_titles(source, grid.rows[:start])
             return graph
-        if not numerals.is_word(next(filter(None, rows[0].cells))):
+        cells = rows[0].cells
+        if not numerals.is_word(next(filter(None, cells))):
             return _unlabelled(source, rows, stated)
+        # An edge, or a header such as 'from, to', is no title, though the rows below it may happen to be square.
+        missing = len(rows[-1].cells) - len(cells)
+        is_row = missing == 0 and len(cells) > 1 and all(map(numerals.is_number, cells[1:]))
+        if is_row or (missing in (0, 1) and end_columns(cells) and not stated):
+            return None
     return None
 
 
 def _labelled_twice(source: Source, rows: list[Row]) -> GraphFile | None:
     header, body = rows[0].cells, rows[1:]
-    if len(body) < 2 or source.options.header is False:
+    if len(body) < 2 or all(len(row.cells) == 2 for row in rows) or source.options.header is False:
         return None
-    entries, labels = [Row(line, cells[1:]) for line, cells in body], [row.cells[0] for row in body]
     # An edge list has a second node where a matrix has its first entry.
-    firsts = [cells[0] if cells else "" for _, cells in entries[:SAMPLE_ROWS]]
+    firsts = [cells[1] if len(cells) > 1 else "" for _, cells in body[:SAMPLE_ROWS]]
     if 2 * sum(cell.lower() in MARKS or numerals.is_number(cell) for cell in firsts) <= len(firsts):
         return None
+    entries, labels = [Row(line, cells[1:]) for line, cells in body], [row.cells[0] for row in body]
     names = header[-len(body) :]
     if len(header) > len(body) + 1 or len(set(names)) < len(body) or set(names) != set(labels):
         _refuse_unmatched_labels(source, rows[0], labels)
@@ -122,13 +143,26 @@ def _labelled_once(source: Source, rows: list[Row], stated: bool) -> GraphFile |
         named = all(map(numerals.is_word, header)) or (counts and len(body) > 2) or source.options.header
         if named and source.options.header is not False and _all_numbers(body):
             matrix = _numbers(source, body, len(body))
-            if stated or (not end_columns(header) and is_adjacency(source, matrix)):
+            if stated or _is_named_matrix(source, matrix, header):
                 return from_matrix(source, matrix, header)
     if len(rows) > 1 and all(len(row.cells) == len(rows) + 1 and numerals.is_word(row.cells[0]) for row in rows):
         entries = [Row(line, cells[1:]) for line, cells in rows]
         if _all_numbers(entries):
-            return from_matrix(source, _numbers(source, entries, len(rows)), [row.cells[0] for row in rows])
+            matrix = _numbers(source, entries, len(rows))
+            if not (stated or _looks_adjacent(matrix) or (matrix[:, 0] % 1).any()):
+                raise _either(source, len(rows))
+            return from_matrix(source, matrix, [row.cells[0] for row in rows])
     return None
+
+
+def _is_named_matrix(source: Source, matrix: np.ndarray, header: list[str]) -> bool:
+    ends = end_columns(header)
+    if not ends:
+        return is_adjacency(source, matrix)
+    # Nodes may be named 'source' and 'sink' too. As edges, such a matrix would have loops or repeats.
+    pairs = {frozenset(pair) for pair in matrix[:, list(ends)].tolist()}
+    simple = len(pairs) == len(matrix) and min(map(len, pairs)) == 2
+    return len(matrix) > 2 and not simple and not matrix.diagonal().any()
 
 
 def _unlabelled(source: Source, rows: list[Row], stated: bool) -> GraphFile | None:

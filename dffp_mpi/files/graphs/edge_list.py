@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, whole_number
+from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, whole_number
+from dffp_mpi.files.graphs.lookalikes import has_row_names, is_connected, refuse_other_rows
 from dffp_mpi.files.hints import counted, fold, listing, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles
@@ -23,16 +24,7 @@ END_NAMES = [
         (f"{NOUN}[1a]", f"{NOUN}[2b]"),
     ]
 ]
-# NetworkX ends each line with the edge's attributes as a Python dictionary.
-ATTRIBUTES = re.compile(r"[ \t,;]\{(?:'.*)?\}[ \t]*$", re.M)
 SAMPLE_ROWS = 200
-MAX_UNNAMED_COLUMNS = 4
-
-
-def without_attributes(source: Source, text: str) -> str:
-    if "{'" in text and ATTRIBUTES.search(text):
-        source.note("edge weights and other attributes are ignored.")
-    return ATTRIBUTES.sub("", text) if "{" in text else text
 
 
 def end_columns(header: list[str]) -> tuple[int, int] | None:
@@ -46,10 +38,8 @@ def end_columns(header: list[str]) -> tuple[int, int] | None:
 
 
 def read_edge_list(source: Source, grid: Grid) -> GraphFile:
-    header, rows = _split_header(source, grid)
-    named = end_columns(header) if header else None
-    # pandas writes its row numbers first, under no name.
-    tail, head = named or ((1, 2) if len(header) > 2 and not header[0] else (0, 1))
+    header, rows, (tail, head) = split_header(source, grid)
+    named = end_columns(header)
     if len(header) > 2 and not named:
         source.note(f"edges are read from the columns {listing([header[tail], header[head]])}.")
     for row in rows:
@@ -57,7 +47,7 @@ def read_edge_list(source: Source, grid: Grid) -> GraphFile:
     if grid.delimiter == SPACES:
         _check_widths(source, rows, len(header))
     if not named and source.options.format is None:
-        _refuse_other_tables(source, header, rows, (tail, head))
+        refuse_other_rows(source, header, rows, (tail, head), grid.delimiter == SPACES)
     records = _records(source, [(cells[tail], cells[head], line) for line, cells in rows])
     if any(len(row.cells) > 2 for row in rows):
         source.note("edge weights and other columns are ignored.")
@@ -70,18 +60,23 @@ def read_neighbour_lists(source: Source, grid: Grid) -> GraphFile:
     return _records(source, links, [row.cells[0] for row in grid.rows]).graph("neighbour lists")
 
 
+def node_id(spelling: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(spelling.split()))
+
+
 def _records(source: Source, links: list[tuple[str, str, int]], listed: list[str] | None = None) -> Records:
     spellings = dict.fromkeys([*(listed or []), *(end for link in links for end in link[:2])])
     numbers = {spelling: whole_number(spelling) for spelling in spellings}
     records = Records(source)
     if None in numbers.values():
-        ids = {spelling: unicodedata.normalize("NFC", " ".join(spelling.split())) for spelling in spellings}
+        ids = {spelling: node_id(spelling) for spelling in spellings}
         records.labels = dict.fromkeys(ids.values(), "")
         _note_lookalikes(source, list(records.labels))
     else:
         ids = {spelling: str(number) for spelling, number in numbers.items()}
         for spelling, node in ids.items():
             records.labels.setdefault(node, spelling if spelling.isdigit() else "")
+    check_node_count(source, len(records.labels))
     records.links = [(ids[tail], ids[head], line) for tail, head, line in links]
     return records
 
@@ -96,7 +91,18 @@ def _note_lookalikes(source: Source, nodes: list[str]) -> None:
         source.note(f"nodes are in the file's order, because of the names {listing(words, most=6)}.")
 
 
-def _split_header(source: Source, grid: Grid) -> tuple[list[str], list[Row]]:
+def split_header(source: Source, grid: Grid) -> tuple[list[str], list[Row], tuple[int, int]]:
+    """The header, if any, the rows below it, and the columns of their two ends."""
+    header, rows = _header_and_rows(source, grid)
+    if (ends := end_columns(header)) and has_row_names(source, header, rows, ends):
+        header = ["", *header]
+    elif ends == (0, 1) and grid.delimiter == SPACES and rows and len(rows[0].cells) > len(header):
+        header = []  # a third word may be half a name, as it may with no header
+    # pandas writes its row numbers first, under no name.
+    return header, rows, end_columns(header) or ((1, 2) if len(header) > 2 and not header[0] else (0, 1))
+
+
+def _header_and_rows(source: Source, grid: Grid) -> tuple[list[str], list[Row]]:
     start = _count_titles(source, grid)
     note_titles(source, grid.rows[:start])
     rows = grid.rows[start:]
@@ -119,7 +125,7 @@ def _count_titles(source: Source, grid: Grid) -> int:
         unused = is_word(filled[0]) and all(uses[word] == cells.count(word) for word in filter(is_word, filled))
         odd_shape = len(filled) == 1 or (grid.delimiter == SPACES and len(cells) != width)
         above_header = not end_columns(cells) and _names_ends(rows[index + 1].cells, uses)
-        if not (unused and (odd_shape or above_header)) or (end_columns(cells) and len(cells) == width):
+        if not (unused and (odd_shape or above_header)) or (end_columns(cells) and width - len(cells) in (0, 1)):
             return index
     return len(rows) - 1
 
@@ -153,20 +159,17 @@ def _is_header(source: Source, rows: list[Row]) -> bool:
     for j, name in enumerate(first):
         if is_word(name) and all(j < len(row.cells) and is_number(row.cells[j]) for row in rest):
             return True
-    if len(rest) > 1 and len(first) == len(rest[0].cells) and _is_connected(rest):
+    if (
+        len(rest) > 1
+        and len(first) == len(rest[0].cells)
+        and is_connected(row.cells[:2] for row in rest if len(row.cells) > 1)
+    ):
         raise source.error(
             f"{listing(first[:2])} occur nowhere else. Use {source.flag('header', 'true')} if they name the "
             f"columns, or {source.flag('header', 'false')} if they are two nodes, not connected to the rest.",
             rows[0].line,
         )
     return False
-
-
-def _is_connected(rows: list[Row]) -> bool:
-    import networkx
-
-    graph = networkx.Graph(row.cells[:2] for row in rows if len(row.cells) > 1)
-    return len(graph) > 0 and networkx.is_connected(graph)
 
 
 def _check_row(source: Source, row: Row, ends: tuple[int, int], unnamed_words: bool) -> None:
@@ -186,18 +189,6 @@ def _check_row(source: Source, row: Row, ends: tuple[int, int], unnamed_words: b
             f"them by commas. For a node and its neighbours, use {source.flag('format', 'adjlist')}.",
             line,
         )
-
-
-def _refuse_other_tables(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int]) -> None:
-    """Any two columns make a graph, so a table that is no edge list would go unnoticed."""
-    cure = f"Correct the file, or use {source.flag('format', 'edges')} if each row starts with two nodes."
-    if len(header) > ends[1] and fold(header[ends[1]]) in WEIGHT_NAMES:
-        raise source.error(f"the second node would come from the column {quote(header[ends[1]])}. {cure}")
-    for line, cells in rows[:SAMPLE_ROWS]:
-        if all(map(is_number, cells)) and (
-            len(cells) > MAX_UNNAMED_COLUMNS or any(whole_number(cells[j]) is None for j in ends)
-        ):
-            raise source.error(f"these numbers are neither an edge nor a row of a square matrix. {cure}", line)
 
 
 def _check_widths(source: Source, rows: list[Row], named: int) -> None:

@@ -2,14 +2,15 @@
 
 import html
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dffp_mpi.files import limits
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, whole_number
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_marks, whole_number
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 
 MARK = re.compile(r"^[ \t]*graph\s*\[", re.M | re.I)
+NODE = re.compile(r"node\s*\[")
 TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]"\n]|[^\s\[\]"]+')
 KEY = re.compile(r"[^\W\d][\w.:-]*")
 # html.unescape alone would also take the '&copy' of 'print&copy'.
@@ -23,6 +24,7 @@ class Entry(NamedTuple):
 
 
 def read_gml(source: Source, text: str) -> GraphFile:
+    check_node_marks(source, text, NODE)
     graphs = [value for key, value, _ in _parse(source, text) if key == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise source.error(f"there are {len(graphs)} 'graph [ ... ]' blocks. A GML file must have one.")
@@ -35,12 +37,19 @@ def read_gml(source: Source, text: str) -> GraphFile:
         fields = {key: value for key, value, _ in entry.value if isinstance(value, str)}
         if entry.key == "node":
             label = fields.get("label") or fields.get("name", "")
-            records.add_node(_node_id(source, entry, fields, "id"), label, entry.line)
+            records.add_node(_node_id(source, entry, fields, "id"), label, entry.line, _drawn(entry.value) | fields)
         elif entry.key == "edge":
             tail, head = (_node_id(source, entry, fields, end) for end in ("source", "target"))
             records.links.append((tail, head, entry.line))
             records.weighted |= not WEIGHT_NAMES.isdisjoint(fields)
     return records.graph("GML")
+
+
+def _drawn(node: list[Entry]) -> dict[str, Any]:
+    """yEd and Gephi keep a node's place in its graphics, and NetworkX repeats a key to write a list."""
+    graphics = [inner for key, value, _ in node if key == "graphics" and isinstance(value, list) for inner in value]
+    pos = [value for key, value, _ in node if key == "pos"]
+    return dict(zip("xy", pos, strict=False)) | {key: value for key, value, _ in graphics}
 
 
 def _node_id(source: Source, entry: Entry, fields: dict[str, str], key: str) -> str:

@@ -3,13 +3,16 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dffp_mpi.files import limits
+from dffp_mpi.files.graphs.places import Place, Places, collect_places, place_in
 from dffp_mpi.files.hints import counted, listing, quote
 from dffp_mpi.files.source import Source
 
@@ -27,6 +30,7 @@ class GraphFile:
     notes: list[str] = field(default_factory=list)
     form: str = ""
     """How the file was read, such as 'an edge list with a header'."""
+    places: Places | None = None
 
 
 @dataclass
@@ -37,13 +41,19 @@ class Records:
     labels: dict[str, str] = field(default_factory=dict)
     """By node id, in the file's order. Empty where a node has none."""
     links: list[tuple[str, str, int | None]] = field(default_factory=list)
+    places: dict[str, Place] = field(default_factory=dict)
     directed: bool = False
     weighted: bool = False
 
-    def add_node(self, node: str, label: str = "", line: int | None = None) -> None:
+    def add_node(
+        self, node: str, label: str = "", line: int | None = None, attributes: Mapping[str, Any] | None = None
+    ) -> None:
+        """`attributes`, named in lower case, may hold the node's place."""
         if node in self.labels:
             raise self.source.error(f"two nodes have the id {quote(node)}. Give each its own.", line)
         self.labels[node] = label
+        if attributes and (place := place_in(attributes)):
+            self.places[node] = place
 
     def graph(self, form: str) -> GraphFile:
         nodes = list(self.labels)
@@ -61,7 +71,9 @@ class Records:
                     )
         pairs = [(place[tail], place[head]) for tail, head, _ in self.links]
         names = _unique_names(self.source, nodes, [self.labels[node] for node in nodes])
-        return simplified(self.source, names, pairs, self.directed, self.weighted, form)
+        graph = simplified(self.source, names, pairs, self.directed, self.weighted, form)
+        graph.places = collect_places(nodes, self.places)
+        return graph
 
 
 def whole_number(node: str) -> int | None:
@@ -75,9 +87,13 @@ def check_node_count(source: Source, count: int) -> None:
     if count == 0:
         raise source.error("the graph has no nodes. Check that this is the right file.")
     if count > limits.MAX_AGENTS:
-        raise source.error(
-            f"{count:,} nodes are more than the limit of {limits.MAX_AGENTS:,} agents. Use a smaller graph."
-        )
+        raise source.error(f"there are more nodes than the limit of {limits.MAX_AGENTS:,} agents. Use a smaller graph.")
+
+
+def check_node_marks(source: Source, text: str, mark: re.Pattern[str]) -> None:
+    """Count the nodes by what starts each one, before any is built."""
+    if len(text) > limits.MAX_AGENTS and (count := sum(1 for _ in islice(mark.finditer(text), limits.MAX_AGENTS + 1))):
+        check_node_count(source, count)
 
 
 def simplified(

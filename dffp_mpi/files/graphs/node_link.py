@@ -4,12 +4,14 @@ import json
 import re
 from typing import Any
 
+import numpy as np
+
 from dffp_mpi.files import limits
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_count
 from dffp_mpi.files.source import Source
 
 MARK = re.compile(r'\s*\{\s*"')
-STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]')
+STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 SHAPE = '{"nodes": [{"id": ...}, ...], "edges": [{"source": ..., "target": ...}, ...]}'
 
 
@@ -18,6 +20,7 @@ def read_node_link(source: Source, text: str) -> GraphFile:
     nodes, links = document.get("nodes"), document.get("edges", document.get("links"))
     if not isinstance(nodes, list) or not isinstance(links, list):
         raise source.error(f"this JSON is not a node-link graph. Write it as {SHAPE}.")
+    check_node_count(source, len(nodes))
     ends = [_ends(source, number, link) for number, link in enumerate(links, 1)]
     # D3's nodes may have names and no ids. Its edges then hold either names or places in the list.
     by_place = all(isinstance(end, int) for pair in ends for end in pair)
@@ -25,7 +28,7 @@ def read_node_link(source: Source, text: str) -> GraphFile:
     for place, node in enumerate(nodes):
         fields = _fields(node) if isinstance(node, dict) else {"id": node}
         label = next((fields[key] for key in ("label", "name") if fields.get(key) is not None), "")
-        records.add_node(_text(fields.get("id", place if by_place else label)), _text(label))
+        records.add_node(_text(fields.get("id", place if by_place else label)), _text(label), attributes=fields)
     records.links = [(_text(tail), _text(head), None) for tail, head in ends]
     records.weighted = any(not WEIGHT_NAMES.isdisjoint(_fields(link)) for link in links)
     return records.graph("node-link JSON")
@@ -53,11 +56,10 @@ def _text(node: Any) -> str:
 
 
 def _parse(source: Source, text: str) -> Any:
-    depth = 0
-    for token in STRING_OR_BRACKET.finditer(text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
-        if depth > limits.MAX_NESTING:
-            raise source.too_deep(text.count("\n", 0, token.start()) + 1)
+    bare = np.frombuffer(STRING.sub("", text).encode(errors="replace"), np.uint8)
+    steps = np.isin(bare, list(b"[{")).astype(np.int8) - np.isin(bare, list(b"]}"))
+    if steps[steps != 0].cumsum().max(initial=0) > limits.MAX_NESTING:
+        raise source.too_deep()
     try:
         return json.loads(text)
     except ValueError as error:

@@ -7,22 +7,37 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.files.graphs import adjacency, edge_list, gml, graphml, matpower, node_link
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
-from dffp_mpi.files.hints import counted
+from dffp_mpi.files import matlab
+from dffp_mpi.files.graphs import (
+    adjacency,
+    edge_list,
+    gexf,
+    gml,
+    graphml,
+    matpower,
+    matpower_case,
+    node_link,
+    pajek,
+    sndlib,
+    xml_tree,
+)
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_count
+from dffp_mpi.files.graphs.lookalikes import refuse_unmarked_formats
+from dffp_mpi.files.graphs.text_rows import split_rows
+from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables import matrix_market
 from dffp_mpi.files.tables import reading as tables
-from dffp_mpi.files.tables.table import Table
+from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.tables.workbook import read_sheet
-from dffp_mpi.files.text.cells import Grid, Row, split_lines
+from dffp_mpi.files.text.cells import Grid, Row
 from dffp_mpi.files.text.decoding import decode
 
 __all__ = ["GraphFile", "from_networkx", "read_graph"]
 
-FORMATS = ("edges", "adjacency", "adjlist", "gml", "graphml", "json", "mtx", "matpower")
+FORMATS = ("edges", "adjacency", "adjlist", "gml", "graphml", "gexf", "pajek", "sndlib", "json", "mtx", "matpower")
 ALIASES = {
     "edgelist": "edges",
     "edge-list": "edges",
@@ -33,6 +48,8 @@ ALIASES = {
 SUFFIXES = {
     ".gml": "gml",
     ".graphml": "graphml",
+    ".gexf": "gexf",
+    ".paj": "pajek",
     ".json": "json",
     ".mtx": "mtx",
     ".m": "matpower",
@@ -42,18 +59,21 @@ SUFFIXES = {
 }
 MARKS = {
     "mtx": matrix_market.MARK.match,
-    "graphml": graphml.MARK.match,
     "json": node_link.MARK.match,
     "gml": gml.MARK.search,
-    "matpower": matpower.MARK.search,
+    "matpower": matpower_case.MARK.search,
+    "pajek": pajek.MARK.search,
+    "sndlib": sndlib.MARK.search,
 }
 READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
     "gml": gml.read_gml,
-    "graphml": graphml.read_graphml,
     "json": node_link.read_node_link,
-    "matpower": matpower.read_matpower,
+    "matpower": lambda source, text: matpower.graph_of(matpower_case.from_text(source, text)),
+    "pajek": pajek.read_pajek,
+    "sndlib": sndlib.read_native,
 }
-PAJEK_MARK = re.compile(r"^\*vertices\s+\d", re.I | re.M)
+XML_READERS = {"graphml": graphml.read_graphml, "gexf": gexf.read_gexf, "network": sndlib.read_xml}
+MATRIX_MARKET_ROWS = re.compile(r"^[ \t]*([0-9]{1,18})\s", re.M)
 SAMPLE_CHARACTERS = 2**16
 BYTES_A_CHARACTER = 20
 
@@ -69,41 +89,72 @@ def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
 def _read(source: Source, stated: str | None) -> GraphFile:
     if tables.binary_format(source) == "xlsx":
         return _from_cells(source, read_sheet(source), stated)
+    if matlab.MARK.match(source.content):
+        return _from_matlab(source, stated)
     if array := tables.read_binary_table(source, None):
         return _from_array(source, array, stated)
     text = decode(source)
     require_memory(BYTES_A_CHARACTER * len(text), f"Reading {source.path}")
     kind = stated or _text_format(source, text[:SAMPLE_CHARACTERS])
+    if kind in ("graphml", "gexf") or (stated in (None, "sndlib") and xml_tree.MARK.match(text)):
+        return _from_xml(source, text)
     if kind in READERS:
         return READERS[kind](source, text)
     if kind == "mtx" or matrix_market.MARK.match(text):
+        if rows := MATRIX_MARKET_ROWS.search(text):
+            check_node_count(source, int(rows[1]))
         return adjacency.from_matrix(source, matrix_market.read_matrix_market(source, text).values, first=1)
     source.refuse_foreign(text)
-    lines = edge_list.without_attributes(source, text).split("\n")
-    return _from_cells(source, split_lines(source, lines), kind)
+    grid = split_rows(source, text)
+    refuse_unmarked_formats(source, text, grid.rows)
+    return _from_cells(source, grid, kind)
 
 
 def from_networkx(graph: Any) -> GraphFile:
     """A NetworkX graph of any class, ordered and simplified as a file's is."""
     records = Records(Source(Path("the NetworkX graph"), DETECT), directed=graph.is_directed())
+    check_node_count(records.source, len(graph.nodes))
     for node, attributes in graph.nodes(data=True):
         label = attributes.get("label")
-        records.add_node(str(node), "" if label is None else str(label))
+        lowered = {str(name).lower(): value for name, value in attributes.items()}
+        records.add_node(str(node), "" if label is None else str(label), attributes=lowered)
     # An edge may hold 1.0 for the node 1, which is equal to it but spelled otherwise.
     ids = dict(zip(graph.nodes, records.labels, strict=True))
     for tail, head, attributes in graph.edges(data=True):
         records.links.append((ids[tail], ids[head], None))
         records.weighted |= not WEIGHT_NAMES.isdisjoint(attributes)
-    return records.graph("NetworkX")
+    return records.graph("")
 
 
 def _text_format(source: Source, start: str) -> str | None:
     for name, found in MARKS.items():
         if found(start):
             return name
-    if PAJEK_MARK.search(start):
-        raise source.error("the Pajek format is not read. Export the graph as GraphML, GML or an edge list.")
     return SUFFIXES.get(source.suffix)
+
+
+def _from_xml(source: Source, text: str) -> GraphFile:
+    if not re.search("<(graphml|gexf|network)", text[:SAMPLE_CHARACTERS]):
+        source.refuse_foreign(text)
+    root = xml_tree.parse(source, text)
+    if root.tag not in XML_READERS or (root.tag == "network" and root.find("networkStructure") is None):
+        raise source.error(
+            f"this XML, of <{root.tag:.60}>, is not GraphML, GEXF or SNDlib. Export the graph as GraphML."
+        )
+    return XML_READERS[root.tag](source, root)
+
+
+def _from_matlab(source: Source, kind: str | None) -> GraphFile:
+    variables = matlab.read_variables(source)
+    if kind == "matpower" or (kind is None and matpower_case.case_prefixes(variables)):
+        return matpower.graph_of(matpower_case.from_variables(source, variables))
+    arrays = {name: value for name, value in variables.items() if getattr(value, "ndim", 0) == 2}
+    name = source.choose_part("variable", list(arrays), [name for name in arrays if min(arrays[name].shape) > 1])
+    if not isinstance(arrays[name], np.ndarray):
+        check_node_count(source, arrays[name].shape[0])
+    graph = _from_array(source, from_array(source, arrays[name]), kind)
+    graph.form += f" in {quote(name)}"
+    return graph
 
 
 def _from_cells(source: Source, grid: Grid, kind: str | None) -> GraphFile:
@@ -128,6 +179,7 @@ def _from_array(source: Source, table: Table, kind: str | None) -> GraphFile:
         values = values.T
     if values.shape[1] not in (2, 3) or (values[:, :2] % 1).any():
         raise source.error("the array is neither square nor pairs of whole numbers. Save one or the other.")
+    check_node_count(source, len(np.unique(values[:, :2])))
     source.unit = "row"
     rows = [Row(n, [f"{value:.0f}" for value in row]) for n, row in enumerate(values.tolist(), 1)]
     return edge_list.read_edge_list(source, Grid(rows))

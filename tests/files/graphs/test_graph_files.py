@@ -233,7 +233,6 @@ def test_ambiguity_names_the_network_key(save, text, key, edge_counts):
         (CASE.replace("40 20", "50 20"), "line 12: an edge ends at '50'"),
         (CASE.replace("mpc.branch", "mpc.lines"), "no 'mpc.branch"),
         ("p edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
-        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "Pajek"),
         ("graph G {\na -- b\n}\n", "Graphviz"),
         ("%%MatrixMarket matrix coordinate pattern general\n2000000 2000000 0\n", "limit of 1,000,000 agents"),
     ],

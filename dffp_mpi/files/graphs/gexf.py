@@ -1,0 +1,34 @@
+"""GEXF of any version, as Gephi and NetworkX write it."""
+
+from xml.etree.ElementTree import Element
+
+from dffp_mpi.files.graphs.graph import GraphFile, Records
+from dffp_mpi.files.graphs.xml_tree import required
+from dffp_mpi.files.source import Source
+
+
+def read_gexf(source: Source, root: Element) -> GraphFile:
+    graphs = root.findall("graph")
+    if len(graphs) != 1:
+        raise source.error(f"there are {len(graphs)} <graph> elements. Export one graph.")
+    (graph,) = graphs
+    declared = graph.findall("attributes[@class='node']/attribute")
+    meaning = {attribute.get("id"): attribute.get("title", "").lower() for attribute in declared}
+    records = Records(source)
+    for edge in graph.iter("edge"):
+        records.links.append((required(source, edge, "source"), required(source, edge, "target"), None))
+        records.directed |= edge.get("type", graph.get("defaultedgetype")) == "directed"
+        records.weighted |= edge.get("weight", "1") not in ("1", "1.0")
+    linked = {end for link in records.links for end in link[:2]}
+    for node in graph.iter("node"):
+        node_id = required(source, node, "id")
+        values = node.findall("attvalues/attvalue")
+        attributes = {meaning.get(value.get("for", value.get("id")), ""): value.get("value") for value in values}
+        for position in node.findall("position"):
+            attributes |= position.attrib
+        # A node that only holds others is a group.
+        if node.find("nodes/node") is None or node_id in linked:
+            records.add_node(node_id, node.get("label", ""), attributes=attributes)
+    if graph.get("mode") == "dynamic":
+        source.note("times are ignored: every edge that ever exists is kept.")
+    return records.graph("GEXF")

@@ -1,0 +1,130 @@
+"""Any two columns make a graph, so rows that are something else must be told from an edge list by their sense."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from dffp_mpi.files import foreign
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, whole_number
+from dffp_mpi.files.hints import fold, quote
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.text.cells import Row
+from dffp_mpi.files.text.numerals import is_number
+
+SAMPLE_ROWS = 200
+MAX_UNNAMED_COLUMNS = 4
+# Such as '->', '1:', '(1' and '2]'.
+SYNTAX = re.compile(r"[-=<>:~|*{}]+|[^:]+:|[(\[{<][^)\]}>]*|[^(\[{<]*[)\]}>],?|.*(->|<-| -- ).*")
+LONE_HASH = re.compile(r"^#[ \t]*$", re.M)
+
+
+def refuse_unmarked_formats(source: Source, text: str, rows: list[Row]) -> None:
+    """TGF and METIS have no mark of their own."""
+    if not rows or source.options.format is not None:
+        return
+    if hash_line := LONE_HASH.search(text):
+        lines = [line.split() for line in text[: hash_line.start()].split("\n") if line.strip()]
+        nodes = {words[0] for words in lines}
+        below = [line.split()[:2] for line in text[hash_line.end() :].split("\n") if line.strip()]
+        labels_are_no_nodes = all(words[1] == words[0] or words[1] not in nodes for words in lines if len(words) > 1)
+        if below and len(nodes) == len(lines) and labels_are_no_nodes and all(map(nodes.issuperset, below)):
+            raise source.error(foreign.TGF.refusal)
+    sizes, lists = rows[0].cells, rows[1:]
+    if len(sizes) > 1 and sizes[0] == str(len(lists)) and len(lists) > 2 and sizes[1].isdigit():
+        weighted = sizes[2:3] in (["1"], ["01"], ["001"])
+        if _mutual([[str(node), *cells[:: 1 + weighted]] for node, (_, cells) in enumerate(lists, 1)]):
+            raise source.error(foreign.METIS.refusal)
+
+
+def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int], spaced: bool) -> None:
+    """For rows whose ends no header names."""
+    cure = f"Correct the file, or use {source.flag('format', 'edges')} if each row starts with two nodes."
+    if len(header) > ends[1] and fold(header[ends[1]]) in WEIGHT_NAMES:
+        raise source.error(f"the second node would come from the column {quote(header[ends[1]])}. {cure}")
+    for line, cells in rows[:SAMPLE_ROWS]:
+        if all(map(is_number, cells)) and (
+            len(cells) > MAX_UNNAMED_COLUMNS or any(whole_number(cells[j]) is None for j in ends)
+        ):
+            raise source.error(f"these numbers are neither an edge nor a row of a square matrix. {cure}", line)
+    marked = [(line, cells[j]) for line, cells in rows[:SAMPLE_ROWS] for j in ends if SYNTAX.fullmatch(cells[j])]
+    if marked and 2 * len(marked) >= len(rows[:SAMPLE_ROWS]):
+        raise source.error(f"{quote(marked[0][1])} is no node's name, but some other format. {cure}", marked[0][0])
+    table = [row.cells[ends[0] :] if ends[0] else row.cells for row in rows]
+    if all(len(cells) == 2 for cells in table):
+        return
+    if not header and _lists_neighbours(table):
+        raise source.error(
+            f"each row may be an edge, or a node and its neighbours. Use {source.flag('format', 'edges')} or "
+            f"{source.flag('format', 'adjlist')}."
+        )
+    if _starts_with_edge_ids(table):
+        raise source.error(
+            "the first column seems to name the edges. Head the nodes' columns 'from' and 'to', or use "
+            f"{source.flag('format', 'edges')} if each row starts with two nodes."
+        )
+    if spaced and not header and _splits_names(table):
+        raise source.error(
+            f"{quote(' '.join(table[0][1:3]))} may be one name. Quote names that hold spaces, or use "
+            f"{source.flag('format', 'edges')} if the numbers are weights.",
+            rows[0].line,
+        )
+
+
+def has_row_names(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int]) -> bool:
+    """R names every column but the first, where others leave out the name of the last."""
+    table = [row.cells for row in rows]
+    if not rows or any(len(cells) != len(header) + 1 for cells in table) or len({c[0] for c in table}) < len(table):
+        return False
+    counts = all(cells[0] == str(number) for number, cells in enumerate(table, 1))
+    plain, shifted = _is_proper(table, ends), _is_proper(table, (ends[0] + 1, ends[1] + 1))
+    if plain == shifted and (plain or counts):
+        raise source.error(
+            "each row has one cell more than the header. Name the first column or the last.", rows[0].line
+        )
+    return shifted
+
+
+def is_connected(pairs: Iterable[Sequence[str]]) -> bool:
+    import networkx
+
+    graph = networkx.Graph(tuple(pair) for pair in pairs)
+    return len(graph) > 0 and networkx.is_connected(graph)
+
+
+def _distinct_starts(table: list[list[str]]) -> bool:
+    return len({cells[0] for cells in table}) == len(table) > 1
+
+
+def _mutual(table: list[list[str]]) -> bool:
+    pairs = {(cells[0], other) for cells in table for other in cells[1:]}
+    return all(tail != head and (head, tail) in pairs for tail, head in pairs)
+
+
+def _lists_neighbours(table: list[list[str]]) -> bool:
+    if not _distinct_starts(table):
+        return False
+    nodes = {cell for cells in table for cell in cells[:2]}
+    further = {cell for cells in table for cell in cells[2:]}
+    ragged = len({len(cells) for cells in table}) > 1
+    # A further cell is a neighbour if two of these hold. One alone may be a remark or a weight.
+    return _mutual(table) or any(ragged + (cell in nodes) + (not is_number(cell)) > 1 for cell in further - {""})
+
+
+def _starts_with_edge_ids(table: list[list[str]]) -> bool:
+    """Whether the second and third columns make a proper network, where the first two do not."""
+    if not _distinct_starts(table) or any(len(cells) < 3 for cells in table):
+        return False
+    if {cells[1] for cells in table}.isdisjoint(cells[2] for cells in table):
+        return False
+    return _is_proper(table, (1, 2)) and not _is_proper(table, (0, 1))
+
+
+def _is_proper(table: list[list[str]], ends: tuple[int, int]) -> bool:
+    pairs = [(cells[ends[0]], cells[ends[1]]) for cells in table]
+    return all(tail != head for tail, head in pairs) and is_connected(pairs)
+
+
+def _splits_names(table: list[list[str]]) -> bool:
+    """Whether rows are like 'Hub Site 1' and 'Hub Site 2': one edge over and over, to a word that starts no row."""
+    heads = {cells[1] for cells in table}
+    repeats = len({tuple(cells[:2]) for cells in table}) < len({tuple(cells) for cells in table})
+    return repeats and heads.isdisjoint(cells[0] for cells in table) and not any(map(is_number, heads))
