@@ -6,6 +6,7 @@ from dffp_mpi.files.games import gambit
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables import reading as tables
+from dffp_mpi.files.tables.strategy_labels import without_strategy_labels
 from dffp_mpi.files.tables.table import Table
 from dffp_mpi.files.text.decoding import decode
 
@@ -24,4 +25,4 @@ def read_payoff(path: Path, options: ReadOptions = DETECT) -> Table:
     for expected, column in enumerate(table.left_out):
         if column.position != expected:
             table.index(column.position)
-    return table
+    return tables.reported(source, without_strategy_labels(source, table))

@@ -1,6 +1,7 @@
 """From a table's cells to its numbers, a column at a time."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import fold, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.layout import Layout, find_layout
+from dffp_mpi.files.tables.numbered_header import in_order
 from dffp_mpi.files.tables.table import LeftOut, Table, Words
 from dffp_mpi.files.text import numerals
 from dffp_mpi.files.text.cells import Grid
@@ -19,10 +21,6 @@ from dffp_mpi.files.text.cells import Grid
 ROW_LABEL_NAMES = {"agent", "", "unnamed:0"}
 PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}]*") for mark in ".,"}
 TRUTH = {"false": 0.0, "true": 1.0}
-# Gaps. Among words, "none" and "-" may well be values.
-NO_WORD = re.compile(r"|nan|#?n/?a|<na>|n\.a\.|null|\?", re.I)
-NO_NUMBER = re.compile(rf"{NO_WORD.pattern}|none|missing|[-–—.]+", re.I)
-RANGE = re.compile(r"\d+ ?(-|–|to) ?\d+")
 
 
 @dataclass
@@ -43,7 +41,7 @@ class Column:
         """Whether nothing in it is a number, and something is plainly not meant as one."""
         if self.parsed is not None or any(map(numerals.is_number, self.cells)) or self._is_truth():
             return False
-        return not any(self.cells) or any(numerals.is_word(cell) or RANGE.fullmatch(cell) for cell in self.cells)
+        return not any(self.cells) or any(map(numerals.is_word, self.cells))
 
     def has_marks(self) -> bool:
         joined = "".join(self.cells)
@@ -52,9 +50,12 @@ class Column:
     def labels_rows(self, layout: Layout) -> bool:
         if self.position > 0 or layout.width == 1 or not layout.names or fold(self.name) not in ROW_LABEL_NAMES:
             return False
-        # Fractions under an empty name are data whose name was forgotten.
-        unnamed_labels = self.parsed is None and all(c.isdigit() or not numerals.is_number(c) for c in self.cells)
-        return bool(self.name) or unnamed_labels
+        if self.name or self.parsed is not None:
+            return bool(self.name)
+        # Under an empty name, fractions in no order are data whose name was forgotten.
+        values = [numerals.parse(cell.replace(",", "."), ".") for cell in self.cells]
+        numbers = [value for value in values if value is not None]
+        return len(numbers) < len(values) or all(value.is_integer() for value in numbers) or in_order(numbers)
 
     def numbers(self, decimal: str) -> Vector:
         if self.parsed is not None:
@@ -76,8 +77,9 @@ class Column:
         """Its numbers with NaN for a gap, or else its words."""
         if self.parsed is not None:
             return self.parsed, None
-        is_text = self.is_text()
-        gaps = np.array([bool((NO_WORD if is_text else NO_NUMBER).fullmatch(cell)) for cell in self.cells])
+        is_text = self.is_text() or self._is_mostly_words()
+        absent = set(filter((numerals.NO_WORD if is_text else numerals.NO_NUMBER).fullmatch, set(self.cells)))
+        gaps = np.array([cell in absent for cell in self.cells])
         values, filled = np.where(gaps, np.nan, 0.0), np.flatnonzero(~gaps).tolist()
         rest = replace(self, cells=[self.cells[k] for k in filled], lines=[self.lines[k] for k in filled])
         try:
@@ -98,6 +100,12 @@ class Column:
         else:
             cause = f"{quote(cell)} in {self.title} is no finite number. Correct it, or remove the row."
         return self.source.error(cause, self.lines[row])
+
+    def _is_mostly_words(self) -> bool:
+        """As the levels 'front', 'rear' and '4' are."""
+        counts = Counter(self.cells)
+        words = [count for cell, count in counts.items() if numerals.is_word(cell) and cell.lower() not in TRUTH]
+        return len(words) > 1 and sum(words) > sum(n for cell, n in counts.items() if numerals.is_number(cell))
 
     def _is_truth(self) -> bool:
         return all(cell.lower() in TRUTH for cell in self.cells)
@@ -130,6 +138,7 @@ def table_from_columns(source: Source, layout: Layout, columns: list[Column], ra
     table = Table(source.path, np.empty((len(lines), len(kept))), notes=source.notes, left_out=left_out)
     table.names = [column.name for column in kept] if names else None
     table.lines, table.unit = lines, source.unit
+    table.form = ", ".join([layout.form, *["decimal commas"] * (decimal == ","), "a header" if names else "no header"])
     table.has_row_labels = raw and columns[0].labels_rows(layout)
     for j, column in enumerate(kept):
         table.values[:, j], words = column.raw(decimal) if raw else (column.numbers(decimal), None)

@@ -35,7 +35,7 @@ def read_delimited(source: Source, text: str, raw: bool = False) -> Table:
 def _read_regular(source: Source, lines: list[str], raw: bool) -> Table:
     """Raises ValueError unless each column is plain numbers or text, from the first lines to the last."""
     grid = split_lines(source, lines[:HEAD_LINES])
-    layout = find_layout(source, grid)
+    layout = find_layout(source, grid, raw)
     head = columns_of(source, layout)
     numeric = [column for column in head if not (column.is_text() or column.labels_rows(layout))]
     cells = [(line, cell) for column in numeric for line, cell in zip(column.lines, column.cells, strict=True)]
@@ -46,6 +46,8 @@ def _read_regular(source: Source, lines: list[str], raw: bool) -> Table:
     body = [lines[n - 1] for n in numbers]
     _require(len(layout.body) >= HEAD_LINES // 2 and bool(PLAIN[decimal].fullmatch(start)))
     _require(layout.width > 1 or numbers[-1] - first < len(numbers))
+    _require(not any(COMMENT.match(line) and re.search(r"\d", line) for line in lines[first - 1 :]))  # may be a row
+    _require(bool(numeric))
     _require(decimal != grid.delimiter)
     # Between semicolons, a first point further down may group thousands.
     _require(grid.delimiter != ";" or decimal in start or not any(map(POINT_IN_NUMBER.search, body)))

@@ -7,8 +7,10 @@ from itertools import pairwise
 
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.source import Source
+from dffp_mpi.files.tables.marked_rows import with_marked_rows
+from dffp_mpi.files.tables.numbered_header import count_up, has_numbered_header
 from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles, without_margin
-from dffp_mpi.files.text.numerals import DATE_OR_TIME, is_number, is_word
+from dffp_mpi.files.text.numerals import DATE_OR_TIME, NO_NUMBER, is_number, is_word
 
 MAX_TITLE_ROWS = 50
 SAMPLE_ROWS = 9
@@ -21,19 +23,27 @@ class Layout:
     names: list[str] | None
     body: list[Row]
     width: int
+    form: str
 
 
-def find_layout(source: Source, grid: Grid, may_be_words: bool = False) -> Layout:
-    rows = _without_footnotes(source, grid.rows)
+def find_layout(source: Source, grid: Grid, raw: bool = False) -> Layout:
+    """With `raw`, gaps are expected, and there need be no numbers."""
+    rows = grid.rows
+    if grid.marked and rows:
+        has_numbers = any(is_number(cell) for row in rows for cell in row.cells)
+        rows = with_marked_rows(
+            source, grid, *_usual_shape(rows if has_numbers else [*rows, *(m.row for m in grid.marked)])
+        )
+    rows = _without_footnotes(source, rows)
     if not any(is_number(cell) for row in rows for cell in row.cells):
-        if may_be_words and _repeat_words(rows):
-            return _layout_of_words(source, rows)
+        if raw and _repeat_words(rows):
+            return _layout_of_words(source, rows, grid.form)
         raise source.error(
             "there are no rows of numbers. Check that this is the right file, and if its cells are "
             f"separated in an unusual way, use {source.flag('delimiter', 'CHARACTER')}."
         )
     width, numeric = _usual_shape(rows)
-    start = _first_data_row(source, rows, width, numeric)
+    start = _first_data_row(source, rows, width, numeric, raw)
     above, body = rows[:start], rows[start:]
     if not body:
         raise source.error("there are no rows of numbers below the header. Add some.", rows[-1].line)
@@ -47,7 +57,7 @@ def find_layout(source: Source, grid: Grid, may_be_words: bool = False) -> Layou
         width = _usual_shape(body)[0]
     width = max(width, len(names or []))
     _check_body(source, body, width)
-    return Layout(names + [""] * (width - len(names)) if names else None, body, width)
+    return Layout(names + [""] * (width - len(names)) if names else None, body, width, grid.form)
 
 
 def _repeat_words(rows: list[Row]) -> bool:
@@ -56,13 +66,13 @@ def _repeat_words(rows: list[Row]) -> bool:
     return any(map(is_word, words)) and len(set(words)) < len(words)
 
 
-def _layout_of_words(source: Source, rows: list[Row]) -> Layout:
+def _layout_of_words(source: Source, rows: list[Row], form: str) -> Layout:
     """The first row is a header if none of its words comes again in its column."""
     first, named = rows[0].cells, source.options.header
     if named is None:
         named = not any(name == cell for row in rows[1:] for name, cell in zip(first, row.cells, strict=False))
     _check_body(source, rows, len(first))
-    return Layout(first if named else None, rows[named:], len(first))
+    return Layout(first if named else None, rows[named:], len(first), form)
 
 
 def _usual_shape(rows: list[Row]) -> tuple[int, list[int]]:
@@ -73,7 +83,8 @@ def _usual_shape(rows: list[Row]) -> tuple[int, list[int]]:
     widths = Counter(map(len, reversed(sample)))
     width = max(widths, key=widths.__getitem__)
     full = [cells for cells in sample if len(cells) == width]
-    return width, [j for j in range(width) if 2 * sum(is_number(cells[j]) for cells in full) >= len(full)]
+    filled = [[cell for cell in column if not NO_NUMBER.fullmatch(cell)] for column in zip(*full, strict=True)]
+    return width, [j for j, cells in enumerate(filled) if 2 * sum(map(is_number, cells)) >= max(len(cells), 1)]
 
 
 def _without_footnotes(source: Source, rows: list[Row]) -> list[Row]:
@@ -89,33 +100,41 @@ def _without_footnotes(source: Source, rows: list[Row]) -> list[Row]:
     return rows[:end]
 
 
-def _first_data_row(source: Source, rows: list[Row], width: int, numeric: list[int]) -> int:
+def _first_data_row(source: Source, rows: list[Row], width: int, numeric: list[int], raw: bool) -> int:
     def under_numbers(row: Row) -> list[str]:
         return [row.cells[j] for j in numeric if j < len(row.cells)]
 
     def only_names(row: Row) -> bool:
         cells = under_numbers(row)
         dated = len(row.cells) > 1 and DATE_OR_TIME.match(row.cells[0])
-        return any(map(is_word, cells)) and not any(map(is_number, cells)) and not dated
+        return any(map(is_word, cells)) and not any(map(is_number, cells)) and not dated and not recurs(row)
+
+    def recurs(row: Row) -> bool:
+        """Below a header, a row that shares a word with later ones is data, whatever it has for numbers."""
+        later = [other.cells for other in early if other.line > row.line]
+        words = [(j, cell) for j, cell in enumerate(row.cells) if j not in numeric and is_word(cell)]
+        return row is not rows[0] and any(cells[j : j + 1] == [cell] for j, cell in words for cells in later)
 
     def only_numbers(row: Row) -> bool:
         return len(row.cells) >= width and all(map(is_number, under_numbers(row)))
 
     early = rows[: MAX_TITLE_ROWS + 1]
-    clean = next((i for i, row in enumerate(early) if only_numbers(row)), len(early))
+    plain = [i for i, row in enumerate(early) if only_numbers(row)]
+    clean = min(plain or [i for i, row in enumerate(early) if any(map(is_number, under_numbers(row)))] or [len(early)])
     wide = [i for i in range(clean) if len(rows[i].cells) >= width]
     headers = [i for i in wide if only_names(rows[i]) and not any(map(is_number, rows[i].cells[width:]))]
     # Whatever is above a header is a title, even if it holds numbers.
     start = headers[-1] + 1 if headers else 0
     while start < clean and (only_names(rows[start]) or _is_title(rows, start, width, numeric)):
-        if headers and any(map(is_number, rows[start].cells)):
+        cells = rows[start].cells
+        if headers and (any(map(is_number, cells)) or (len(cells) > 1 and not only_names(rows[start]))):
             break
         start += 1
     if headers or start == len(rows) or source.options.header is False:
         return start
     if source.options.header:
         return start if start and len(rows[start - 1].cells) >= max(width - 1, 2) else start + 1
-    return start + _has_numbered_header(source, rows[start:], numeric)
+    return start + has_numbered_header(source, rows[start:], numeric, raw)
 
 
 def _is_title(rows: list[Row], index: int, width: int, numeric: list[int]) -> bool:
@@ -124,40 +143,6 @@ def _is_title(rows: list[Row], index: int, width: int, numeric: list[int]) -> bo
     if len(cells) > 3 and cells[0].isdigit() and cells[1] == str(width - 1) and all(map(is_word, cells[2:])):
         return len(cells) != width or cells[0] == str(len(rows) - index - 1)
     return len(cells) != width and is_word(cells[0]) and (0 in numeric or not any(map(is_number, cells)))
-
-
-def _has_numbered_header(source: Source, rows: list[Row], numeric: list[int]) -> bool:
-    """Whether a first row with numbers is a header. Raises where it could be either."""
-    if len(rows) < 2:
-        return False
-    first, second = rows[0], rows[1]
-    cells = [first.cells[j] for j in numeric if j < len(first.cells)]
-    choice = (
-        f"Use {source.flag('header', 'true')} if this row names the columns, "
-        f"or {source.flag('header', 'false')} if it is data."
-    )
-    if not first.cells[0] and len(first.cells) == len(second.cells) > 1:
-        labels = [row.cells[0] for row in rows[1:]]
-        if all(map(is_word, labels)) or (_count_up(first.cells[1:]) and _count_up(labels)):
-            return True
-    odd = next((cell for cell in cells if cell and not is_number(cell)), None)
-    if odd is not None and len(first.cells) == len(second.cells):
-        raise source.error(
-            f"{quote(odd)} is no number. Correct it, or use {source.flag('header', 'true')} if this row "
-            "names the columns.",
-            first.line,
-        )
-    if len(cells) > 1 and _count_up(cells):
-        fractional = all(not second.cells[j].lstrip("+-").isdigit() for j in numeric if j < len(second.cells))
-        if fractional and cells[0] == "0" and len(cells) > 2:
-            raise source.error(f"0, 1, 2 and so on may be the header that pandas writes. {choice}", first.line)
-        if fractional or len(cells) > (2 if cells[0] == "0" else 3):
-            source.note(f"read as data, though it counts the columns. {choice}", first.line)
-    return False
-
-
-def _count_up(cells: list[str]) -> bool:
-    return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 def _pick_header(source: Source, grid: Grid, above: list[Row], body: list[Row], width: int) -> Row | None:
@@ -171,6 +156,8 @@ def _pick_header(source: Source, grid: Grid, above: list[Row], body: list[Row], 
     if len(above) > 1 and len(above[-2].cells) >= width and _are_units(last.cells, grid):
         return above[-2]
     count = len(last.cells)
+    if count == 1 < width and len(above) > 1 and len(above[-2].cells) >= width and grid.delimiter != SPACES:
+        return above[-2]  # and a heading below it
     if count == width or (count == width - 1 and _lacks_corner(grid, body)):
         return last
     if count == 1 and width == 2 and grid.delimiter == "," and _could_be_decimals(source, body):
@@ -201,7 +188,7 @@ def _lacks_corner(grid: Grid, body: list[Row]) -> bool:
     if all(map(is_word, labels)):
         # Between commas, the extra cell may come from a decimal comma.
         return grid.quoted_start or grid.delimiter != ","
-    return grid.quoted_start and _count_up(labels)
+    return grid.quoted_start and count_up(labels)
 
 
 def _could_be_decimals(source: Source, body: list[Row]) -> bool:

@@ -34,12 +34,13 @@ def read_libsvm(source: Source, text: str) -> Table:
     rows = np.repeat(np.arange(len(lines)), [rest.count(":") for rest in rests])
     columns = indices.astype(np.int64)
     _refuse_repeats(source, rows, columns, lines)
-    columns -= _first_index(source, rows, columns, lines)
+    first = _first_index(source, rows, columns, lines)
+    columns -= first
     width = int(columns.max(initial=-1)) + 1
     source.check_shape(len(lines), width + 1)
     places = np.r_[rows, np.arange(len(lines))], np.r_[columns, np.full(len(lines), width)]
     table = from_array(source, coo_array((np.r_[values, labels], places), shape=(len(lines), width + 1)), lines)
-    table.ragged = True
+    table.ragged, table.form = True, f"LIBSVM, with indices from {first}"
     return table
 
 

@@ -13,11 +13,11 @@ from dffp_mpi.files.text.number_lines import read_number_lines
 
 MARK = re.compile(r"\s*%{1,2}MatrixMarket", re.I)
 BANNER = re.compile(
-    r"\s*%{1,2}MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"
-    r"(general|symmetric|skew-symmetric)\s",
+    r"\s*%{1,2}MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|pattern)\s+"
+    r"(general|symmetric|hermitian|skew-symmetric)\s",
     re.I,
 )
-MIRROR_SIGN = {"general": 0, "symmetric": 1, "skew-symmetric": -1}
+MIRROR_SIGN = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
 def read_matrix_market(source: Source, text: str) -> Table:
@@ -43,12 +43,14 @@ def read_matrix_market(source: Source, text: str) -> Table:
     require_memory(8 * rows * (1 if sparse else columns), f"Reading {source.path}")
     entries = read_number_lines(source, lines[1:], 1 if not sparse else 2 if kind == "pattern" else 3)
     if sparse:
-        return from_array(source, _sparse(source, entries, (rows, columns), sign, lines))
-    if sign == 0:
-        return from_array(source, entries.reshape(columns, rows).T)
-    upper = np.zeros((rows, rows))
-    upper[np.triu_indices(rows, k=int(sign < 0))] = entries[:, 0]
-    return from_array(source, upper.T + sign * np.triu(upper, k=1))
+        matrix = _sparse(source, entries, (rows, columns), sign, lines)
+    elif sign == 0:
+        matrix = entries.reshape(columns, rows).T
+    else:
+        upper = np.zeros((rows, rows))
+        upper[np.triu_indices(rows, k=int(sign < 0))] = entries[:, 0]
+        matrix = upper.T + sign * np.triu(upper, k=1)
+    return from_array(source, matrix, form=f"Matrix Market, {storage}, {symmetry}")
 
 
 def _sizes(source: Source, lines: list[tuple[int, str]], count: int, square: bool) -> list[int]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy_format
 
+from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import DAMAGED_ARCHIVE, Source
 from dffp_mpi.files.tables.table import Table, from_array
 
@@ -17,20 +18,20 @@ SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 
 
 def read_npy(source: Source, gaps: bool = False) -> Table:
-    return _as_table(source, _load(source, source.content), gaps)
+    return _as_table(source, _load(source, source.content), gaps, "a NumPy array")
 
 
 def read_npz(source: Source, gaps: bool = False) -> Table:
     members = source.archive_members()
     if set(members) >= SPARSE_MEMBERS:
-        return from_array(source, _load_sparse(source))
+        return from_array(source, _load_sparse(source), form="a sparse SciPy matrix")
     names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
     name = source.choose_part("array", names, names)
     try:
         content = zipfile.ZipFile(io.BytesIO(source.content)).read(f"{name}.npy")
     except (*DAMAGED_ARCHIVE, RuntimeError, ValueError) as error:
         raise source.damaged("npz", error) from None
-    return _as_table(source, _load(source, content), gaps)
+    return _as_table(source, _load(source, content), gaps, f"the NumPy array {quote(name)}")
 
 
 def _load(source: Source, content: bytes) -> np.ndarray:
@@ -60,12 +61,12 @@ def _load_sparse(source: Source) -> Any:
         raise source.damaged("sparse npz", error) from None
 
 
-def _as_table(source: Source, array: np.ndarray, gaps: bool) -> Table:
+def _as_table(source: Source, array: np.ndarray, gaps: bool, form: str) -> Table:
     names = array.dtype.names
     if names and array.ndim == 1 and all(array.dtype[name].kind in "biuf" for name in names):
-        table = from_array(source, np.column_stack([array[name] for name in names]), gaps=gaps)
+        table = from_array(source, np.column_stack([array[name] for name in names]), gaps=gaps, form=form)
         table.names = list(names)
         return table
     if array.ndim > 2:
         raise source.error(f"the array has shape {array.shape}. Save a matrix or a vector.")
-    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1), gaps=gaps)
+    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1), gaps=gaps, form=form)

@@ -1,20 +1,23 @@
 """Reading a table in any format. A clean CSV or npy file needs NumPy alone."""
 
+import re
 from pathlib import Path
 
+from dffp_mpi.files import matlab
+from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import ZIP_MARK, Source
-from dffp_mpi.files.tables import libsvm, matrix_market
+from dffp_mpi.files.tables import libsvm, matrix_market, parquet
 from dffp_mpi.files.tables.columns import table_from_cells
 from dffp_mpi.files.tables.delimited import read_delimited
 from dffp_mpi.files.tables.numpy_files import NPY_MARK, read_npy, read_npz
-from dffp_mpi.files.tables.table import Table
+from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.tables.workbook import read_sheet
 from dffp_mpi.files.text.decoding import decode
 
 __all__ = ["Table", "read_table"]
 
-FORMATS = ("csv", "xlsx", "npy", "npz", "mtx", "libsvm")
+FORMATS = ("csv", "xlsx", "npy", "npz", "parquet", "mat", "mtx", "libsvm")
 ALIASES = {
     "tsv": "csv",
     "txt": "csv",
@@ -22,6 +25,11 @@ ALIASES = {
     "matrix-market": "mtx",
     "svmlight": "libsvm",
     "svm": "libsvm",
+}
+# Graphs come in these, so they are not foreign to every reader.
+NESTED = {
+    "JSON": re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+\d\s.,eE]+\]\s*$)'),
+    "XML": re.compile(r"\s*<(\?xml|\w+>\s*<)"),
 }
 SAMPLE_CHARACTERS = 2**16
 
@@ -33,12 +41,23 @@ def read_table(path: Path, options: ReadOptions = DETECT, *, raw: bool = False) 
     """
     source = Source(Path(path), options)
     stated = source.stated_format(FORMATS, ALIASES)
-    return read_binary_table(source, stated, raw) or read_text_table(source, decode(source), stated, raw)
+    table = read_binary_table(source, stated, raw) or read_text_table(source, decode(source), stated, raw)
+    return reported(source, table)
+
+
+def reported(source: Source, table: Table) -> Table:
+    rows, width = table.values.shape
+    source.read_as(table.form if table.ragged else f"{table.form}; {counted(width, 'column')}", rows)
+    return table
 
 
 def binary_format(source: Source) -> str | None:
     if source.content.startswith(NPY_MARK):
         return "npy"
+    if source.content.startswith(parquet.MARK):
+        return "parquet"
+    if matlab.MARK.match(source.content):
+        return "mat"
     if source.content.startswith(ZIP_MARK):
         members = source.archive_members()
         if "[Content_Types].xml" in members:
@@ -55,6 +74,10 @@ def read_binary_table(source: Source, stated: str | None, raw: bool = False) -> 
             return read_npy(source, raw)
         case "npz":
             return read_npz(source, raw)
+        case "mat":
+            return _read_matlab(source, raw)
+        case "parquet":
+            return parquet.read_parquet(source, raw)
         case "xlsx":
             return table_from_cells(source, read_sheet(source), raw)
     return None
@@ -69,6 +92,14 @@ def read_text_table(source: Source, text: str, stated: str | None, raw: bool = F
     return read_delimited(source, text, raw)
 
 
+def _read_matlab(source: Source, raw: bool) -> Table:
+    arrays = {name: value for name, value in matlab.read_variables(source).items() if getattr(value, "ndim", 0) == 2}
+    if not arrays:
+        raise source.error("there is no matrix in it. Save one, as table2array gives it, or use writetable.")
+    name = source.choose_part("variable", list(arrays), [name for name in arrays if max(arrays[name].shape) > 1])
+    return from_array(source, arrays[name], gaps=raw, form=f"the MATLAB variable {quote(name)}")
+
+
 def _text_format(source: Source, text: str) -> str:
     if matrix_market.MARK.match(text) or source.suffix == ".mtx":
         return "mtx"
@@ -77,4 +108,11 @@ def _text_format(source: Source, text: str) -> str:
     start = text[:SAMPLE_CHARACTERS]
     if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.MARK.search(start):
         return "libsvm"
+    source.refuse_foreign(text)
+    for name, mark in NESTED.items():
+        if mark.match(start):
+            raise source.error(
+                f"this is {name}, which is not read as a table. Convert it with "
+                f"pandas.read_{name.lower()}(path).to_csv('table.csv', index=False)."
+            )
     return "csv"

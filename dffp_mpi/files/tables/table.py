@@ -43,6 +43,8 @@ class Table:
     """Finite float64: a C-ordered 2-D array, or a SciPy CSR array."""
     names: list[str] | None = None
     notes: list[str] = field(default_factory=list)
+    form: str = ""
+    """How the file was read."""
     ragged: bool = False
     """The width is only the largest index seen. The label is the last column."""
     words: dict[int, Words] = field(default_factory=dict)
@@ -102,12 +104,12 @@ class Table:
 
 
 def matching(name: str, names: Sequence[str]) -> list[int]:
-    """The places of a name: as it is spelled, else in any case and spacing, else before a unit."""
+    """The places of a name: as it is spelled, else in any case and spacing, else before a unit or in apostrophes."""
     folded = fold(name)
     return (
         [i for i, other in enumerate(names) if other == name]
         or [i for i, other in enumerate(names) if fold(other) == folded]
-        or [i for i, other in enumerate(names) if fold(UNIT.sub("", other)) == folded]
+        or [i for i, other in enumerate(names) if fold(UNIT.sub("", other.strip("'"))) == folded]
     )
 
 
@@ -132,7 +134,9 @@ def position_of(path: Path, column: str | int, names: Sequence[str], width: int)
     return column % width
 
 
-def from_array(source: Source, array: Any, lines: Sequence[int] | None = None, gaps: bool = False) -> Table:
+def from_array(
+    source: Source, array: Any, lines: Sequence[int] | None = None, gaps: bool = False, form: str = ""
+) -> Table:
     """The table of a dense or sparse 2-D array, once it is known to be real and finite."""
     source.check_shape(*array.shape)
     if array.dtype.kind not in "biuf":
@@ -140,8 +144,8 @@ def from_array(source: Source, array: Any, lines: Sequence[int] | None = None, g
     dense = isinstance(array, np.ndarray)
     require_memory(8 * array.size if dense else 16 * (array.nnz + array.shape[0]), f"Reading {source.path}")
     values: Any = np.ascontiguousarray(array, np.float64) if dense else array.astype(np.float64).tocsr()
-    table = Table(source.path, values, notes=source.notes, lines=lines, unit="line" if lines else "row")
-    finite = ~np.isinf(values) if gaps else np.isfinite(values if dense else values.data)
+    table = Table(source.path, values, notes=source.notes, form=form, lines=lines, unit="line" if lines else "row")
+    finite = ~np.isinf(values) if gaps and dense else np.isfinite(values if dense else values.data)
     if not finite.all():
         first = int(finite.argmin())
         row = first // values.shape[1] if dense else int(np.searchsorted(values.indptr, first, "right")) - 1

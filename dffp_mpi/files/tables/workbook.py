@@ -20,6 +20,7 @@ from dffp_mpi.files.text.cells import (
     COMMENT_MARKS,
     INVISIBLE,
     Grid,
+    Marked,
     Row,
     trimmed,
     without_margin,
@@ -27,6 +28,7 @@ from dffp_mpi.files.text.cells import (
 from dffp_mpi.files.text.numerals import Stored
 
 FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 SAMPLE_ROWS = 50
 
 
@@ -40,15 +42,18 @@ def read_sheet(source: Source) -> Grid:
             with closing(_open(source, values=True)) as book:
                 name = _choose_sheet(source, book)
                 rows = list(_rows(source, book[name]))
-            if _has_formulas(source):
-                _refuse_uncomputed(source, name, rows)
+            if _holds(source, "sheet", FORMULA):
+                _refuse_uncomputed(source, name)
     except InputError:
         raise
     except Exception as error:  # openpyxl has no common class for a damaged file.
         raise source.damaged("xlsx", error) from None
-    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])])
+    # A cell has no quotes to tell by, and nobody comments out a row of a sheet without a space.
+    marked = [Marked(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])]
+    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], marked)
     above = [cells for line, cells in rows if data and line < data[0].line]
-    return Grid(data, comment=[above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else [])
+    comment = [above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else []
+    return Grid(data, comment=comment, marked=marked, sheet=name)
 
 
 def _open(source: Source, values: bool) -> Any:
@@ -93,20 +98,25 @@ def _as_text(value: object) -> str:
     return str(value).strip(INVISIBLE)
 
 
-def _has_formulas(source: Source) -> bool:
+def _holds(source: Source, part: str, pattern: re.Pattern[bytes]) -> bool:
     with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        return any(FORMULA.search(archive.read(part)) for part in archive.namelist() if "sheet" in part)
+        return any(pattern.search(archive.read(name)) for name in archive.namelist() if part in name)
 
 
-def _refuse_uncomputed(source: Source, name: str, rows: list[Row]) -> None:
-    """A script that writes formulas stores no results, and their cells would pass for empty."""
-    results = dict(rows)
-    with closing(_open(source, values=False)) as book:
-        book[name].reset_dimensions()
-        formulas = [cell for row in book[name].iter_rows() for cell in row if cell.data_type == "f"]
-    if formulas and not any(any(results.get(cell.row, [])[cell.column - 1 : cell.column]) for cell in formulas):
+def _refuse_uncomputed(source: Source, name: str) -> None:
+    """A script that writes formulas stores no results, or else zeros and a request to recalculate."""
+    with closing(_open(source, values=False)) as written, closing(_open(source, values=True)) as stored:
+        written[name].reset_dimensions()
+        stored[name].reset_dimensions()
+        rows = zip(written[name].iter_rows(), stored[name].iter_rows(), strict=True)
+        results = [cell for pair in rows for formula, cell in zip(*pair, strict=True) if formula.data_type == "f"]
+    # A formula that gave an empty text has the type of a text.
+    lacking = [cell for cell in results if cell.value is None and cell.data_type == "n"]
+    if not any(cell.value for cell in results) and _holds(source, "workbook", RECALCULATE):
+        lacking = results
+    if lacking:
         raise source.error(
-            f"the formula in {formulas[0].coordinate} has no stored result. Open the workbook in a "
-            "spreadsheet program and save it, or replace the formula by its value.",
-            formulas[0].row,
+            f"the formula in {lacking[0].coordinate} has no stored value. Open the workbook in a spreadsheet "
+            "program, have it recalculate and save it, or replace the formulas by their values.",
+            lacking[0].row,
         )

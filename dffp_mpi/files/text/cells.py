@@ -3,10 +3,12 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
+from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
@@ -16,9 +18,9 @@ SPACES = " "
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": SPACES, "pipe": "|"}
 # A spreadsheet's #N/A or #DIV/0! in the first column is a bad cell, and must not hide its row.
 HASH = r"#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t])"
-COMMENT = re.compile(rf'\s*(?:{HASH}|%|//|"# )')
+COMMENT = re.compile(rf'\s*(?:{HASH}|%|//|"# |```)')
 COMMENT_MARKS = "#%/ \t"
-TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}.*")
+TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}(?!\d).*")
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
 SPACED_CELL = re.compile(rf'"((?:[^"]|"")*)"(?![^ \t])|({HASH}.*)|([^ \t]+)')
 NEEDS_CARE = re.compile('["#;]')
@@ -35,6 +37,13 @@ class Row(NamedTuple):
     """Trimmed, and without the empty ones at the end."""
 
 
+class Marked(NamedTuple):
+    """A comment, split as if it were a row."""
+
+    row: Row
+    is_quoted: bool = False
+
+
 @dataclass
 class Grid:
     """The rows that hold anything, from text or from a sheet."""
@@ -44,6 +53,15 @@ class Grid:
     comment: list[str] = field(default_factory=list)
     """The last one above the first row, where NumPy and SNAP put the column names."""
     quoted_start: bool = False
+    marked: list[Marked] = field(default_factory=list)
+    sheet: str | None = None
+
+    @property
+    def form(self) -> str:
+        if self.delimiter is None:
+            return f"the sheet {quote(self.sheet or '')}"
+        names = (name for name, mark in DELIMITER_NAMES.items() if mark == self.delimiter)
+        return f"{next(names, repr(self.delimiter))}-separated text"
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -57,9 +75,9 @@ def note_titles(source: Source, rows: Iterable[Row]) -> None:
         source.note(f"skipped as a title: {quote(' '.join(cells))}.", line)
 
 
-def without_margin(rows: list[Row]) -> list[Row]:
-    """Drop the empty columns to the left of a table."""
-    if any(row.cells[0] for row in rows):
+def without_margin(rows: list[Row], marked: Iterable[Marked] = ()) -> list[Row]:
+    """Drop the empty columns to the left of a table, unless comments as wide as it may be rows that fill them."""
+    if any(row.cells[0] for row in rows) or any(len(row.cells) == len(rows[0].cells) for row, _ in marked if rows):
         return rows
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     return [Row(line, cells[margin:]) for line, cells in rows]
@@ -69,19 +87,32 @@ def split_lines(source: Source, lines: list[str]) -> Grid:
     delimiter = _stated_delimiter(source)
     if lines and (hint := EXCEL_HINT.fullmatch(lines[0].strip(" "))):
         delimiter, lines = delimiter or hint[1], ["", *lines[1:]]
-    content = (line.strip() for line in lines if line.strip(INVISIBLE + ",;") and not COMMENT.match(line))
+    content = (line.rstrip().lstrip(" ") for line in lines if line.strip(INVISIBLE + ",;") and not COMMENT.match(line))
     sample = list(islice(content, SAMPLE_LINES))
     delimiter = delimiter or _detect_delimiter(sample, stated_decimal(source))
     if sample:
         require_memory(
             BYTES_A_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)), f"Reading {source.path}"
         )
-    rows = without_margin(list(_rows(source, lines, delimiter)))
+    marked = list(_marked(source, lines, delimiter))
+    rows = without_margin(list(_rows(source, lines, delimiter)), marked)
     above = enumerate(lines[: rows[0].line - 1] if rows else [], 1)
     comments = [(n, line.lstrip(COMMENT_MARKS)) for n, line in above if COMMENT.match(line)]
     commented = [_split(source, n, line, delimiter) for n, line in comments[-1:]]
     quoted_start = bool(sample) and sample[0].startswith('"')
-    return Grid(rows, delimiter, commented[0] if commented else [], quoted_start)
+    return Grid(rows, delimiter, commented[0] if commented else [], quoted_start, marked)
+
+
+def _marked(source: Source, lines: list[str], delimiter: str) -> Iterator[Marked]:
+    for number, line in enumerate(lines, 1):
+        if COMMENT.match(line):
+            with suppress(InputError):
+                # A letter in front keeps the mark from ending the row.
+                text = line.lstrip()
+                is_quoted = text.startswith('"')
+                first, *rest = _split(source, number, text if is_quoted else f"x{text}", delimiter)
+                if rest:
+                    yield Marked(Row(number, [first if is_quoted else first[1:], *rest]), is_quoted)
 
 
 def _stated_delimiter(source: Source) -> str | None:
@@ -108,7 +139,11 @@ def _detect_delimiter(sample: list[str], decimal: str | None) -> str:
 
     # MATLAB ends rows with a semicolon, which then separates nothing.
     bare = [line.rstrip(";") for line in bare]
-    if usual(";"):
+
+    def steady(mark: str) -> bool:
+        return len({line.count(mark) for line in bare}) == 1 and bare[0].count(mark) > 1
+
+    if usual(";") and (all(";" in line for line in bare) or not any(map(steady, "\t|,"))):
         return ";"
     if usual("\t") and not usual(",\t"):
         ragged = len({line.count("\t") for line in bare}) > 1
@@ -158,7 +193,9 @@ def _rows(source: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
             continue
         if "#" in line and (remark := TRAILING_COMMENT.search(line)):
             before = line[: remark.start()]
-            line = before if is_number(before.rpartition(delimiter)[2].strip()) else line
+            # In '12 #b,3,4' the mark is part of a label.
+            goes_on = delimiter != SPACES and any(map(is_number, remark[0].split(delimiter)[1:]))
+            line = before if is_number(before.rpartition(delimiter)[2].strip()) and not goes_on else line
         if line.count('"') % 2 and opens_quote.search(line):
             line = _continued(source, number, line, numbered)
         if cells := _split(source, number, line, delimiter):

@@ -17,19 +17,6 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 NON_LATIN_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
-PICKLE = "a pickle, which is never opened. Save the data as npy, CSV or GraphML"
-FOREIGN_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as xlsx or CSV",
-    b"PK\x03\x04": "a zip archive or an OpenDocument file. Unpack it, or save it as xlsx or CSV",
-    b"BZh91AY": "packed with bzip2. Unpack it, or pack it with gzip",
-    b"\xfd7zXZ": "packed with xz. Unpack it, or pack it with gzip",
-    b"MATLAB 5": "a MATLAB file. Export it with writematrix, or a case with savecase as .m",
-    b"\x89HDF": "an HDF5 file. Save the array as npy or CSV",
-    b"PAR1\x15": "a Parquet file. Save it as CSV",
-    b"\x80\x04\x95": PICKLE,
-    b"\x80\x05\x95": PICKLE,
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the data with 'git lfs pull'",
-}
 XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SAMPLE_BYTES = 4096
@@ -42,9 +29,6 @@ def read_text(path: Path, options: ReadOptions = DETECT) -> str:
 
 def decode(source: Source) -> str:
     content = source.content
-    for mark, description in FOREIGN_FORMATS.items():
-        if content.startswith(mark):
-            raise source.error(f"this is {description}.")
     encoding = _known_encoding(source)
     try:
         text = content.decode(encoding or "utf-8")

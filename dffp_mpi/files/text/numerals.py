@@ -15,6 +15,15 @@ class Stored(str):
 SIGNS = str.maketrans("−–’\u00a0\u202f\u2009０１２３４５６７８９．－", "--'   0123456789.-")
 CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 MISSING = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|[-–—?.]+|#[A-Z/0]+[!?]?|#+", re.I)
+# Gaps. Among words, "none" and "-" may well be values.
+NO_WORD = re.compile(r"|nan|#?n/?a|<na>|n\.a\.|null|\?", re.I)
+NO_NUMBER = re.compile(rf"{NO_WORD.pattern}|none|missing|[-–—.]+", re.I)
+# Names that start with a number: 18-29, $10k to $20k, (0, 5], 65+, 3rd, 12 Main St, 12 #5, 7590-VHV.
+NUMBERED_NAME = re.compile(
+    r"[$€£¥]?\d[\d.,]*[k%]? ?(-|–|to) ?[$€£¥]?\d[\d.,]*\D*|[(\[]-?[\d.]+, ?-?[\d.]+[)\]]"
+    r"|\d+(\+|st\b|nd\b|rd\b|th\b)\D*|\d+( [^\W\d]+ [^\W\d]| ?#\d|[-_][^\W\d]).*",
+    re.I,
+)
 DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[QWM]\d|\d{4}-\d\d$")
 MONTH = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 NUMBER_START = re.compile(r"[(\[<>~=']?\s*[-+−–]?[$€£¥]?\s*[.,]?\d")
@@ -64,7 +73,7 @@ def is_word(cell: str) -> bool:
         return False
     if not NUMBER_START.match(cell):
         return True
-    return bool(DATE_OR_TIME.match(cell) or MONTH.search(cell)) and not is_number(cell)
+    return bool(DATE_OR_TIME.match(cell) or MONTH.search(cell) or NUMBERED_NAME.fullmatch(cell)) and not is_number(cell)
 
 
 def decimal_mark(source: Source, cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:

@@ -21,16 +21,20 @@ _MOST_DENSE = 100  # indicators
 def rows_to_use(site: Site, missing: str, table: Table, columns: list[int], target: Target) -> Indices:
     """A row without its target has nothing to teach, so "mean" drops it too."""
     lacking = np.isnan(target.table.column(target.column))
+    what = "no target"
     if missing != "mean" and isinstance(table.values, np.ndarray):
         gaps = np.isnan(table.values)[:, columns]
         if missing == "refuse" and gaps.any():
             row, place = np.argwhere(gaps)[0]
             raise _refusal(table, row, columns[place])
+        if gaps.sum(axis=0).max(initial=0) > lacking.sum():
+            what = f"a gap, most often in {title(table, columns[gaps.sum(axis=0).argmax()])}"
+        elif gaps.any():
+            what = "a gap"
         lacking |= gaps.any(axis=1)
     if lacking.any():
         if missing == "refuse":
             raise _refusal(target.table, int(lacking.argmax()), target.column)
-        what = "no target" if missing == "mean" else "a gap"
         site.notes.append(f"{table.path}: left out {counted(int(lacking.sum()), 'row')} with {what}.")
     return np.flatnonzero(~lacking)
 

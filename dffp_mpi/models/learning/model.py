@@ -97,7 +97,7 @@ class LeastSquares(Model):
         if self.logistic:
             line += f", {facts['accuracy']:.1%} of them classified right"
         elif facts["r_squared"] is not None:
-            line += f", R² {facts['r_squared']:.4f}"
+            line += f", R^2 {facts['r_squared']:.4f}"
         coefficients = mean
         if self.scaling:
             means, scales = facts["means"], facts["scales"] = self.scaling
@@ -143,7 +143,7 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _listed(coefficients: dict[str, float]) -> str:
-    pairs = [f"{name} = {value:.7g}" for name, value in coefficients.items()]
+    pairs = [f"{name if name.isprintable() else repr(name)} = {value:.7g}" for name, value in coefficients.items()]
     if len(pairs) > _NAMES_SHOWN:
         pairs[_NAMES_SHOWN - 2 : -1] = [f"{len(pairs) - _NAMES_SHOWN + 1:,} more in the summary"]
     return ", ".join(pairs)

@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.tables.reading import Table, read_table
 from dffp_mpi.models.learning.choice import choose_columns
 from dffp_mpi.models.learning.coding import Piece, code_categories, fill_gaps, rows_to_use
@@ -20,7 +22,7 @@ _BYTES_A_COLUMN, _BYTES_AN_ENTRY = 600, 200  # its name and results; an agent's 
 
 
 def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples:
-    per_agent, tables = is_per_agent(keys.data), _read(site, keys.data)
+    per_agent, tables = is_per_agent(keys.data), _read(site, keys.data, site.read)
     _widen_ragged(site, tables)
     _require_room(site, max(tables, key=lambda table: table.values.shape[1]))
     targets = _targets(site, keys, tables)
@@ -45,10 +47,10 @@ def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples
     return Examples(_stacked(features, len(names)), np.zeros(len(names)), own_targets, offsets, names, count, classes)
 
 
-def _read(site: Site, template: str) -> list[Table]:
+def _read(site: Site, template: str, options: ReadOptions) -> list[Table]:
     """One for each of this rank's agents, or one for all."""
     rows = range(site.agents.size if is_per_agent(template) else 1)
-    tables = [read_table(site.path(template, row), site.read, raw=True) for row in rows]
+    tables = [read_table(site.path(template, row), options, raw=True) for row in rows]
     site.notes += [note for table in tables for note in table.notes]
     return tables
 
@@ -77,7 +79,15 @@ def _targets(site: Site, keys: LearningKeys, tables: list[Table]) -> list[Target
         return [find_target(table, table, keys.target) for table in tables]
     if is_per_agent(keys.target_file) != is_per_agent(keys.data):
         raise InputError("Of 'data' and 'target_file', only one is a file an agent. Use {agent} in both, or neither.")
-    return [find_target(*pair, keys.target) for pair in zip(tables, _read(site, keys.target_file), strict=True)]
+    options, column = site.read, keys.target
+    if keys.target_file == keys.data:  # as X and y are saved together
+        if not isinstance(column, str) or options.sheet is None:
+            raise InputError(
+                "'target_file' is the same as 'data'. Drop it, or if the file has several arrays or sheets, name that "
+                "of the features in read.sheet and that of the labels in 'target'."
+            )
+        options, column = replace(options, sheet=column), -1
+    return [find_target(*pair, column) for pair in zip(tables, _read(site, keys.target_file, options), strict=True)]
 
 
 def _common_width(site: Site, tables: list[Table], widths: list[int]) -> int:

@@ -67,6 +67,7 @@ SPELLINGS = {
     "title": lambda text: "Plant 7 in 2024\n\n" + text,
     "padded title": lambda text: "Plant 7;;\n;;\n" + continental(text),
     "title between spaces": lambda text: "The load of plant 7\n" + text.replace(",", " "),
+    "code fence": lambda text: f"```csv\n{text}```\n",
     "footnote": lambda text: text + "\nSource: the meter\n",
 }
 
@@ -177,7 +178,7 @@ def test_gap_in_a_single_column_is_reported(save, rows):
 def test_long_file_with_text_is_not_read_cell_by_cell(save, monkeypatch, spell):
     monkeypatch.delattr("dffp_mpi.files.tables.delimited.table_from_cells")
     rows = [f'{i},12:{i:02},{i}.5,"{"no" if i < 50 else "yes"}"\n' for i in range(60)]
-    text = ",time,x,sick\n" + "".join(rows) + "# 60,13:00,0,no\n"
+    text = ",time,x,sick\n" + "".join(rows) + "# the end\n"
     table = read_table(save(spell(text)), raw=True)
     assert table.column("x").tolist() == [i + 0.5 for i in range(60)]
     assert table.words[3].cells == ["no"] * 50 + ["yes"] * 10 and table.has_row_labels
