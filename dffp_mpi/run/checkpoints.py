@@ -9,6 +9,8 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.methods.auto.choice import Auto
+from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.methods.state import MethodState, restore_state, state_of
 from dffp_mpi.results.checkpoint_file import Arrays, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
@@ -40,6 +42,8 @@ class Checkpoints:
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
+        if isinstance(setup.method, Auto):
+            record |= {"scheme": setup.method.scheme_name, "restated": setup.block is not setup.plain_block}
         try:
             whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -56,7 +60,7 @@ class Checkpoints:
 
     def restore(self) -> tuple[dict[str, Any], History]:
         """Put the newest whole checkpoint into the method and the agents, and return the driver's share."""
-        setup, history, own = self._setup, History(), self._state()
+        setup, history = self._setup, History()
         probes = setup.exchange.gather({"probes": self._probes})
         record: dict[str, Any] = {}
         arrays: Arrays = {}
@@ -64,8 +68,13 @@ class Checkpoints:
             record, arrays = self._newest_whole()
             self._require_same_run(record, arrays.pop("probes"), probes["probes"])
             history = History(record["history"], arrays.pop("history"))
-            if record["format_version"] == 1 and any(name.startswith("state.") for name in own.by_agent):
-                name_the_fields(record, arrays, own.by_agent)
+        if isinstance(method := setup.method, Auto):
+            scheme = setup.world.broadcast(record.get("scheme", method.needs))  # format 1 had no other
+            if scheme != method.scheme_name:
+                method.take_up(scheme)
+        own = self._state()
+        if record.get("format_version") == 1 and any(name.startswith("state.") for name in own.by_agent):
+            name_the_fields(record, arrays, own.by_agent)
         by_link = _under("links.", arrays)
         by_agent = {name: array for name, array in arrays.items() if name.startswith(("agents.", "method."))}
         saved = setup.exchange.plan(lambda graph, _: Plan(arrays["weights"], by_agent)).agents
@@ -75,24 +84,19 @@ class Checkpoints:
         state = MethodState(_under("method.", saved), by_link, record["method"])
         for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - by_link.keys()):
             raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
-        if "metric" not in record and setup.metric.name != "none":
-            self._start_again_from(state.by_agent["x"])
-            return record["driver"], history
         setup.metric.restore(record.get("metric", {}).get("state", {}))
         for name, array in setup.block.state().items():
             array[...] = saved[f"agents.{name}"]
-        restore_state(setup.method, own, state)
+        restore_state(self._method(), own, state)
         setup.exchange.reductions = record["reductions"]
         return record["driver"], history
 
-    def _start_again_from(self, x: Rows) -> None:
-        """Format 1 knew no metric, so of its state only the points still have a meaning."""
-        setup = self._setup
-        setup.method.x[:] = setup.metric.from_user(x)
-        setup.restart_method()
+    def _method(self) -> Method:
+        method = self._setup.method
+        return method.scheme if isinstance(method, Auto) else method
 
     def _state(self) -> MethodState:
-        return state_of(self._setup.method, self._setup.method_name)
+        return state_of(self._method(), self._setup.method_name)
 
     def require_storable(self) -> None:
         self._state()

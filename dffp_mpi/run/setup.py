@@ -1,7 +1,7 @@
 """From a job to every rank's agents, exchange and method. Bad input is found here, before anything is written."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,7 @@ from dffp_mpi.network.placement import split
 from dffp_mpi.operators.arguments import numbers
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric
+from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
 from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import Problem, check_problem, load_graph
@@ -81,7 +82,7 @@ def set_up(job: Job, world: World) -> Setup:
         )
     metric = Metric()
     with blaming(site, lambda: "in set-up, before round 0"):
-        if isinstance(parameters, AutoParameters) and parameters.metric != "none":
+        if isinstance(parameters, AutoParameters) and parameters.metric != "none" and _may_restate(job, world):
             block, metric = problem.model.restate(block, parameters.metric)
             if parameters.metric == "full" and metric.name != "full":
                 site.notes.append(f'metric = "full" is for a learning kind without l1. This run uses "{metric.name}".')
@@ -103,6 +104,18 @@ def set_up(job: Job, world: World) -> Setup:
         job, world, problem, site, block, plain_block, metric, exchange, method, name, start, shares_resolvent,
         atlas, owners, notes,
     )  # fmt: skip
+
+
+def _may_restate(job: Job, world: World) -> bool:
+    """A checkpoint's state has a meaning only in the variables that it was taken in, and format 1 had the user's."""
+    if not (job.resume and job.out):
+        return True
+    restated = True
+    for path in checkpoints_in(job.out) if world.is_root else []:
+        with suppress(Damaged):  # which is reported when the state is restored
+            restated = read_checkpoint(path)[0].get("restated", False)
+            break
+    return world.broadcast(restated)
 
 
 def _lay_out(problem: Problem, job: Job, world: World) -> tuple[Atlas | None, Indices | None, list[str], Site]:

@@ -139,6 +139,32 @@ def test_odd_batteries_agree_with_the_reference(tmp_path, case):
     assert result.status == "converged" and result.metrics["optimality_gap"] < 1e-6
 
 
+def peaked(folder, linear=0.0, base=0.0):
+    """Three like batteries under a peak of 11 and a capacity of 9."""
+    battery = np.outer([2, 2, 0.1, 0.1, linear, linear, 0.9, 0.9, -3, 3], np.ones(6))
+    battery[8, -1] = 0.0
+    keys = saved(folder, [battery] * 3, base + np.array([4.0, 3, 5, 9, 11, 6]), base + 9)
+    return solve("vpp", agents=3, keys=keys, rounds=1000)
+
+
+@pytest.mark.parametrize("twist", [{"linear": 1e4}, {"base": 1e5}])
+def test_a_peak_is_shaved_at_any_price(tmp_path, twist):
+    result = peaked(tmp_path, **twist)
+    load = np.array(result.summary["vpp"]["load"]) - twist.get("base", 0)
+    assert result.status == "converged" and load == pytest.approx([4.823, 4.5373, 5.1088, 9, 9, 6], abs=1e-4)
+
+
+@pytest.mark.parametrize("twist", [{"costs": 1e-6}, {"costs": 1e3}, {"costs": 1e6}, {"base": 1e3}, {"base": 1e6}])
+def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist):
+    batteries, demand = fleet(12, 12, 1), daily_grid(12, 0).demand
+    plain = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand, 8.4))
+    batteries[:, 2:6] *= twist.get("costs", 1)
+    base = twist.get("base", 0)
+    result = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand + base, 8.4 + base), reference=True)
+    assert result.status == "converged" and result.rounds <= 3 * plain.rounds
+    assert result.metrics["optimality_gap"] < 1e-5
+
+
 def test_a_failed_reference_is_reported_and_the_run_is_kept(monkeypatch):
     monkeypatch.setitem(reference._OPTIONS, "maxiters", 1)
     monkeypatch.setattr(reference, "_polish", lambda program, x, y: (x, y))

@@ -19,6 +19,11 @@ def make_agent(index, count):
     return Agent(2, lambda x: (index + 1) * x - [index, -1], gradient=True, resolvent=lambda x, step: x.clip(0, None))
 
 
+def uneven_agent(index, count):
+    """Its entries are on scales that call for a metric."""
+    return Agent(2, lambda x: [index + 1, 100] * x - [index, -1], 100, gradient=True)
+
+
 # A checkpoint holds its method's state and its kind's, so each of them has a run.
 RUNS = {
     "matrix-game": {"problem": "matrix-game", "keys": {"size": 2}},
@@ -26,6 +31,7 @@ RUNS = {
     "logistic": {"problem": "problems/learning/classifier.toml"},
     "vpp": {"problem": "vpp", "keys": {"periods": 3}},
     "python": {"problem": make_agent},
+    "uneven": {"problem": uneven_agent},
     "own-method": {"problem": make_agent, "method": "problems/own_method.py:ReflectedPrimalDual"},
     "planned-method": {"problem": make_agent, "method": "tests/release/planned_method.py:Planned"},
 } | {method: {"problem": "affine", "keys": {"size": 2, "family": "gradient"}, "method": method} for method in METHODS}

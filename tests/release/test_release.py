@@ -59,3 +59,19 @@ def test_a_stored_checkpoint_goes_on(name, tmp_path):
     assert resumed.history["residual"][1] == history(stored)["residual"][1]
     np.testing.assert_allclose(resumed.local, run(stored.name, rounds=300, tol=0).local, atol=1e-7)
     assert summary(stored).keys() <= resumed.summary.keys()
+
+
+@pytest.mark.parametrize(
+    ("name", "releases_x"),
+    [
+        ("uneven", [0.4547459977546609, -0.010000000000002474]),
+        ("vpp", [5.701782893086489, 5.890678299540302, 7.709212356489442]),
+    ],
+)
+def test_a_checkpoint_keeps_its_variables_and_its_scheme(name, releases_x, tmp_path):
+    """A new run of these has a metric or another scheme. `releases_x` is that of 9c7a35b after 45 rounds."""
+    folder = shutil.copytree(HERE / "format-1" / name, tmp_path / "run")
+    for rounds in (38, 45):
+        resumed = run(name, rounds=rounds, tol=0, resume=True, out=folder)
+    np.testing.assert_allclose(resumed.x, releases_x, rtol=1e-13)
+    assert not np.allclose(run(name, rounds=45, tol=0).x, releases_x, rtol=1e-13, atol=0)

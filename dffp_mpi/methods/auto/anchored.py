@@ -141,9 +141,8 @@ class AutoMonotone(Method):
     def prepare(self) -> None:
         plan = self.network.plan(_plan, self.agents.lipschitz, self._inverse_cocoercivity(), mixing="metropolis")
         self.mass, found = plan.agents["mass"], plan.shared
-        self.review = review = Review(
-            found["gap"], found["unit"], bool(found["cocoercive"]), constant=bool(found["constant"])
-        )
+        self.constant = bool(found["constant"])
+        self.review = review = Review(found["gap"], found["unit"], bool(found["cocoercive"]), self.constant)
         self.steps[:], self.on_trial = review.step / (review.unit * self.mass), review.on_trial
         self.chosen = {
             "scheme": f"anchored splitting for {'co-coercive' if review.cocoercive else 'monotone'} G",
@@ -217,5 +216,5 @@ def _plan(graph: Graph, _: Vector, lipschitz: Vector, inverse_cocoercivity: Vect
     # A G that mostly rotates is barely co-coercive, and gets longer steps as a monotone one.
     cocoercive = inverse_cocoercivity.sum() <= 2.5 * lipschitz.sum()
     plan = plan_weights(graph, np.maximum(inverse_cocoercivity, lipschitz) if cocoercive else lipschitz)
-    plan.shared |= {"cocoercive": cocoercive, "constant": not lipschitz.any()}
+    plan.shared["cocoercive"] = cocoercive
     return plan

@@ -143,7 +143,7 @@ class AutoGradient(Method):
     def prepare(self) -> None:
         lipschitz = self.agents.lipschitz
         plan = self.network.plan(lambda graph, _, own: plan_weights(graph, own), lipschitz, mixing="metropolis")
-        self.mass = plan.agents["mass"]
+        self.mass, self.constant = plan.agents["mass"], bool(plan.shared["constant"])
         self.review = review = Review(plan.shared["gap"], plan.shared["unit"], self.network.size)
         self.steps = review.step / (review.unit * self.mass)
         self.chosen = {"scheme": "splitting with momentum for gradients", "gap": review.gap, "first_step": review.step}

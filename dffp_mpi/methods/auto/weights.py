@@ -14,15 +14,16 @@ def plan_weights(graph: Graph, constants: Vector) -> Plan:
     """A weighted Laplacian D and a `mass` an agent, such that diag(1/mass)·D has top eigenvalue 1.
 
     `unit`·massᵢ is at least agent i's constant, and `gap` estimates the second smallest eigenvalue. Only
-    `unit` depends on the problem's scale.
+    `unit` depends on the problem's scale. `constant` says that every Gᵢ is.
     """
     unit = float(constants.mean()) or 1.0
+    shared = {"unit": unit, "constant": float(not constants.any())}
     if graph.size == 1:
-        return Plan(np.empty(0), {"mass": np.ones(1)}, {"unit": unit, "gap": 1.0})
+        return Plan(np.empty(0), {"mass": np.ones(1)}, shared | {"gap": 1.0})
     # An edge can weigh no more than its lighter end bears, so a light hub or relay would choke the network.
     degrees = graph.degrees
     mass = np.maximum(constants / unit, _LEAST_SHARE * np.maximum(1.0, degrees / degrees.mean()))
     weights = (mass / degrees)[graph.edges].min(axis=1)
     weights /= largest_eigenvalue(graph, weights, mass**-0.5)
     gap = max(smallest_eigenvalues(graph, weights, mass**-0.5)[1], np.finfo(float).eps)
-    return Plan(weights, {"mass": mass}, {"unit": unit, "gap": gap})
+    return Plan(weights, {"mass": mass}, shared | {"gap": gap})

@@ -1,15 +1,17 @@
 """The price form: Gᵢλ = clip(λ − m, −m, K − m)/n − Nuᵢ(λ), where uᵢ(λ) is battery i's answer to the price λ."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.plant import Grid
-from dffp_mpi.models.vpp.scheduling import best_schedules
+from dffp_mpi.models.vpp.scheduling import best_schedules, clearing_prices
+from dffp_mpi.operators.implicit import ImplicitBlock
 
 
-class PriceBlock(Form):
+class PriceBlock(Form, ImplicitBlock):
     def __init__(self, batteries: Stack, grid: Grid, count: int) -> None:
         size, periods = len(batteries), grid.periods
         super().__init__(periods, np.full(size, 1 + 1 / count), gradient=True, resolvent_name="zero")
@@ -25,6 +27,14 @@ class PriceBlock(Form):
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         out[:] = argument
+
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        grid = self.grid
+        clearing_prices(self.batteries, grid.demand, grid.capacity, self.share, argument, steps, self.worth, out)
+
+    def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
+        """Where a limit binds the grid takes no more, and the price must rise until a battery answers."""
+        return (x < 0) | (x > self.grid.capacity)
 
     def schedules(self, x: Rows) -> Rows:
         return self._answer(x, self.worth.copy()).copy()

@@ -30,7 +30,9 @@ CHARGE_EFFICIENCY, DISCHARGE_EFFICIENCY, LEVEL_MIN, LEVEL_MAX = range(6, 10)
 
 # The terms of a period, which charges x ≤ X_MAX and discharges y ≤ Y_MAX at the cost
 # ½(Ax² + By² + H(x − y)²) + Fx + Gy, and stores GAIN·x − LOSS·y. The three PER_ are inverse curvatures.
-_X_MAX, _Y_MAX, _A, _B, _H, _F, _G, _GAIN, _LOSS, _LOW, _HIGH, _PER_X, _PER_Y, _PER_BOTH, _TERMS = range(15)
+_X_MAX, _Y_MAX, _A, _B, _H, _F, _G, _GAIN, _LOSS, _LOW, _HIGH, _PER_X, _PER_Y, _PER_BOTH = range(14)
+# The cost may have three pieces, a row each. The first holds for FROM ≤ x − y ≤ TO; the others lie `periods` apart.
+_FROM, _TO, _TERMS = range(14, 17)
 # A trial of a period: x, y, the level before it is held to its limits, and the slopes of x and y by the worth.
 _X, _Y, _REACHED, _X_SLOPE, _Y_SLOPE, _TRIED = range(6)
 
@@ -45,7 +47,12 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @kernel
-def _best(terms: Rows, t: int, worth: float) -> tuple[float, float]:
+def _piece(terms: Rows, t: int, draw: float) -> int:
+    return t + terms.shape[0] // 3 * ((draw < terms[t, _FROM]) + 2 * (draw > terms[t, _TO]))
+
+
+@kernel
+def _best_in_piece(terms: Rows, t: int, worth: float) -> tuple[float, float]:
     """In two dimensions the minimum over a box is found by clipping x, then y, then x again."""
     h = terms[t, _H]
     f, g = terms[t, _F] - worth * terms[t, _GAIN], terms[t, _G] + worth * terms[t, _LOSS]
@@ -55,7 +62,16 @@ def _best(terms: Rows, t: int, worth: float) -> tuple[float, float]:
 
 
 @kernel
-def _slopes(terms: Rows, t: int, x: float, y: float) -> tuple[float, float]:
+def _best(terms: Rows, t: int, worth: float) -> tuple[float, float]:
+    """The cost is convex and smooth, so the middle piece's minimum lies on the side of the true one."""
+    x, y = _best_in_piece(terms, t, worth)
+    piece = _piece(terms, t, x - y)
+    return (x, y) if piece == t else _best_in_piece(terms, piece, worth)
+
+
+@kernel
+def _slopes(terms: Rows, period: int, x: float, y: float) -> tuple[float, float]:
+    t = _piece(terms, period, x - y)
     gain, loss, h = terms[t, _GAIN], terms[t, _LOSS], terms[t, _H]
     x_free, y_free = (x > 0.0) & (x < terms[t, _X_MAX]), (y > 0.0) & (y < terms[t, _Y_MAX])
     if x_free & y_free:
@@ -185,7 +201,8 @@ def _search(terms: Rows, price_size: float, worth: Vector, trials: Stack, out: V
     """Dynamic programming, backwards: keep a worth for as long as its sweep leads to the level that is needed."""
     periods, widest = worth.size, 0.0
     for t in range(periods):
-        curved = (terms[t, _A] + terms[t, _B] + terms[t, _H]) * (terms[t, _X_MAX] + terms[t, _Y_MAX])
+        steepest = terms[_piece(terms, t, -_FLAT), _H]
+        curved = (terms[t, _A] + terms[t, _B] + steepest) * (terms[t, _X_MAX] + terms[t, _Y_MAX])
         widest = max(widest, 2 * (price_size + curved) / terms[t, _GAIN])
     value, below, above, first = 0.0, 0, 0, 0
     _sweep(terms, 0, periods - 1, 0.0, value, trials, 0)
@@ -209,6 +226,18 @@ def _inverse(curvature: float) -> float:
     return 1.0 / curvature if curvature > 0.0 else _FLAT
 
 
+@kernel
+def _set_terms(row: Vector, battery: Rows, t: int, own: float, ridge: float, h: float, pay: float, earn: float) -> None:
+    a, b = 2 * own * battery[CHARGE_QUADRATIC, t] + ridge, 2 * own * battery[DISCHARGE_QUADRATIC, t] + ridge
+    row[_A], row[_B], row[_H] = a, b, h
+    row[_F], row[_G] = own * battery[CHARGE_LINEAR, t] + pay, own * battery[DISCHARGE_LINEAR, t] + earn
+    row[_X_MAX], row[_Y_MAX] = battery[CHARGE_MAX, t], battery[DISCHARGE_MAX, t]
+    row[_LOW], row[_HIGH] = battery[LEVEL_MIN, t], battery[LEVEL_MAX, t]
+    row[_GAIN], row[_LOSS] = battery[CHARGE_EFFICIENCY, t], 1.0 / battery[DISCHARGE_EFFICIENCY, t]
+    row[_PER_X], row[_PER_Y], row[_PER_BOTH] = _inverse(a + h), _inverse(b + h), _inverse(a * b + h * (a + b))
+    row[_FROM], row[_TO] = -_FLAT, _FLAT
+
+
 @allocating_kernel
 def best_schedules(
     batteries: Stack, own: float, ridge: Vector, coupling: float, tilt: Rows, worth: Rows, out: Rows
@@ -218,21 +247,43 @@ def best_schedules(
     `worth` holds the warm start, zeros for none, and is updated. Nothing else carries over between calls.
     """
     periods = batteries.shape[2]
-    terms, trials = np.empty((periods, _TERMS)), np.empty((3, periods, _TRIED))
+    terms, trials = np.empty((3 * periods, _TERMS)), np.empty((3, periods, _TRIED))
     for i in range(out.shape[0]):
         price_size = 0.0
         for t in range(periods):
-            a = 2 * own * batteries[i, CHARGE_QUADRATIC, t] + ridge[i]
-            b = 2 * own * batteries[i, DISCHARGE_QUADRATIC, t] + ridge[i]
-            f = own * batteries[i, CHARGE_LINEAR, t] + tilt[i, t]
-            g = own * batteries[i, DISCHARGE_LINEAR, t] + tilt[i, periods + t]
-            terms[t, _A], terms[t, _B], terms[t, _H], terms[t, _F], terms[t, _G] = a, b, coupling, f, g
-            terms[t, _X_MAX], terms[t, _Y_MAX] = batteries[i, CHARGE_MAX, t], batteries[i, DISCHARGE_MAX, t]
-            terms[t, _LOW], terms[t, _HIGH] = batteries[i, LEVEL_MIN, t], batteries[i, LEVEL_MAX, t]
-            terms[t, _GAIN] = batteries[i, CHARGE_EFFICIENCY, t]
-            terms[t, _LOSS] = 1.0 / batteries[i, DISCHARGE_EFFICIENCY, t]
-            terms[t, _PER_X], terms[t, _PER_Y] = _inverse(a + coupling), _inverse(b + coupling)
-            terms[t, _PER_BOTH] = _inverse(a * b + coupling * (a + b))
-            price_size = max(price_size, abs(f), abs(g))
+            _set_terms(terms[t], batteries[i], t, own, ridge[i], coupling, tilt[i, t], tilt[i, periods + t])
+            price_size = max(price_size, abs(terms[t, _F]), abs(terms[t, _G]))
         if not _correct(terms, price_size, worth[i], trials, out[i]):
             _search(terms, price_size, worth[i], trials, out[i])
+
+
+@allocating_kernel
+def clearing_prices(
+    batteries: Stack, demand: Vector, capacity: Vector, share: float, z: Rows, steps: Rows, worth: Rows, out: Rows
+) -> None:
+    """The λ with λ + steps·(share·(clip(λ, 0, capacity) − demand) − Nu) = z, where u is the battery's answer to λ.
+
+    By period, that makes λ a rising function of the draw Nu, in three straight pieces. The battery pays its integral.
+    """
+    periods = batteries.shape[2]
+    terms, trials, u = np.empty((3 * periods, _TERMS)), np.empty((3, periods, _TRIED)), np.empty(2 * periods)
+    lines = np.empty((3 * periods, 2))  # λ at no draw, and its slope
+    for i in range(out.shape[0]):
+        price_size = 0.0
+        for t in range(periods):
+            step, room = steps[i, t], share * (capacity[t] - demand[t])
+            below, above, damping = t + periods, t + 2 * periods, 1.0 + step * share
+            lines[below, 0], lines[below, 1] = z[i, t] + step * share * demand[t], step
+            lines[t, 0], lines[t, 1] = lines[below, 0] / damping, step / damping
+            lines[above, 0], lines[above, 1] = z[i, t] - step * room, step
+            for row in (t, below, above):
+                _set_terms(terms[row], batteries[i], t, 1.0, 0.0, 1.0 + lines[row, 1], lines[row, 0], -lines[row, 0])
+            terms[t, _FROM], terms[t, _TO] = -lines[below, 0] / step, (capacity[t] - z[i, t]) / step + room
+            idle = _piece(terms, t, 0.0)
+            price_size = max(price_size, abs(terms[idle, _F]), abs(terms[idle, _G]))
+        if not _correct(terms, price_size, worth[i], trials, u):
+            _search(terms, price_size, worth[i], trials, u)
+        for t in range(periods):
+            draw = u[t] - u[periods + t]
+            row = _piece(terms, t, draw)
+            out[i, t] = lines[row, 0] + lines[row, 1] * draw

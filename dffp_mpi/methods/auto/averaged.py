@@ -1,0 +1,193 @@
+"""The round of `auto` where the resolvents do the work: PD3O (Yan, 2018), relaxed, with restarts from its mean.
+
+With steps Λ, A = diag(1/mass)·D for the weighted Laplacian D, and the relaxation ρ:
+
+    x = J_ΛT(z)
+    m = 2x − z − ΛGx − v                          the message
+    v⁺ = v + ρAm,  z⁺ = z + ρ(m − Am − x)
+
+For a constant G this is Douglas and Rachford's splitting. Near kinks and corners its iterates circle the solution, and
+their mean lies far closer to it than any of them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
+from dffp_mpi.methods.auto.averaged_review import GROUPS, Review, Sums
+from dffp_mpi.methods.auto.first_step import natural_step
+from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.weights import plan_weights
+from dffp_mpi.methods.base import Method, buffers
+from dffp_mpi.operators.implicit import ImplicitBlock
+
+_IMPLICIT_STEP = 12.0  # times √gap
+
+
+class State(Fields):
+    """An epoch runs from one restart to the next. Moves are since its start, and sums are over its rounds."""
+
+    x: Entry
+    z: Entry
+    v: Entry
+    alpha: Entry
+    flat: Entry  # 1 in the entries that have the second step
+    first_x: Entry
+    z_move: Entry
+    v_move: Entry
+    messages: Entry  # v_move = A·messages, so measuring it by A⁻¹ needs no inverse
+    x_moves: Entry
+    z_moves: Entry
+    v_moves: Entry
+    all_messages: Entry
+    g: Scratch  # Gx
+    message: Scratch
+    mixed: Scratch
+    mass: PerAgent
+    first: PerAgent  # ‖Δw‖² in the epoch's first round, for w = (z, v)
+    last: PerAgent  # and in the latest
+
+    @recurrence
+    def reflect(s) -> None:
+        s.message = 2 * s.x - s.z - s.v - s.alpha * s.g
+
+    @recurrence
+    def measure(s, first: bool) -> None:
+        s.last = 0.0
+        dv = s.mixed / s.mass
+        s.last += ((s.message - s.x - dv) ** 2 + (s.message - dv) * dv) / s.alpha
+        s.first = s.last if first else s.first
+
+    @recurrence
+    def update(s, rho: float) -> None:
+        s.x_moves += s.x - s.first_x
+        s.z_moves += s.z_move
+        s.v_moves += s.v_move
+        s.all_messages += s.messages
+        dv = rho * s.mixed / s.mass
+        dz = rho * (s.message - s.x) - dv
+        s.z += dz
+        s.v += dv
+        s.z_move += dz
+        s.v_move += dv
+        s.messages += rho * s.message
+
+    @recurrence
+    def go_to_mean(s, age: int) -> None:
+        s.z += s.z_moves / age - s.z_move
+        s.v += s.v_moves / age - s.v_move
+
+    @recurrence
+    def open_epoch(s, step: float, flat_step: float) -> None:
+        """z − x and v carry the step as a factor: rescale them, so that x and the multipliers stay."""
+        alpha = (flat_step if s.flat else step) / s.mass
+        factor, s.alpha = alpha / s.alpha, alpha
+        s.z, s.v, s.first_x = s.x + factor * (s.z - s.x), factor * s.v, s.x
+        s.z_move = s.v_move = s.messages = s.x_moves = s.z_moves = s.v_moves = s.all_messages = 0.0
+
+    def sums(s, age: int) -> list[float]:
+        """This rank's share of the review's `Sums`. A move of v is measured by A⁻¹ − I."""
+        way = s.mass @ ((s.z_move**2 + (s.messages - s.v_move) * s.v_move) / s.alpha)
+        primal = s.mass @ s.x_moves**2 / age**2
+        dual = s.mass @ ((s.z_moves - s.x_moves) ** 2 + (s.all_messages - s.v_moves) * s.v_moves) / age**2
+        by_group = [primal, dual, s.mass @ s.x**2, s.mass @ s.v**2] @ np.equal.outer(s.flat[0], range(GROUPS))
+        return [*s.totals(("first", "last"), s.mass), way.sum(), *by_group.ravel()]
+
+
+class AutoAveraged(Method):
+    """`age` counts the rounds since the last restart."""
+
+    name = "auto-averaged"
+    needs = "cocoercive"
+    Parameters = AutoParameters
+    age: int
+
+    def prepare(self) -> None:
+        plan = self.network.plan(
+            lambda graph, _, own: plan_weights(graph, own), self.agents.lipschitz, mixing="metropolis"
+        )
+        self.mass, found = plan.agents["mass"], plan.shared
+        self.constant = bool(found["constant"])
+        self.review = review = self._first_review(found["gap"], found["unit"])
+        self.steps[:] = review.steps[0] / self.mass
+        self.chosen = {"scheme": "averaged splitting", "gap": review.gap, "first_step": review.steps[0]}
+
+    def _first_review(self, gap: float, unit: float) -> Review:
+        if self.constant:
+            return Review(gap, 0.0, math.sqrt(gap) * natural_step(self.agents, self.network, self.x))
+        return Review(gap, unit, math.sqrt(gap) / unit)
+
+    def start(self) -> None:
+        s = self.state = State(mass=self.mass, **self._shared_fields())
+        s.z, s.alpha, self.rounds = s.x, self.steps[:, None], 0
+        self._resolve()
+        self._restart()
+
+    def _shared_fields(self) -> dict[str, Any]:
+        return buffers(self) | {"z": self.argument}
+
+    def send(self, message: Rows) -> None:
+        self.agents.apply(self.x, self.state.g)
+        self.state.reflect()
+
+    def receive(self, mixed: Rows) -> None:
+        s, review = self.state, self.review
+        self.rounds, self.age = self.rounds + 1, self.age + 1
+        due = self.age == review.next_review
+        if due or self.age == 1:
+            s.measure(self.age == 1)
+        s.update(review.rho)
+        self._resolve()
+        if due:
+            self._hold_review()
+
+    def _resolve(self) -> None:
+        self.resolve()
+
+    def _hold_review(self) -> None:
+        s, votes = self.state, self._votes()
+        own = s.sums(self.age)
+        shared = self.network.sum([*own, *votes])
+        flat = 2 * shared[len(own) :] > self.network.size if votes.size else s.flat[0]
+        sums = Sums(*shared[:3].tolist(), *shared[3 : len(own)].reshape(-1, GROUPS).tolist())
+        action = self.review.judge(sums, self.rounds, self.age, regrouped=bool((flat != s.flat[0]).any()))
+        if action == "go to the mean":
+            s.go_to_mean(self.age)
+            self._resolve()
+        if action != "go on":
+            s.flat = flat
+            self._restart()
+
+    def _votes(self) -> Vector:
+        """By entry, how many of this rank's agents find G flat there."""
+        return np.empty(0)
+
+    def _restart(self) -> None:
+        self.state.open_epoch(*self.review.steps)
+        self.steps[:], self.age = self.review.steps[0] / self.mass, 0
+
+
+class AutoImplicit(AutoAveraged):
+    """The same round with all of Gᵢ in the resolvent. To the metrics T is still 0, so `argument` is x."""
+
+    name = "auto-implicit"
+    agents: ImplicitBlock
+
+    def _first_review(self, gap: float, unit: float) -> Review:
+        return Review(gap, 0.0, _IMPLICIT_STEP * math.sqrt(gap) / unit)
+
+    def _shared_fields(self) -> dict[str, Any]:
+        return buffers(self)
+
+    def send(self, message: Rows) -> None:
+        self.state.reflect()
+
+    def _resolve(self) -> None:
+        self.agents.resolve_whole(self.state.z, self.state.alpha, self.x)
+        self.argument[:] = self.x
+
+    def _votes(self) -> Vector:
+        return self.agents.flat_entries(self.x).sum(axis=0)

@@ -1,0 +1,21 @@
+"""Agents that can take a step in all of Gᵢ + Tᵢ at once, and of another length in each entry."""
+
+from abc import abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dffp_mpi.arrays import Rows
+from dffp_mpi.operators.block import Block
+
+
+class ImplicitBlock(Block):
+    """No such step is too long, so `auto` can cross a flat stretch of G and still land in the bend behind it."""
+
+    @abstractmethod
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        """outᵢ = (I + diag(stepsᵢ)·Gᵢ)⁻¹ argumentᵢ. These agents have T = 0."""
+
+    @abstractmethod
+    def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
+        """Where G may be far flatter than its constant says. These entries share a step of their own."""

@@ -1,0 +1,73 @@
+"""`auto` where G is zero or constant, against HiGHS and known answers."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from dffp_mpi import Agent, solve
+from dffp_mpi.operators import affine_set, l1, polyhedron
+
+
+def program(index, size=10, rows=6):
+    random = np.random.default_rng(index)
+    return random.normal(size=(rows, size)), random.uniform(1, 2, rows), random.normal(size=size)
+
+
+def linear_program(cost=1.0, unit=1.0, **shape):
+    def make_agent(index, count):
+        matrix, bound, slope = program(index, **shape)
+        return Agent(slope.size, lambda x: cost * slope, resolvent=polyhedron(matrix, unit * bound), gradient=True)
+
+    return make_agent
+
+
+def equations(index, count):
+    matrix = np.random.default_rng(index).normal(size=(2, 2 * count))
+    return Agent(2 * count, resolvent=affine_set(matrix, matrix.sum(axis=1)))
+
+
+def pursuit(index, count):
+    matrix = np.random.default_rng(index).normal(size=(3, 60))
+    return Agent(60, resolvent=affine_set(matrix, matrix[:, :4].sum(axis=1)) if index else l1())
+
+
+def by_highs(count, **shape):
+    matrices, bounds, slopes = zip(*(program(index, **shape) for index in range(count)), strict=True)
+    return linprog(sum(slopes), np.vstack(matrices), np.concatenate(bounds), bounds=(None, None)).x
+
+
+@pytest.mark.parametrize(
+    ("make_agent", "solution", "ceiling"),
+    [
+        (linear_program(), by_highs(10), 1.3 * 2319),
+        (equations, np.ones(20), 12_642),
+        (pursuit, np.arange(60) < 4, 795),
+    ],
+)
+def test_a_constant_g_costs_no_more_than_one_that_hides_it(make_agent, solution, ceiling):
+    result = solve(make_agent, agents=10, rounds=int(ceiling))
+    assert result.status == "converged" and result.summary["parameters"]["scheme"] == "averaged splitting"
+    np.testing.assert_allclose(result.x, solution, atol=1e-5)
+
+
+@pytest.mark.parametrize(("cost", "unit"), [(1, 1), (1e-9, 1e6), (1e9, 1e-6)])
+def test_the_resolvents_give_a_linear_programs_scale(cost, unit):
+    result = solve(linear_program(cost, unit, size=3, rows=4), agents=4, rounds=500)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x / unit, by_highs(4, size=3, rows=4), atol=1e-6)
+
+
+def test_a_resolvent_need_not_take_the_steps_of_the_probe():
+    def resolvent(x, step, center):
+        assert 1e-6 < step < 1e6
+        return center + l1()(x - center, step)
+
+    result = solve(lambda index, count: Agent(1, resolvent=lambda x, step: resolvent(x, step, index**2)), agents=5)
+    assert result.status == "converged" and result.x[0] == pytest.approx(4)
+
+
+def test_a_resumed_run_is_the_unbroken_one(tmp_path):
+    make_agent, options = linear_program(size=3, rows=4), {"agents": 4, "tol": 0}
+    solve(make_agent, rounds=53, out=tmp_path, checkpoint_every=53, **options)
+    resumed = solve(make_agent, rounds=130, out=tmp_path, resume=True, **options)
+    np.testing.assert_array_equal(resumed.local, solve(make_agent, rounds=130, **options).local)
