@@ -103,3 +103,10 @@ def test_counters_and_ranges_are_left_out_with_a_note(tmp_path, first, note):
     result = solve("least-squares", agents=2, keys={"data": tmp_path / "cars.csv", "intercept": True})
     np.testing.assert_allclose(result.x, np.polyfit([4, 7, 8, 10], [9, 16, 17, 22], 1), rtol=1e-5)
     assert note in result.summary["notes"][0]
+
+
+def test_the_summary_of_a_very_wide_fit_keeps_the_largest_coefficients(tmp_path):
+    (tmp_path / "wide.svm").write_text("4 7:1\n-6 15000:1\n0 20000:1\n")
+    found = solve("least-squares", agents=2, keys={"data": tmp_path / "wide.svm", "l2": 1 / 3}).summary["learning"]
+    assert len(found["coefficients"]) == 10_000
+    assert {name: x for name, x in found["coefficients"].items() if x} == pytest.approx({"x6": 2, "x14999": -3})

@@ -20,7 +20,7 @@ from dffp_mpi.models.learning.uniqueness import uniqueness
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric, MetricName
 
-_NAMES_SHOWN = 12
+_NAMES_SHOWN, _NAMES_KEPT = 12, 10_000  # on the terminal, and in the summary
 _WIDEST_FOR_FULL = 2000
 
 
@@ -104,9 +104,8 @@ class LeastSquares(Model):
             coefficients = mean[: means.size] / scales
             constant = mean[means.size :].sum() - coefficients @ means
             coefficients = np.append(coefficients, constant)
-        names = _distinct([*self.own.names, "intercept"][: coefficients.size])
-        facts["coefficients"] = dict(zip(names, coefficients.tolist(), strict=True))
-        lines = [line, _listed(facts["coefficients"])]
+        facts["coefficients"] = _by_name([*self.own.names, "intercept"], coefficients)
+        lines = [line, _listed(facts["coefficients"], coefficients.size)]
         facts["unique"], why = self._uniqueness(mean)
         if why:
             facts["not_unique_because"] = why
@@ -137,15 +136,21 @@ class LeastSquares(Model):
         return unique, why
 
 
-def _distinct(names: list[str]) -> list[str]:
-    counts = Counter(names)
-    return [name if name and counts[name] == 1 else f"{name} (x{j})".strip() for j, name in enumerate(names)]
+def _by_name(names: list[str], coefficients: Vector) -> dict[str, float]:
+    """Of very many, the largest and the last."""
+    largest = np.argsort(-np.abs(coefficients[:-1]), kind="stable")[: _NAMES_KEPT - 1]
+    kept = {j: names[j] for j in [*sorted(largest.tolist()), coefficients.size - 1]}
+    counts = Counter(kept.values())
+    return {
+        name if name and counts[name] == 1 else f"{name} (x{j})".strip(): float(coefficients[j])
+        for j, name in kept.items()
+    }
 
 
-def _listed(coefficients: dict[str, float]) -> str:
+def _listed(coefficients: dict[str, float], count: int) -> str:
     pairs = [f"{name if name.isprintable() else repr(name)} = {value:.7g}" for name, value in coefficients.items()]
-    if len(pairs) > _NAMES_SHOWN:
-        pairs[_NAMES_SHOWN - 2 : -1] = [f"{len(pairs) - _NAMES_SHOWN + 1:,} more in the summary"]
+    if count > _NAMES_SHOWN:
+        pairs[_NAMES_SHOWN - 2 : -1] = [f"{count - _NAMES_SHOWN + 1:,} more in the results"]
     return ", ".join(pairs)
 
 
