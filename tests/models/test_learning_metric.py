@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_iris
-from sklearn.linear_model import ElasticNet, LinearRegression, LogisticRegression
+from sklearn.linear_model import ElasticNet, LassoLars, LinearRegression, LogisticRegression
 
 from dffp_mpi import InputError, solve
 
@@ -48,8 +48,16 @@ def test_raw_breast_cancer_under_the_full_metric(fit, data):
 def test_a_penalty_keeps_the_users_units(fit, metric):
     result = fit(*DIABETES, metric=metric, keys={"l1": 8.0, "l2": 2.0})
     expected = coefficients(ElasticNet(10.0, l1_ratio=0.8, tol=1e-13, max_iter=10**6).fit(*DIABETES))
-    np.testing.assert_allclose(result.x, expected, rtol=1e-5, atol=1e-12)
-    assert (expected == 0).any()
+    np.testing.assert_allclose(result.x, expected, rtol=1e-5, atol=1e-12 if metric == "diagonal" else 1e-8)
+    assert (expected == 0).any() and result.summary["metric"]["name"] == metric
+
+
+def test_a_lasso_on_nearly_dependent_columns_under_the_full_metric(fit):
+    features, targets = load_breast_cancer(return_X_y=True)
+    result = fit(features, targets, metric="full", keys={"l1": 1e-3})
+    expected = coefficients(LassoLars(1e-3).fit(features, targets))
+    assert result.status == "converged" and result.rounds < 500
+    np.testing.assert_allclose(result.x, expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -105,9 +113,10 @@ def test_uniqueness_where_no_agent_has_rows_enough_to_tell(fit, l1, repeated, un
     assert unique or "'x2', 'x10' are" in found["not_unique_because"]
 
 
-def test_a_checkpoint_goes_on_exactly_across_a_refresh(fit, tmp_path):
+@pytest.mark.parametrize("l1", [0, 0.02])
+def test_a_checkpoint_goes_on_exactly_across_a_refresh(fit, tmp_path, l1):
     features, species = load_iris(return_X_y=True)
-    options = {"kind": "logistic", "metric": "full", "tol": 0}
+    options = {"kind": "logistic", "metric": "full", "tol": 0, "keys": {"l1": l1}}
     whole = fit(features, species == 2, rounds=170, **options)
     options |= {"out": tmp_path / "run", "checkpoint_every": 1000}
     for rounds in (40, 50, 170):

@@ -8,12 +8,14 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.learning.block import LossBlock
+from dffp_mpi.models.learning.coupled_l1 import CoupledL1Block
 from dffp_mpi.models.learning.scaling import ColumnMetric
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.lipschitz import spectral_norm
 from dffp_mpi.operators.metric import NEVER, Metric, Points
 
 _FLAT = 1e-13  # of the largest eigenvalue: a smaller one is round-off
+_ROUND_OFF = 1e-14
 _FIRST_REFRESH, _LAST_REFRESH = 40, 5120  # rounds; the wait doubles
 _WORTH_A_RESTART = 3.0  # the factor by which the Hessian has changed along some direction
 _MARGIN = 2.0  # of an agent's constant over its curvature at the last refresh
@@ -23,7 +25,7 @@ class HessianMetric(Metric):
     """w = basis·u, for the variables w of `columns`. The basis keeps the l2 penalty separable.
 
     Args:
-        l2: the whole penalty, by the user's coefficient.
+        l1, l2: the whole penalties, by the user's coefficient.
 
     Attributes:
         block: the agents in the variables u. A refresh changes it in place.
@@ -32,7 +34,8 @@ class HessianMetric(Metric):
 
     name = "full"
 
-    def __init__(self, site: Site, columns: ColumnMetric, logistic: bool, l2: Vector) -> None:
+    def __init__(self, site: Site, columns: ColumnMetric, logistic: bool, l1: Vector, l2: Vector) -> None:
+        self._l1 = l1 * columns.scales
         self._site, self._columns, self._logistic = site, columns, logistic
         self._l2, self.numbers_shared = l2 * columns.scales**2, columns.numbers_shared
         examples, width = columns.examples, l2.size
@@ -44,7 +47,11 @@ class HessianMetric(Metric):
         self.next_refresh = _FIRST_REFRESH if logistic else NEVER
 
     def to_user(self, u: Points) -> Points:
-        return self._columns.to_user(_times(self._basis, u))
+        w = _times(self._basis, u)
+        if self._l1.any():  # its zeros come back from u as round-off
+            sizes = np.abs(self._basis).sum(axis=1) * np.abs(u).max(axis=-1, keepdims=True)
+            w[(np.abs(w) <= _ROUND_OFF * sizes) & (self._l1 > 0)] = 0.0
+        return self._columns.to_user(w)
 
     def from_user(self, x: Points) -> Points:
         return _times(self._inverse, self._columns.from_user(x))
@@ -104,7 +111,8 @@ class HessianMetric(Metric):
     def _restated(self) -> LossBlock:
         pieces, l2 = self._examples.by_agent(), self._own_l2 / self._site.count
         examples = replace(self._examples, features=np.concatenate([rows @ self._basis for rows in pieces]))
-        block = LossBlock(examples, self._logistic, np.zeros(l2.size), l2)
+        agents = examples, self._logistic, self._l1 / self._site.count, l2
+        block = CoupledL1Block(*agents, self._inverse) if self._l1.any() else LossBlock(*agents)
         if self._constants_at.size:
             for row, (rows, restated) in enumerate(zip(pieces, examples.by_agent(), strict=True)):
                 steepest = spectral_norm(restated.T * np.sqrt(self._curvatures(rows, self._constants_at))) ** 2

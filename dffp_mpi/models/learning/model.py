@@ -53,8 +53,10 @@ class LeastSquares(Model):
 
     def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
         keys, site = self.keys, self.site
-        if metric == "full" and not keys.l1:
-            self._full = HessianMetric(site, self._columns, self.logistic, keys.l2 * self.penalised)
+        if metric == "full":
+            self._full = HessianMetric(
+                site, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
+            )
             self._level = self._mean_target()
             return self._full.block, self._full
         chosen = Metric()
@@ -63,7 +65,7 @@ class LeastSquares(Model):
             share = self.penalised / site.count
             l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
             block, self._level = LossBlock(columns.examples, self.logistic, l1, l2), self._mean_target()
-        if not keys.l1 and block.dim <= _WIDEST_FOR_FULL:
+        if block.dim <= _WIDEST_FOR_FULL:
             chosen.advice_if_slow = (
                 'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
                 f"is likely to be faster. It has the agents add up their Hessians, of {block.dim**2:,} numbers."
@@ -131,7 +133,7 @@ class LeastSquares(Model):
         if self.keys.l2:
             return True, None
         unique, why = uniqueness(self.checks, self._columns, self.keys.l1 * self.penalised, mean)
-        if unique is None and self._full:
+        if unique is None and self._full and not self.keys.l1:
             return (False, "some columns are linearly dependent") if self._full.flat_directions else (True, None)
         return unique, why
 
