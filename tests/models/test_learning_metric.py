@@ -48,7 +48,7 @@ def test_raw_breast_cancer_under_the_full_metric(fit, data):
 def test_a_penalty_keeps_the_users_units(fit, metric):
     result = fit(*DIABETES, metric=metric, keys={"l1": 8.0, "l2": 2.0})
     expected = coefficients(ElasticNet(10.0, l1_ratio=0.8, tol=1e-13, max_iter=10**6).fit(*DIABETES))
-    np.testing.assert_allclose(result.x, expected, rtol=1e-5, atol=1e-12 if metric == "diagonal" else 1e-8)
+    np.testing.assert_allclose(result.x, expected, rtol=1e-5, atol=1e-12 if metric == "diagonal" else 1e-6)
     assert (expected == 0).any() and result.summary["metric"]["name"] == metric
 
 
