@@ -6,8 +6,15 @@ PYTEST_FLAGS ?=
 # Tests side by side. With 0 they run in pytest's own process.
 TEST_JOBS ?= 2
 STRESS_FLAGS ?= --jobs 2
+FUZZ_FLAGS ?=
+PIP_FLAGS ?=
+OLDEST := $(VENV)-oldest
+# Between them, these call every dependency.
+CORE_TESTS := tests/files tests/kernels tests/network tests/operators tests/release tests/methods/test_every_method.py \
+	tests/models/test_references.py tests/report/test_report_contents.py \
+	tests/transport/test_ranks.py::test_the_command_starts_its_own_ranks
 
-.PHONY: demo test lint bench stress
+.PHONY: demo test test-oldest fuzz lint bench stress
 
 demo: $(VENV)/.installed
 	$(BIN)/dffp run matrix-game --graph cycle --agents 10 --ranks 10
@@ -16,6 +23,16 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q dffp_mpi
 	$(BIN)/python -m pytest --numprocesses $(TEST_JOBS) --dist worksteal $(PYTEST_FLAGS)
+
+# Of the libraries, only the modules that the tests import are compiled to bytecode.
+test-oldest:
+	mkdir -p $(OLDEST)
+	$(PYTHON) .ci/lower_bounds.py > $(OLDEST)/constraints.txt
+	PYTHONDONTWRITEBYTECODE= $(MAKE) test VENV=$(OLDEST) PYTEST_FLAGS="$(CORE_TESTS)" \
+		PIP_FLAGS="--no-compile --constraint $(OLDEST)/constraints.txt"
+
+fuzz: $(VENV)/.installed-test
+	$(BIN)/python tests/fuzz $(FUZZ_FLAGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -34,11 +51,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[mpich]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[mpich]"
 	$(BIN)/python -m compileall -q dffp_mpi
 	touch $@
 
 $(VENV)/.installed-%: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,$*]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[mpich,$*]"
 	$(BIN)/python -m compileall -q dffp_mpi
 	touch $@
