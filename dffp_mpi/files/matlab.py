@@ -39,8 +39,10 @@ def read_variables(source: Source) -> dict[str, Any]:
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if hasattr(value, "check_format"):
-        value.check_format(full_check=True)
+    from scipy.sparse import issparse
+
+    if issparse(value):
+        value.tocsc().check_format(full_check=True)
         yield name, value
     elif type(value) is not np.ndarray:  # objects, such as a table or a function
         return

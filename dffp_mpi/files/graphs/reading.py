@@ -171,14 +171,17 @@ def _from_cells(source: Source, grid: Grid, kind: str | None) -> GraphFile:
 
 def _from_array(source: Source, table: Table, kind: str | None) -> GraphFile:
     sparse = not isinstance(table.values, np.ndarray)
-    if kind == "adjacency" or (kind is None and (sparse or adjacency.is_adjacency(source, table.values))):
+    ends = edge_list.end_columns(table.names or [])
+    if kind == "adjacency" or (not (kind or ends) and (sparse or adjacency.is_adjacency(source, table.values))):
         return adjacency.from_matrix(source, table.values)
-    values = table.dense()
+    values = table.dense()[:, ends or slice(None)]
     # Graph-learning libraries keep a column an edge.
     if len(values) == 2 and values.shape[1] > 3:
         values = values.T
     if values.shape[1] not in (2, 3) or (values[:, :2] % 1).any():
         raise source.error("the array is neither square nor pairs of whole numbers. Save one or the other.")
+    if np.abs(values[:, :2]).max() >= 2**53:
+        raise source.error("the nodes' numbers are too large to be told apart in an array. Save the edges as text.")
     check_node_count(source, len(np.unique(values[:, :2])))
     source.unit = "row"
     rows = [Row(n, [f"{value:.0f}" for value in row]) for n, row in enumerate(values.tolist(), 1)]

@@ -32,7 +32,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise InputError(f"--set '{text}' must have the form KEY=VALUE, such as seed=7.")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         pass
     try:
         return key.strip(), float(value)  # such as .5, which TOML lacks

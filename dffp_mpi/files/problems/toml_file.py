@@ -10,9 +10,10 @@ from dffp_mpi.errors import InputError
 def read_toml(path: Path) -> dict[str, Any]:
     from dffp_mpi.files.text.decoding import read_text
 
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(text)
+    except ValueError as error:  # a number of thousands of digits is no TOMLDecodeError
         raise InputError(f"{path} is not valid TOML: {error}. Text needs quotes, and paths a / for a \\.") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a problem file. Check the path.") from None

@@ -140,6 +140,7 @@ def test_smallest_graphs(save, text, edges):
     [
         ("a.npy", lambda path, graph: np.save(path, nx.to_numpy_array(graph))),
         ("edges.npy", lambda path, graph: np.save(path, EDGES)),
+        ("named.npy", lambda path, graph: np.save(path, np.rec.fromrecords([(7, *e) for e in EDGES], names="id,u,v"))),
         ("columns.npy", lambda path, graph: np.save(path, np.transpose(EDGES))),
         ("a.npz", lambda path, graph: sparse.save_npz(path, nx.to_scipy_sparse_array(graph))),
         ("a.mtx", lambda path, graph: io.mmwrite(path, nx.to_scipy_sparse_array(graph))),
