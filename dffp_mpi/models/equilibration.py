@@ -39,23 +39,33 @@ class Equilibration:
             scales = scales / 2**halves
         return scales
 
+    def completed(self, scales: Vector, sizes: Vector) -> Vector:
+        """`balanced`, with the median change for the entries whose `sizes` are 0. Nothing tells theirs."""
+        changes = self.balanced(scales) / scales
+        changes[sizes == 0] = np.sort(changes[sizes > 0])[np.count_nonzero(sizes) // 2]
+        return scales * changes
+
 
 def is_even(sizes: Vector) -> bool:
     return bool(sizes.max() <= EVEN * sizes[sizes > 0].min(initial=np.inf))
 
 
-def metric_for(world: World, matrices: Sequence[Any]) -> DiagonalMetric | None:
-    """For square matrices, dense or sparse, or None where they are even enough. Collective."""
+def entry_sizes(matrices: Sequence[Any]) -> Callable[[Vector], Vector]:
+    """The largest number in each entry's rows and columns, of square matrices that are dense or sparse."""
 
     def own_sizes(scales: Vector) -> Vector:
         scaled = (abs(rescaled_matrix(matrix, scales)) for matrix in matrices)
         sides = (matrix.max(axis=axis) for matrix in scaled for axis in (0, 1))
         return np.max([side if isinstance(side, np.ndarray) else side.toarray().ravel() for side in sides], axis=0)
 
-    equilibration, ones = Equilibration(world, own_sizes), np.ones(matrices[0].shape[0])
+    return own_sizes
+
+
+def metric_for(world: World, matrices: Sequence[Any]) -> DiagonalMetric | None:
+    """None where they are even enough. Collective."""
+    equilibration, ones = Equilibration(world, entry_sizes(matrices)), np.ones(matrices[0].shape[0])
     sizes = equilibration.sizes(ones)
     if is_even(sizes):
         return None
-    scales = equilibration.balanced(ones)
-    scales[sizes == 0] = np.sort(scales[sizes > 0])[np.count_nonzero(sizes) // 2]  # nothing tells theirs
+    scales = equilibration.completed(ones, sizes)
     return DiagonalMetric(scales, equilibration.numbers_shared)

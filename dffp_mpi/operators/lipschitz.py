@@ -13,6 +13,7 @@ _MARGIN = 1.1
 _LARGEST_EXACT = 1500
 _BATCH = 2**15  # entries
 _HALVINGS = 200
+_EXPLODES = 1e3
 HUGE = 1e150  # the square of anything larger overflows
 
 
@@ -56,11 +57,14 @@ def estimate_lipschitz(operator: Callable[[Vector], Vector], point: Vector, enou
     reach = first = 1e-3 * (float(np.linalg.norm(point)) or 1.0)
     too_short, too_long = first, math.inf
     for _ in range(_PROBES):
-        change = _change(operator, point, value, direction * (reach / np.linalg.norm(direction)))
+        move = direction * (reach / np.linalg.norm(direction))
+        change = _change(operator, point, value, move)
         rise = float(np.linalg.norm(change))
         if reach > first and not rise <= height:  # so far out, the slope says little about this point
             too_long, reach = reach, math.sqrt(too_short * reach)
-        elif not math.isfinite(rise):
+        elif not math.isfinite(rise) or (
+            rise > _EXPLODES * height > 0 and _explodes(operator, point, value, move, rise)
+        ):
             reach = first = too_short = reach / 100
         elif rise > 1e-5 * height:
             steepest, direction, too_short = max(steepest, rise / reach), change, first
@@ -108,6 +112,11 @@ def before_overflow(
         else:
             low = share
     return None
+
+
+def _explodes(operator: Callable[[Vector], Vector], point: Vector, value: Vector, move: Vector, rise: float) -> bool:
+    """Whether nearly all of that rise is in the way's second half, as with eˣ far from the origin."""
+    return _EXPLODES * float(np.linalg.norm(_change(operator, point, value, move / 2))) < rise
 
 
 def _change(operator: Callable[[Vector], Vector], point: Vector, value: Vector, move: Vector) -> Vector:

@@ -51,7 +51,7 @@ class Metric:
 
 
 class DiagonalMetric(Metric):
-    name = "diagonal"
+    name: MetricName = "diagonal"
 
     def __init__(self, scales: Vector, numbers_shared: int) -> None:
         self.scales, self.numbers_shared = scales, numbers_shared

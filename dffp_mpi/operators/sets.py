@@ -14,6 +14,7 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.arguments import nonnegative_numbers, numbers, require_same_length, vector_length
 from dffp_mpi.operators.resolvent import Resolvent, norm
+from dffp_mpi.operators.rows import even_scales, nearest_by_least_squares
 
 
 def box(lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> "Box":
@@ -75,9 +76,16 @@ def polyhedron(matrix: ArrayLike, bound: ArrayLike = 0.0) -> "Polyhedron":
     bound = numbers("polyhedron: bound", bound, 0, 1)
     require_same_length("polyhedron: matrix and bound", matrix, bound)
     result = Polyhedron(*_with_unit_rows(matrix, bound))
-    if result._nearest(np.zeros(result.dim)) is None:
+    origin = np.zeros(result.dim)
+    scales = even_scales([result.matrix], origin + 1, True, lambda terms: terms[0])
+    if all(own._nearest(origin) is None for own in (result, rescaled_polyhedron(result, scales))):
         raise InputError("polyhedron: no x has matrix @ x ≤ bound. Drop or loosen the rows that conflict.")
     return result
+
+
+def rescaled_polyhedron(own: "Polyhedron", scales: Vector) -> "Polyhedron":
+    """The same set in variables u, where x = scales·u."""
+    return Polyhedron(*_with_unit_rows(own.matrix * scales, own.bound))
 
 
 def second_order_cone() -> "SecondOrderCone":
@@ -188,7 +196,11 @@ class Polyhedron(Resolvent):
     def _project(self, x: Vector) -> Vector:
         nearest = self._nearest(x)
         if nearest is None:
-            raise ArithmeticError("polyhedron: the projection failed. Drop rows that are nearly parallel.")
+            nearest = nearest_by_least_squares(self.matrix, self.bound, x)
+        if nearest is None:
+            raise ArithmeticError(
+                "polyhedron: the projection failed. Drop rows that are nearly parallel, or give x's entries like units."
+            )
         return nearest
 
     def _nearest(self, x: Vector) -> Vector | None:

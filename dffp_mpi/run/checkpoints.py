@@ -43,7 +43,7 @@ class Checkpoints:
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
         if isinstance(setup.method, Auto):
-            record |= {"scheme": setup.method.scheme_name, "restated": setup.block is not setup.plain_block}
+            record |= {"choice": vars(setup.method.choice), "restated": setup.block is not setup.plain_block}
         try:
             whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -69,9 +69,9 @@ class Checkpoints:
             self._require_same_run(record, arrays.pop("probes"), probes["probes"])
             history = History(record["history"], arrays.pop("history"))
         if isinstance(method := setup.method, Auto):
-            scheme = setup.world.broadcast(record.get("scheme", method.needs))  # format 1 had no other
-            if scheme != method.scheme_name:
-                method.take_up(scheme)
+            method.resume(
+                setup.world.broadcast(record.get("choice", {"scheme": method.needs}))
+            )  # format 1 had no other
         own = self._state()
         if record.get("format_version") == 1 and any(name.startswith("state.") for name in own.by_agent):
             name_the_fields(record, arrays, own.by_agent)

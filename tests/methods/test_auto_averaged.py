@@ -66,6 +66,15 @@ def test_a_resolvent_need_not_take_the_steps_of_the_probe():
     assert result.status == "converged" and result.x[0] == pytest.approx(4)
 
 
+def test_a_g_that_is_zero_only_near_the_start_gets_its_own_scheme():
+    def make_agent(index, count):
+        return Agent(1, lambda x: np.maximum(x - 5 - index, 0), resolvent=lambda x, step: x + 2 * step, gradient=True)
+
+    result = solve(make_agent, agents=3, rounds=1000, start=[-100.0])
+    assert result.status == "converged" and result.x[0] == pytest.approx(8)
+    assert "momentum" in result.summary["parameters"]["scheme"]
+
+
 def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     make_agent, options = linear_program(size=3, rows=4), {"agents": 4, "tol": 0}
     solve(make_agent, rounds=53, out=tmp_path, checkpoint_every=53, **options)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.methods.auto import momentum_review
 from dffp_mpi.operators import box, l1
 
 DIM = 5
@@ -141,18 +140,6 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     solve(make_agent, rounds=53, out=tmp_path, checkpoint_every=53, **options)
     resumed = solve(make_agent, rounds=130, out=tmp_path, resume=True, **options)
     np.testing.assert_array_equal(resumed.local, solve(make_agent, rounds=130, **options).local)
-
-
-def test_repeated_setbacks_end_without_momentum_or_reviews(monkeypatch):
-    def always_fail(review, sums, rounds):
-        review._retreat()
-        review.step = review.step if review.is_over else 8.0
-
-    problem = quadratics(4, 10)
-    monkeypatch.setattr(momentum_review.Review, "judge", always_fail)
-    result = solve(minimising(*problem), agents=4)
-    assert_solved(result, minimiser(*problem), 830)
-    assert result.summary["reductions"] == 1 + 6
 
 
 def path_mixing(count):

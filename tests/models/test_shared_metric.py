@@ -87,3 +87,44 @@ def test_slopes_that_hold_only_near_the_start_give_no_scales():
     result = solve(lambda index, count: Agent(2, lambda x: np.exp(x) - 1, gradient=True), agents=2, start=[12, 0])
     assert result.summary["metric"]["name"] == "none"
     np.testing.assert_allclose(result.x, 0, atol=1e-5)
+
+
+def test_slopes_that_bend_give_scales_later_and_a_resumed_run_keeps_them(tmp_path):
+    def make_agent(index, count):
+        return Agent(4, lambda x: (np.tanh(x / UNITS - index) - np.tanh(0.5 - index)) / UNITS, gradient=True)
+
+    whole = solve(make_agent, agents=3, rounds=1000)
+    assert whole.status == "converged" and whole.summary["metric"]["name"] == "diagonal"
+    np.testing.assert_allclose(whole.x / UNITS, 0.5, atol=1e-6)
+    options = {"agents": 3, "tol": 0}
+    for rounds in (150, 205, 215):
+        resumed = solve(make_agent, rounds=rounds, resume=rounds > 150, out=tmp_path, checkpoint_every=500, **options)
+    np.testing.assert_array_equal(resumed.local, solve(make_agent, rounds=215, **options).local)
+
+
+@pytest.mark.parametrize("quadratic", [0.0, 0.01])
+def test_power_flow_in_megawatts_and_radians(quadratic):
+    """Three buses on a ring of like lines. Bus 2 needs 150 MW, and the cheap bus 0 can send it 80 directly."""
+    angles, outputs = np.split(np.eye(6), 2)
+    flows = 1000 * (angles - np.roll(angles, -1, axis=0))
+
+    def make_agent(bus, count):
+        equal = np.array([outputs[bus] - flows[bus] + flows[bus - 1], angles[0]])
+        levels = np.array([150.0 * (bus == 2), 0])
+        rows = np.vstack([equal, -equal, flows[bus], -flows[bus], -outputs[bus]])
+        limits = operators.polyhedron(rows, [*levels, *-levels, 80, 80, 0])
+        price = [10, 20, 100][bus]
+        return Agent(6, lambda x: outputs[bus] * (price + quadratic * x), resolvent=limits, gradient=True)
+
+    result = solve(make_agent, agents=3, rounds=2000)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x[3:], [90, 60, 0], atol=1e-4)
+
+
+def test_equations_and_half_spaces_in_their_own_units():
+    rows, solution = MATRIX / UNITS, [1, -2, 3, 1] * UNITS
+    sets = [operators.affine_set(rows[:3], rows[:3] @ solution)]
+    sets += [operators.half_space(sign * rows[3], sign * rows[3] @ solution) for sign in (1, -1)]
+    result = solve(lambda index, count: Agent(4, resolvent=sets[index]), agents=3, rounds=2000)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.x / UNITS, solution / UNITS, atol=1e-5)

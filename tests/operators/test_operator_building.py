@@ -100,3 +100,10 @@ def test_a_fixed_point_mapping_may_work_in_place():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_a_polyhedron_whose_entries_have_very_different_units_is_not_empty():
+    rows, units = np.array([[1.0, 1], [-1, 1], [1, -2]]), np.array([2.0**-12, 2.0**12])
+    corner = np.array([3.0, 4e6])
+    project = op.polyhedron(rows / units, rows @ corner + [1, 0, 0])
+    assert (rows @ (project([0, 0]) / units - corner) <= [1.001, 0.001, 0.001]).all()

@@ -19,9 +19,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.auto.anchored_review import REVIEW_EVERY, Action, Review, Sums
-from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.scheme import Scheme
 from dffp_mpi.methods.auto.weights import plan_weights
-from dffp_mpi.methods.base import Method, buffers, cocoercive_constants
+from dffp_mpi.methods.base import buffers, cocoercive_constants
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.transport.exchange import Plan
 
@@ -132,33 +132,36 @@ class Measures(Fields):
         s.first = s.primal + s.dual if first else s.first
 
 
-class AutoMonotone(Method):
+class AutoMonotone(Scheme):
     """`age` counts the rounds since the last restart."""
 
     name = "auto-monotone"
-    Parameters = AutoParameters
+    review: Review
+    state: State
 
     def prepare(self) -> None:
         plan = self.network.plan(_plan, self.agents.lipschitz, self._inverse_cocoercivity(), mixing="metropolis")
         self.mass, found = plan.agents["mass"], plan.shared
         self.constant = bool(found["constant"])
-        self.review = review = Review(found["gap"], found["unit"], bool(found["cocoercive"]), self.constant)
+        self.review = review = self._first_review(found["gap"], found["unit"], bool(found["cocoercive"]))
         self.steps[:], self.on_trial = review.step / (review.unit * self.mass), review.on_trial
+        scheme = f"anchored splitting for {'co-coercive' if review.cocoercive else 'monotone'} G"
         self.chosen = {
-            "scheme": f"anchored splitting for {'co-coercive' if review.cocoercive else 'monotone'} G",
+            "scheme": "plain splitting" if review.plain else scheme,
             "gap": review.gap,
             "first_step": review.step,
         }
 
+    def _first_review(self, gap: float, unit: float, cocoercive: bool) -> Review:
+        return Review(gap, unit, cocoercive, self.constant)
+
     def _inverse_cocoercivity(self) -> Vector:
         return np.full(self.agents.size, np.inf)
 
-    def start(self) -> None:
+    def go_on(self, v: Rows | float) -> None:
         s = self.state = State(z=self.argument, alpha=self.steps, mass=self.mass, **buffers(self))
         self.measures = Measures(y=s.y, z=s.z, v=s.v, mass=s.mass, **buffers(self))
-        s.z = s.x
-        self.resolve()
-        s.before, self.rounds = s.x, 0
+        s.v, s.before, self.rounds = v, s.z if self.review.plain else s.x, 0
         self._restart()
 
     def send(self, message: Rows) -> None:
@@ -187,6 +190,7 @@ class AutoMonotone(Method):
 
     def _follow(self, action: Action) -> None:
         s, review = self.state, self.review
+        self.keep_if_best()
         if action == "go on":
             s.keep()
             return
@@ -202,6 +206,15 @@ class AutoMonotone(Method):
         self.state.anchor_here()
         self.state.keep()
         self.age = 0
+
+
+class AutoPlain(AutoMonotone):
+    name = "auto-plain"
+
+    def _first_review(self, gap: float, unit: float, cocoercive: bool) -> Review:
+        review = super()._first_review(gap, unit, cocoercive)
+        review.turn_plain()
+        return review
 
 
 class AutoCocoercive(AutoMonotone):

@@ -9,6 +9,8 @@ import math
 from dataclasses import InitVar, dataclass
 from typing import Literal, NamedTuple
 
+from dffp_mpi.methods.auto.scheme import Steering
+
 Action = Literal["go on", "restart", "go back"]
 
 REVIEW_EVERY = 40
@@ -49,9 +51,8 @@ class Sums(NamedTuple):
 
 
 @dataclass
-class Review:
+class Review(Steering):
     """Attributes:
-    step: αᵢ·unit·massᵢ, the same for all agents.
     theta, rho, r, nu: the round's parameters.
     plain: the heuristics have been left for good.
     reach: the factor by which the run is trusted to go past the stable range of steps.
@@ -80,6 +81,7 @@ class Review:
     def judge(self, sums: Sums, rounds: int, age: int) -> Action:
         """`age` counts the rounds since the last restart. Going back includes a restart."""
         residual, first = math.sqrt(abs(sums.primal + sums.dual)), math.sqrt(abs(sums.first))
+        self.is_best = False
         if residual <= _ROUND_OFF * math.sqrt(sums.size) < math.inf:
             return "go on"
         oscillating = math.sqrt(sums.jitter) > _MOST_JITTER * residual
@@ -92,6 +94,7 @@ class Review:
         if self.strikes >= 2 or not residual < _MOST_GROWTH * first:  # NaN fails too
             return self._retreat(rounds)
         if decayed or overdue:
+            self.note_progress(residual, rounds, drifting=residual > _LEAST_DECAY * first and not oscillating)
             # A longer step is worth a trial unless the run is quick as it is, or already shaky.
             return self._retune(sums, rounds, venture=not (oscillating or (decayed and age == REVIEW_EVERY)))
         return "go on"
@@ -125,9 +128,12 @@ class Review:
         self.failed_at, self.strikes = rounds, 0
         self._set_step(self.step / _REACH_FACTOR)
         if self.reach < _LEAST_REACH:
-            self._set_step(min(self.step, PLAIN_STEP))
-            self.plain, self.theta, self.rho = True, 1.0, 1.0
+            self.turn_plain()
         return "go back"
+
+    def turn_plain(self) -> None:
+        self._set_step(min(self.step, PLAIN_STEP))
+        self.plain, self.theta, self.rho = True, 1.0, 1.0
 
     def _set_step(self, step: float) -> None:
         self.step = min(step, self.reach * self._longest_step())

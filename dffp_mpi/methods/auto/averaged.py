@@ -19,9 +19,9 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.auto.averaged_review import GROUPS, Review, Sums
 from dffp_mpi.methods.auto.first_step import natural_step
-from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.scheme import Scheme
 from dffp_mpi.methods.auto.weights import plan_weights
-from dffp_mpi.methods.base import Method, buffers
+from dffp_mpi.methods.base import buffers
 from dffp_mpi.operators.implicit import ImplicitBlock
 
 _IMPLICIT_STEP = 12.0  # times √gap
@@ -97,12 +97,13 @@ class State(Fields):
         return [*s.totals(("first", "last"), s.mass), way.sum(), *by_group.ravel()]
 
 
-class AutoAveraged(Method):
+class AutoAveraged(Scheme):
     """`age` counts the rounds since the last restart."""
 
     name = "auto-averaged"
     needs = "cocoercive"
-    Parameters = AutoParameters
+    review: Review
+    state: State
     age: int
 
     def prepare(self) -> None:
@@ -120,9 +121,14 @@ class AutoAveraged(Method):
             return Review(gap, 0.0, math.sqrt(gap) * natural_step(self.agents, self.network, self.x))
         return Review(gap, unit, math.sqrt(gap) / unit)
 
-    def start(self) -> None:
+    def take_over(self, other: Scheme) -> None:
+        self.review.adopt(other.review.step / other.review.unit)
+        self.steps[:] = self.review.steps[0] / self.mass
+        super().take_over(other)
+
+    def go_on(self, v: Rows | float) -> None:
         s = self.state = State(mass=self.mass, **self._shared_fields())
-        s.z, s.alpha, self.rounds = s.x, self.steps[:, None], 0
+        s.z, s.v, s.alpha, self.rounds = self.argument, v, self.steps[:, None], 0
         self._resolve()
         self._restart()
 

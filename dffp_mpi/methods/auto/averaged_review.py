@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from dffp_mpi.methods.auto.scheme import Steering
+
 Action = Literal["go on", "restart", "go to the mean"]
 
 GROUPS = 2
@@ -32,6 +34,7 @@ _MOST_CHANGES = 300  # the theorem needs a last one
 
 # Stability, for a step times the constant
 _LONGEST_STEP, _MOST_RELAXATION = 1.6, 1.95
+_CRAMPED, _CRAMPED_EPOCHS = 4.0, 2  # the balance asks for this many times the longest step
 
 
 class Sums(NamedTuple):
@@ -47,13 +50,14 @@ class Sums(NamedTuple):
 
 
 @dataclass
-class Review:
+class Review(Steering):
     """Attributes:
     unit: the Lipschitz constant, per mass, of what the round takes a forward step in.
     steps: by group, αᵢ·massᵢ, the same for all agents.
     next_review: the epoch's age then.
     last_residual: at the review before, in this epoch.
     changes: how often the steps have changed.
+    cramped: the epochs in a row that wanted a longer step than is safe.
     """
 
     gap: float
@@ -61,7 +65,12 @@ class Review:
     first_step: float
 
     def __post_init__(self) -> None:
-        self.steps, self.changes, self.last_residual = [self.first_step] * GROUPS, 0, math.inf
+        self.steps, self.last_residual = [self.first_step] * GROUPS, math.inf
+        self.changes = self.cramped = 0
+        self._open_epoch()
+
+    def adopt(self, step: float) -> None:
+        self._change_steps([step / self.step] * GROUPS, keep_together=True)
         self._open_epoch()
 
     def judge(self, sums: Sums, rounds: int, age: int, regrouped: bool) -> Action:
@@ -78,6 +87,9 @@ class Review:
         changes = [_within(ratio**_GAIN, _LARGEST_CHANGE) for ratio in ratios]
         if leap != 1:
             changes[_FLAT] = leap
+        at_bound = self.unit and self._allowed(_ORDINARY, 2 * self.step) == self.step
+        self.cramped = self.cramped + 1 if at_bound and ratios[_ORDINARY] > _CRAMPED else 0
+        self.finding = "cramped" if self.cramped >= _CRAMPED_EPOCHS else ""
         self._change_steps(changes, keep_together=not sums.x_size[_FLAT])
         self._open_epoch()
         return "go to the mean" if at_mean < _BETTER * last else "restart"
@@ -108,6 +120,7 @@ class Review:
         return self.first_step * 2.0 ** (round(4 * math.log2(share)) / 4)
 
     def _open_epoch(self) -> None:
+        self.step = self.steps[_ORDINARY]
         self.rho = min(1.99 - self.unit * max(self.steps) / 2, _MOST_RELAXATION)
         self.last_residual, self.next_review = math.inf, self._window(0)
 

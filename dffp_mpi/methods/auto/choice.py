@@ -1,10 +1,12 @@
 """Which scheme `auto` runs: at first by what all agents declare, and then by what the run shows."""
 
+from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 from dffp_mpi.arrays import Rows
 from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.scheme import Finding, Scheme
 from dffp_mpi.methods.base import Method, Needs
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.implicit import ImplicitBlock
@@ -15,6 +17,7 @@ _SCHEMES = {
     "monotone": "dffp_mpi.methods.auto.anchored:AutoMonotone",
     "cocoercive": "dffp_mpi.methods.auto.anchored:AutoCocoercive",
     "gradient": "dffp_mpi.methods.auto.momentum:AutoGradient",
+    "plain": "dffp_mpi.methods.auto.anchored:AutoPlain",
     "averaged": "dffp_mpi.methods.auto.averaged:AutoAveraged",
     "implicit": "dffp_mpi.methods.auto.averaged:AutoImplicit",
 }
@@ -23,6 +26,24 @@ CHOICES: dict[Needs, str] = {
     "cocoercive": f"{__name__}:_ForCocoercive",
     "gradient": f"{__name__}:_ForGradients",
 }
+_MOST_RETURNS = 6
+
+
+@dataclass
+class Choice:
+    """What a checkpoint holds of `Auto`, besides its scheme's state.
+
+    Attributes:
+        scheme: the one at work.
+        for_good: it has a theorem, and a tuned one has failed.
+        returns: how often momentum has taken over again.
+        collapse: the share of its first step at which a scheme may start afresh.
+    """
+
+    scheme: str
+    for_good: bool = False
+    returns: int = 0
+    collapse: float = 2.0**-8
 
 
 class Auto(Method):
@@ -33,18 +54,19 @@ class Auto(Method):
     Parameters = AutoParameters
 
     def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
-        self.scheme_name: str = "implicit" if isinstance(agents, ImplicitBlock) else self.needs
-        self.scheme = resolve_name(_SCHEMES[self.scheme_name])(agents, network, x, parameters)
+        self.choice = Choice("implicit" if isinstance(agents, ImplicitBlock) else self.needs)
+        self.scheme: Scheme = resolve_name(_SCHEMES[self.choice.scheme])(agents, network, x, parameters)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self)["scheme"], name)
 
     def prepare(self) -> None:
         self.scheme.prepare()
-        if self.scheme_name == self.needs and self.scheme.constant:
+        name, constant = self.choice.scheme, self.scheme.constant
+        if constant and name in (self.needs, "plain"):
             self._prepare("averaged")
-        elif self.scheme_name == "averaged" and not self.scheme.constant:
-            self._prepare(self.needs)
+        elif name == "averaged" and not constant:
+            self._prepare(self._safe_scheme() if self.choice.for_good else self.needs)
 
     def start(self) -> None:
         self.scheme.start()
@@ -53,16 +75,44 @@ class Auto(Method):
         self.scheme.send(message)
 
     def receive(self, mixed: Rows) -> None:
-        self.scheme.receive(mixed)
+        scheme = self.scheme
+        scheme.receive(mixed)
+        if scheme.review.finding:
+            self._heed(scheme.review.finding)
+        elif scheme.review.step < self.choice.collapse * scheme.chosen["first_step"]:
+            self.choice.collapse **= 2
+            if scheme.came_from_afar():  # the multipliers of that way look like work to be done
+                self.prepare()
+                self.start()
 
-    def take_up(self, scheme_name: str) -> None:
-        """Start that scheme from the present points."""
-        self._prepare(scheme_name)
-        self.start()
+    def resume(self, saved: dict[str, Any]) -> None:
+        """Be ready for the state of that `Choice`'s scheme."""
+        before, self.choice = self.choice.scheme, Choice(**saved)
+        if self.choice.scheme != before:
+            self._prepare(self.choice.scheme)
+            self.start()
 
-    def _prepare(self, scheme_name: str) -> None:
-        self.scheme = resolve_name(_SCHEMES[scheme_name])(self.agents, self.network, self.x, self.parameters)
-        self.scheme_name = scheme_name
+    def _heed(self, finding: Finding) -> None:
+        choice, before = self.choice, self.scheme
+        before.review.finding = ""
+        if finding == "failed":
+            choice.for_good, before.x[:] = True, before.best_x
+            self._prepare(self._safe_scheme())
+            self.start()
+        elif not (choice.for_good or isinstance(self.agents, ImplicitBlock)):
+            choice.returns += finding == "cramped"
+            if choice.returns < _MOST_RETURNS:
+                self._prepare("averaged" if finding == "idle" else "gradient")
+                self.scheme.take_over(before)
+
+    def _safe_scheme(self) -> str:
+        if isinstance(self.agents, ImplicitBlock):
+            return "implicit"
+        return "averaged" if self.needs == "gradient" else "plain"
+
+    def _prepare(self, name: str) -> None:
+        self.scheme = resolve_name(_SCHEMES[name])(self.agents, self.network, self.x, self.parameters)
+        self.choice.scheme = name
         self.scheme.prepare()
 
 

@@ -16,14 +16,16 @@ from dffp_mpi.transport.exchange import Exchange
 _RATIO = 8.0
 _STEPS = _RATIO ** np.arange(-30, 31)
 _IN_PROPORTION = 0.05  # the share by which two speeds may differ
+_LEAST_LENGTH = 1e-6  # of ‖x‖
 
 
 def natural_step(agents: Block, network: Exchange, x: Rows) -> float:
-    """A power of 2, and 1 if the resolvents show nothing. It takes two sums of a few numbers."""
+    """A power of 2, and 1 if the resolvents show nothing. It takes two sums of two numbers."""
     lengths, _, faults = _follow(agents, x)
-    logarithms = np.log2(lengths[lengths > 0])
-    total, count, faults = network.sum([logarithms.sum(), logarithms.size, faults]).tolist()
-    length = 2.0 ** round(total / count) if count and not faults else 1.0
+    # A step that is too long soon shows. One that is too short can be lost in the round-off of x.
+    lengths = np.maximum(lengths, _LEAST_LENGTH * np.linalg.norm(x, axis=1))
+    total, faults = network.sum([lengths.sum(), faults]).tolist()
+    length = 2.0 ** round(math.log2(total / network.size)) if 0 < total < math.inf and not faults else 1.0
     # The start is often a kink, such as the 0 of a norm, at which no force shows.
     aside = np.sin(1.0 + np.arange(x.shape[1]) ** 2.0)
     _, forces, more_faults = _follow(agents, x + length * aside / np.linalg.norm(aside))

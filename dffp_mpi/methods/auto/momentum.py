@@ -19,9 +19,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.auto.momentum_review import Review, Sums
-from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.scheme import Scheme
 from dffp_mpi.methods.auto.weights import plan_weights
-from dffp_mpi.methods.base import Method, buffers
+from dffp_mpi.methods.base import buffers
 
 LONGEST_STEP = 1.2  # θᵢαᵢ times the curvature. On a quadratic, momentum is stable up to 4/3.
 _GRID = math.sqrt(2.0)  # curvatures move by this factor, so that round-off does not reach them
@@ -88,12 +88,6 @@ class State(Fields):
         s.messages += s.message
         s.energy += (s.message - s.x) ** 2 + s.message * dv
 
-    @recurrence
-    def lower_curvature(s) -> None:
-        for _ in range(_MOST_DROPS):
-            if 0.0 < s.steepest < s.curvature / _GRID:
-                s.curvature /= _GRID
-
     def scale_steps(s, factor: float) -> None:
         """z − x and v carry the step as a factor: scale them too, so that x and the multipliers stay."""
         s.z = s.x + factor * (s.z - s.x)
@@ -125,7 +119,6 @@ class Window(State):
     @recurrence
     def close_window(s) -> None:
         s.primal = s.dual = s.size = s.y_run = s.g_rise = s.t_rise = 0.0
-        s.seen_curvature = s.curvature / s.mass if s.steepest > 0.0 else 0.0
         dx, dy = s.x - s.first_x, s.y - s.first_y
         s.primal += dx * dx
         s.dual += s.messages * s.v_move  # Δv = A·Σm, so no inverse is needed
@@ -133,25 +126,30 @@ class Window(State):
         s.y_run += dy * dy
         s.g_rise += s.alpha * (s.last_g - s.first_g) * dy
         s.t_rise += (s.z - s.x - s.alpha * s.first_xi) * dx
+        is_flat = s.y_run > 0.0 and s.g_rise == 0.0
+        for _ in range(_MOST_DROPS):
+            if s.steepest < s.curvature / _GRID and (s.steepest > 0.0 or is_flat):
+                s.curvature /= _GRID
+        s.seen_curvature = s.curvature / s.mass
 
 
-class AutoGradient(Method):
+class AutoGradient(Scheme):
     name = "auto-gradient"
     needs = "gradient"
-    Parameters = AutoParameters
+    review: Review
+    state: Window
 
     def prepare(self) -> None:
         lipschitz = self.agents.lipschitz
         plan = self.network.plan(lambda graph, _, own: plan_weights(graph, own), lipschitz, mixing="metropolis")
         self.mass, self.constant = plan.agents["mass"], bool(plan.shared["constant"])
         self.review = review = Review(plan.shared["gap"], plan.shared["unit"], self.network.size)
-        self.steps = review.step / (review.unit * self.mass)
+        self.steps[:] = review.step / (review.unit * self.mass)
         self.chosen = {"scheme": "splitting with momentum for gradients", "gap": review.gap, "first_step": review.step}
 
-    def start(self) -> None:
+    def go_on(self, v: Rows | float) -> None:
         s = self.state = Window(z=self.argument, alpha=self.steps, mass=self.mass, **buffers(self))
-        s.z = s.x
-        self.resolve()
+        s.v = v
         s.y = s.average = s.x
         s.bound = s.curvature = self.agents.lipschitz
         s.theta, self.rounds = 1.0, 0
@@ -166,7 +164,7 @@ class AutoGradient(Method):
         self.state.update()
         self.agents.resolve(self.argument, self.steps, self.x)
         self.rounds += 1
-        if self.rounds == self.review.next_review and not self.review.is_over:
+        if self.rounds == self.review.next_review:
             if self.review.last_review:
                 self._hold_review()
             self.state.open_window()
@@ -174,11 +172,15 @@ class AutoGradient(Method):
 
     def _hold_review(self) -> None:
         s, review = self.state, self.review
-        s.lower_curvature()
         s.close_window()
         step, margin = review.step, review.margin
-        review.judge(Sums(*self.network.sum(s.totals(Sums._fields, s.mass)).tolist()), self.rounds)
+        overshot = review.judge(Sums(*self.network.sum(s.totals(Sums._fields, s.mass)).tolist()), self.rounds)
         if review.margin != margin:
             s.curvature = np.minimum(review.margin / margin * s.curvature, s.bound)
         if review.step != step:
             s.scale_steps(review.step / step)
+        if overshot:
+            s.z += s.average - s.x
+            self.resolve()
+            s.average = s.x
+        self.keep_if_best()

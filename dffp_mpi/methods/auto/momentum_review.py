@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dffp_mpi.methods.auto.scheme import Steering
+
 _ROUND_OFF = 1e-26  # squared: a movement below this share of the state says nothing
 
 # The rounds between reviews. A step that changes in time with the network's slowest swing feeds that swing.
@@ -25,6 +27,12 @@ _WIDEST_RANGE = 2.0**50
 # Safeguard
 _MOST_GROWTH = 100.0  # of the mean squared residual, from one window to the next
 _MOST_SETBACKS = 6
+_OVERSHOOT = 16.0  # times the longest step, as where a flat stretch ends in a bend
+_STEADY = 0.5  # the squared share of the rounds' moves that add up, in a drift
+
+# Without momentum
+_IDLE_STEP, _IDLE_WINDOWS = 3.0, 2
+_SLOW = 0.01  # the mean squared residual, against the window before
 
 
 class Sums(NamedTuple):
@@ -37,17 +45,17 @@ class Sums(NamedTuple):
     y_run: float  # ‖Δy‖²
     g_rise: float  # ⟨ΛΔG, Δy⟩
     t_rise: float  # ⟨ΛΔξ, Δx⟩
-    seen_curvature: float  # of the agents that saw one, added up
+    seen_curvature: float  # what the agents assume, added up
 
 
 @dataclass
-class Review:
+class Review(Steering):
     """Attributes:
-    step: αᵢ·unit·massᵢ, the same for all agents.
     margin: the factor between the curvature that is seen and the one that is assumed.
     mean_curvature: the agents' curvature as last seen, as a share of unit·mass.
     last_energy: the last window's mean squared residual, or 0 if it is not known.
     setbacks: the windows in which that grew too much.
+    idle_windows: the slow ones in a row whose step was too short for much momentum.
     """
 
     gap: float
@@ -56,29 +64,38 @@ class Review:
 
     def __post_init__(self) -> None:
         self.step, self.margin = _on_grid(min(_FIRST_STEP, _FIRST_STEP_BY_GAP * math.sqrt(self.gap))), 1.2
-        self.last_review, self.next_review, self.setbacks = 0, 1, 0
+        self.last_review, self.next_review, self.setbacks, self.idle_windows = 0, 1, 0, 0
         self.mean_curvature = self.last_energy = 0.0
-
-    @property
-    def is_over(self) -> bool:
-        return self.setbacks >= _MOST_SETBACKS
 
     def schedule(self, rounds: int) -> None:
         window = max(_SHORTEST_WINDOW, _CROSSINGS / math.sqrt(self.gap), _WINDOW_SHARE * rounds)
         self.last_review, self.next_review = rounds, rounds + int(window)
 
-    def judge(self, sums: Sums, rounds: int) -> None:
+    def judge(self, sums: Sums, rounds: int) -> bool:
+        """Whether x has overshot, and must go back to x̄."""
+        self.is_best, window = False, rounds - self.last_review
         if not _ROUND_OFF * sums.size < sums.primal + sums.dual < math.inf:
             self.last_energy = 0.0
-            return
-        self.mean_curvature = sums.seen_curvature / (self.unit * self.agents) or self.mean_curvature
-        energy = sums.energy / (self.step * (rounds - self.last_review))
-        if energy > _MOST_GROWTH * self.last_energy > 0:
+            return False
+        self.mean_curvature = sums.seen_curvature / (self.unit * self.agents)
+        energy, last_energy = sums.energy / (self.step * window), self.last_energy
+        self.last_energy, longest = energy, self._longest_step(sums, rounds)
+        residual = math.sqrt(abs(sums.energy) / window) / max(self.step, 1.0)
+        self.note_progress(residual, rounds, drifting=sums.primal + sums.dual > _STEADY * window * sums.energy)
+        if self.step > _OVERSHOOT * longest:
+            self._set_step(longest)
+            self.last_energy = 0.0
+            return True
+        if energy > _MOST_GROWTH * last_energy > 0:
             self._retreat()
-        else:
-            change = (min(self._balanced_step(sums), self._longest_step(sums, rounds)) / self.step) ** _GAIN
-            self._set_step(self.step * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
-        self.last_energy = energy
+            return True
+        change = (min(self._balanced_step(sums), longest) / self.step) ** _GAIN
+        self._set_step(self.step * min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
+        slow = energy > _SLOW * last_energy > 0
+        self.idle_windows = self.idle_windows + 1 if self.step <= _IDLE_STEP and slow else 0
+        if self.idle_windows >= _IDLE_WINDOWS:
+            self.finding = self.finding or "idle"
+        return False
 
     def _balanced_step(self, sums: Sums) -> float:
         return self.step * _PRIMAL_WEIGHT * math.sqrt(sums.primal / sums.dual) if sums.dual > 0 else math.inf
@@ -93,10 +110,12 @@ class Review:
         return min(longest, math.sqrt(_DAMPING / self.mean_curvature / mu)) if mu else longest
 
     def _retreat(self) -> None:
-        """Trust the curvature seen less. In the end keep a step with θ = 1, for which NIDS's theorem holds."""
+        """Trust the curvature seen less."""
         self.setbacks += 1
         self.margin *= _LARGEST_CHANGE
-        self._set_step(self.step / _LARGEST_CHANGE if self.setbacks < _MOST_SETBACKS else min(self.step, 1.0))
+        self._set_step(self.step / _LARGEST_CHANGE)
+        if self.setbacks >= _MOST_SETBACKS:
+            self.finding = "failed"
 
     def _set_step(self, step: float) -> None:
         self.step = _on_grid(min(max(step, 1 / _WIDEST_RANGE), _WIDEST_RANGE))

@@ -1,0 +1,83 @@
+"""What the schemes of `auto` have in common, so that one can take over from another."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.base import Method
+
+# idle: the step is too short for momentum. cramped: it should be longer than is safe without.
+Finding = Literal["", "idle", "cramped", "failed"]
+
+_IMPROVEMENT = 0.9
+_AFAR = 64.0
+_LONGEST_WAIT, _WAIT_FACTOR = 2000, 5  # rounds, and times those before the last improvement
+
+
+class Steering:
+    """The base of a scheme's review.
+
+    Attributes:
+        step: αᵢ·unit·massᵢ, the same for all agents.
+        finding: why another scheme should take over.
+        least, improved_at: the residual when it last fell by a tenth, and that round or the last one of a drift.
+    """
+
+    step: float
+    finding: Finding = ""
+    least, improved_at, is_best = math.inf, 0, False
+
+    def note_progress(self, residual: float, rounds: int, drifting: bool) -> None:
+        """A drift is no failure: it crosses a flat stretch, or shows that there is no solution."""
+        self.is_best = residual < _IMPROVEMENT * self.least or (drifting and _IMPROVEMENT * residual < self.least)
+        self.least = min(residual, self.least) if self.is_best else self.least
+        if self.is_best or drifting:
+            self.improved_at = rounds
+        elif rounds > max(_LONGEST_WAIT, _WAIT_FACTOR * self.improved_at):
+            self.finding = "failed"
+
+
+class Scheme(Method):
+    """Attributes:
+    constant: every Gᵢ is, for all that is known.
+    first_x: the points at the last start.
+    best_x: those at the review with the least residual.
+    """
+
+    Parameters = AutoParameters
+    review: Any
+    state: Any
+    mass: Vector
+    constant: bool
+    first_x: Rows
+    best_x: Rows
+
+    def start(self) -> None:
+        """From x, with no multipliers."""
+        # Twice, since the way from a far start to T's domain would count as a multiplier, and take long to wear off.
+        self.enter_domain()
+        self.first_x, self.best_x = self.x.copy(), self.x.copy()
+        self.go_on(0.0)
+
+    def take_over(self, other: "Scheme") -> None:
+        """With its points and multipliers, which carry the step as a factor."""
+        factors = (self.steps / other.steps)[:, None]
+        self.argument[:] = self.x + factors * (other.argument - other.x)
+        self.first_x, self.best_x = other.first_x, other.best_x
+        self.go_on(factors * other.state.v)
+
+    def go_on(self, v: Rows | float) -> None:
+        """Set up the state from `x`, `argument` and these multipliers."""
+        raise NotImplementedError
+
+    def came_from_afar(self) -> bool:
+        """Whether the points have moved much further than they now lie apart. It takes one sum."""
+        moved, apart = self.network.sum([np.square(self.x - self.first_x).sum(), np.square(self.network.mixed).sum()])
+        return bool(moved * self.review.gap > _AFAR**2 * apart)
+
+    def keep_if_best(self) -> None:
+        if self.review.is_best:
+            self.best_x[:] = self.x
