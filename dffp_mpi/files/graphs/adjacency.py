@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.graphs.edge_list import end_columns
+from dffp_mpi.files.graphs.edge_list import end_columns, node_id
 from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, simplified, whole_number
 from dffp_mpi.files.graphs.lookalikes import MAX_UNNAMED_COLUMNS
 from dffp_mpi.files.hints import listing, quote
@@ -109,10 +109,11 @@ def _labelled_twice(source: Source, rows: list[Row]) -> GraphFile | None:
     firsts = [cells[1] if len(cells) > 1 else "" for _, cells in body[:SAMPLE_ROWS]]
     if 2 * sum(cell.lower() in MARKS or numerals.is_number(cell) for cell in firsts) <= len(firsts):
         return None
-    entries, labels = [Row(line, cells[1:]) for line, cells in body], [row.cells[0] for row in body]
+    entries, labels = [Row(line, cells[1:]) for line, cells in body], [node_id(row.cells[0]) for row in body]
+    header = [node_id(cell) for cell in header]
     names = header[-len(body) :]
-    if len(header) > len(body) + 1 or len(set(names)) < len(body) or set(names) != set(labels):
-        _refuse_unmatched_labels(source, rows[0], labels)
+    if len(header) > len(body) + 1 or len(set(names) - {""}) < len(body) or set(names) != set(labels):
+        _refuse_unmatched_labels(source, Row(rows[0].line, header), labels)
         return None
     # A symmetric matrix, too, has the same first row and column. Its corner is a number.
     cornered = len(header) > max(len(row.cells) for row in entries)

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 
 from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, whole_number
-from dffp_mpi.files.graphs.lookalikes import has_row_names, is_connected, refuse_other_rows
+from dffp_mpi.files.graphs.lookalikes import has_row_names, is_connected, refuse_other_rows, refuse_rows_of_remarks
 from dffp_mpi.files.hints import counted, fold, listing, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles
@@ -46,6 +46,7 @@ def read_edge_list(source: Source, grid: Grid) -> GraphFile:
         _check_row(source, row, (tail, head), grid.delimiter == SPACES and not header)
     if grid.delimiter == SPACES:
         _check_widths(source, rows, len(header))
+    refuse_rows_of_remarks(source, rows, (tail, head))
     if not named and source.options.format is None:
         refuse_other_rows(source, header, rows, (tail, head), grid.delimiter == SPACES)
     records = _records(source, [(cells[tail], cells[head], line) for line, cells in rows])

@@ -8,12 +8,13 @@ from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, whole_number
 from dffp_mpi.files.hints import fold, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.cells import Row
-from dffp_mpi.files.text.numerals import is_number
+from dffp_mpi.files.text.numerals import MISSING, is_number
 
 SAMPLE_ROWS = 200
 MAX_UNNAMED_COLUMNS = 4
 # Such as '->', '1:', '(1' and '2]'.
 SYNTAX = re.compile(r"[-=<>:~|*{}]+|[^:]+:|[(\[{<][^)\]}>]*|[^(\[{<]*[)\]}>],?|.*(->|<-| -- ).*")
+TOTAL = re.compile(r"(grand )?(total|sum|average|mean):?", re.I)
 LONE_HASH = re.compile(r"^#[ \t]*$", re.M)
 
 
@@ -51,6 +52,9 @@ def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: 
     table = [row.cells[ends[0] :] if ends[0] else row.cells for row in rows]
     if all(len(cells) == 2 for cells in table):
         return
+    words = [(line, cell) for line, cells in rows[:SAMPLE_ROWS] for cell in cells if not is_number(cell)]
+    if len(words) == 1 and all(len(cells) == len(table) for cells in table):
+        raise source.error(f"{quote(words[0][1])} is no number, in what seems to be a matrix. {cure}", words[0][0])
     if not header and _lists_neighbours(table):
         raise source.error(
             f"each row may be an edge, or a node and its neighbours. Use {source.flag('format', 'edges')} or "
@@ -67,6 +71,19 @@ def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: 
             f"{source.flag('format', 'edges')} if the numbers are weights.",
             rows[0].line,
         )
+
+
+def refuse_rows_of_remarks(source: Source, rows: list[Row], ends: tuple[int, int]) -> None:
+    """A spreadsheet's row of units or totals, or a gap, would add nodes."""
+    for line, cells in rows[-1:]:
+        if 0 not in ends and TOTAL.fullmatch(cells[0]):
+            raise source.error(f"{quote(cells[0])} is a summary, not an edge. Remove the row.", line)
+    nodes = {cells[j] for _, cells in rows for j in ends}
+    # Among words, 'NA' and 'None' may be names.
+    gaps = set(filter(MISSING.fullmatch, nodes))
+    if gaps and gaps != nodes and all(map(is_number, nodes - gaps)):
+        line, gap = next((line, cells[j]) for line, cells in rows for j in ends if cells[j] in gaps)
+        raise source.error(f"{quote(gap)} is a gap, not a node. Correct it, or remove the row.", line)
 
 
 def has_row_names(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int]) -> bool:

@@ -34,6 +34,10 @@ def test_read(save, text, edges):
 @pytest.mark.parametrize(
     ("text", "cure"),
     [
+        ("line,from,to,r,x\n" + LINES + "Total,10,14,0.7,1.4\n", "line 6: 'Total' is a summary"),
+        ("from,to,km\n-,-,km\n1,2,5\n2,3,7\n", "line 2: '-' is a gap"),
+        ("about 0,1,0,0\n1,0,1,1\n0,1,0,1\n0,1,1,0\n", "line 1: 'about 0' is no number"),
+        (",a,b,c\n,-,-,-\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "same names"),
         (LINES, "format=adjacency"),
         ("1 2 2\n2 1 3\n2 3 1\n", "format=adjacency"),
         ("L1,1,2\nL2,2,3\nL3,3,4\nL4,4,5\n", "'from' and 'to'"),
