@@ -178,7 +178,8 @@ def _check_row(source: Source, row: Row, ends: tuple[int, int], unnamed_words: b
     if len(cells) <= max(ends) or not (cells[ends[0]] and cells[ends[1]]):
         raise source.error(
             f"{quote(' '.join(cells))} is not an edge between two nodes. Add the other node, or use "
-            f"{source.flag('delimiter', 'CHARACTER')} if they are separated in an unusual way.",
+            f"{source.flag('delimiter', 'CHARACTER')} if they are separated in an unusual way, or "
+            f"{source.flag('format', 'adjlist')} if each row is a node and its neighbours.",
             line,
         )
     for j in ends:

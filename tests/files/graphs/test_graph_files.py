@@ -144,6 +144,7 @@ def test_smallest_graphs(save, text, edges):
         ("columns.npy", lambda path, graph: np.save(path, np.transpose(EDGES))),
         ("a.npz", lambda path, graph: sparse.save_npz(path, nx.to_scipy_sparse_array(graph))),
         ("a.mtx", lambda path, graph: io.mmwrite(path, nx.to_scipy_sparse_array(graph))),
+        ("unsigned.mtx", lambda path, graph: io.mmwrite(path, nx.to_scipy_sparse_array(graph, dtype=np.uint64))),
         ("a.adjlist", lambda path, graph: nx.write_adjlist(graph, path)),
         ("a.txt.gz", lambda path, graph: nx.write_edgelist(graph, path)),
     ],
