@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, TypeAlias
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -43,6 +43,15 @@ class Details:
     facts: dict[str, Any] = field(default_factory=dict)
     lines: list[str] = field(default_factory=list)
     tables: dict[str, Sequence[Sequence[Any]]] = field(default_factory=dict)
+
+
+class Evidence(NamedTuple):
+    """A kind's own check, in the user's units: `value` is 0 at a solution, and is judged against `scale`."""
+
+    name: str
+    value: float
+    scale: float
+    round_off: float
 
 
 class Model(ABC):
@@ -105,6 +114,14 @@ class Model(ABC):
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         """On the root: the kind's own metrics. An `optimality_gap` here replaces the distance to `reference.x`."""
         return {}
+
+    def units(self, dim: int) -> Vector | None:
+        """Each entry's own unit, where the kind knows one."""
+        return None
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        """The kind's own checks of an answer. Collective, and the same on all ranks."""
+        return []
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         """Why the problem has no solution, if a sampled round proves so. Collective, and the same on all ranks."""

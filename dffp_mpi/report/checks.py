@@ -11,10 +11,3 @@ def checks_section(checks: list[Check]) -> Section:
         for check in sorted(checks, key=lambda check: check.passed)
     ]
     return Section("Checks", tables=[Table("", ("Check", "Result", "Where", "Value", "Limit"), rows, text_columns=3)])
-
-
-def failure(check: Check) -> str:
-    where = f" ({check.where})" if check.where else ""
-    if check.value is None or check.limit is None:
-        return f"The {check.name} check failed{where}."
-    return f"The {check.name} check gives {scientific(check.value)}{where}, and its limit is {scientific(check.limit)}."

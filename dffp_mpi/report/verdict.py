@@ -5,9 +5,9 @@ from typing import Literal
 
 from dffp_mpi.files.hints import counted
 from dffp_mpi.models.reference import WITHHELD
-from dffp_mpi.report.checks import failure
 from dffp_mpi.report.wording import scientific
 from dffp_mpi.results.load_run import Run
+from dffp_mpi.run.verdict.wording import failure
 
 _ROUGH_RESIDUAL = 1e-5
 _FAR_FROM_REFERENCE = 1e-3

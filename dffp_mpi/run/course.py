@@ -1,4 +1,4 @@
-"""When to sample and when to stop. Every rank decides alike, from the residual and never from the reference."""
+"""How a run has gone so far: when to sample, when to audit, and when to give up. It is the same on all ranks."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ from dffp_mpi.run.job import Job
 from dffp_mpi.run.metrics import Sample
 
 _FIRST_GAP, _GAP_SHARE, _LONGEST_GAP = 25, 0.5, 2000
-_BLOWN_UP = 1e12
+_BLOWN_UP, _FORCES_BLOWN_UP, _BEYOND_ALL = 1e12, 1e6, 1e40
+_UNDERFLOW = 1e-140
 _ROUND_OFF = 1e-12
 
 
@@ -17,7 +18,10 @@ class Course:
     round, residual: of the latest sample.
     rate: by how much the residual's logarithm fell in a round, before that sample.
     best, best_round: the residual when it last improved by a hundredth, and when that was.
-    scale: of x early in the run, against which growth is judged.
+    scale, force: of x and of the forces early in the run, against which growth is judged.
+    audited_at, goal: the round of the latest audit that failed, and the residual at which the next may pass.
+    first_audit, excess, excess_round: the first such round; and how far the checks were above their limits when
+        that last halved, and when that was.
     verdict: `diverged` or `infeasible` and why, once that is known.
     """
 
@@ -27,6 +31,12 @@ class Course:
     best: float = math.inf
     best_round: int = 0
     scale: float = 0.0
+    force: float = 0.0
+    audited_at: int = 0
+    goal: float = math.inf
+    first_audit: int = 0
+    excess: float = math.inf
+    excess_round: int = 0
     verdict: list[str] | None = None
 
     def note(self, round: int, residual: float, sample: Sample) -> None:
@@ -34,19 +44,51 @@ class Course:
             self.rate = math.log(self.residual / residual) / (round - self.round)
         if round and residual < 0.99 * self.best:  # the start may look better than it is
             self.best, self.best_round = residual, round
-        size = max(sample.size, sample.spread)
+        size, force = max(sample.size, sample.spread), max(sample.force, sample.imbalance)
         if round <= _FIRST_GAP or not self.scale:
             self.scale = max(self.scale, sample.force / sample.slope if round == 0 else 0.0, size)
-        if not (math.isfinite(residual) and size <= _BLOWN_UP * self.scale):
+            self.force = max(self.force, force)
+        # Under steady forces the iterates may only be crossing a long flat stretch.
+        most = _BLOWN_UP * self.scale if force > _FORCES_BLOWN_UP * self.force else _BEYOND_ALL * max(self.scale, 1.0)
+        if not (math.isfinite(residual) and size <= most):
             self.verdict = [
                 "diverged",
                 f"The iterates had grown without bound by round {round:,}. Check that the operators are "
                 "monotone, that their Lipschitz constants are right, and that the problem has a solution.",
             ]
+        elif 0 < sample.force < _UNDERFLOW * min(self.force, 1.0) and sample.force >= 1e-6 * sample.slope * size:
+            self.verdict = [
+                "stalled",
+                f"The operators' values had all but vanished by round {round:,}, while the iterates kept moving. "
+                "The problem probably has no solution: bound or penalise x.",
+            ]
         self.round, self.residual = round, residual
+
+    def audit_is_due(self, tol: float) -> bool:
+        if not (tol and self.round > self.audited_at and self.residual <= tol):
+            return False
+        return self.residual <= 2 * self.goal or self.round >= 1.1 * self.audited_at
+
+    def note_audit(self, excess: float) -> None:
+        """Take in an audit that failed, with the largest ratio of a check's value to its limit."""
+        self.audited_at, self.goal = self.round, self.residual / min(max(excess, 2.0), 1e3)
+        self.first_audit = self.first_audit or self.round
+        if excess < self.excess / 2:
+            self.excess, self.excess_round = excess, self.round
+            self.best_round = self.round
+
+    def has_settled(self) -> bool:
+        """Whether the checks have ceased to improve, or have had the time that linear convergence would need."""
+        if not self.first_audit:
+            return False
+        return self.round >= min(1.25 * self.excess_round + 50, 3 * self.first_audit + 100)
+
+    def reached(self) -> str:
+        return f"The residual is {self.residual:.2e} after {self.round:,} rounds"
 
     def rounds_to_go(self, tol: float) -> float:
         """At the present rate."""
+        tol = min(tol, self.goal)
         return math.log(self.residual / tol) / self.rate if self.rate > 0 and self.residual > tol > 0 else math.inf
 
     def next_sample(self, job: Job) -> int:
@@ -55,33 +97,30 @@ class Course:
             return (self.round // job.sample_every + 1) * job.sample_every
         longest = min(max(_FIRST_GAP, _GAP_SHARE * self.round), _LONGEST_GAP)
         if job.tol:
-            longest = min(
-                longest, max(_FIRST_GAP, self.round / 8), max(10, self.round / 50, self.rounds_to_go(job.tol))
-            )
+            usual = max(_FIRST_GAP, self.round / (25 if self.first_audit else 8))
+            longest = min(longest, usual, max(10, self.round / 50, self.rounds_to_go(job.tol)))
         return self.round + int(longest)
 
     def ending(self, job: Job) -> tuple[str, str] | None:
-        """The status and its message, if the run ends at the latest sample."""
-        reached = f"{self.residual:.2e} after {self.round:,} rounds"
+        """The status and its message, if the run ends at the latest sample without having passed its checks."""
+        reached = self.reached()
         if self.verdict:
             return self.verdict[0], self.verdict[1]
-        if job.tol and self.round and self.residual <= job.tol:
-            return "converged", f"The residual is {reached}, within the tolerance {job.tol:g}."
         if self.round >= job.rounds:
             if not job.tol:
-                return "completed", f"The residual is {reached}. No tolerance was set."
+                return "completed", f"{reached}. No tolerance was set."
             return "round_limit", (
-                f"The residual is {reached}, above the tolerance {job.tol:g}, so the answer is not final. "
+                f"{reached}, above the tolerance {job.tol:g}, so the answer is not final. "
                 f"Raise {job.spelled('rounds')}{'' if job.method in (None, 'auto') else ', or try the method auto'}."
             )
         if job.tol and self.best < _ROUND_OFF and self.round > max(2 * self.best_round, 1000):
             return (
                 "stalled",
-                f"The residual is {reached}, and round-off keeps it there. Raise {job.spelled('tol')}.",
+                f"{reached}, and round-off keeps it there. Raise {job.spelled('tol')}.",
             )
         if job.tol and self.round > max(10 * self.best_round, 20_000):
             return "stalled", (
-                f"The residual is {reached}, and has not improved since round {self.best_round:,}. Check that the "
+                f"{reached}, and has not improved since round {self.best_round:,}. Check that the "
                 "operators are monotone and that the agents' constraints have a point in common, rescale badly "
                 f"scaled data, or raise {job.spelled('tol')} if the operators are inexact."
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.models.base import Reference
+from dffp_mpi.models.base import Evidence, Reference
 from dffp_mpi.results.history import History
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.constants import Revisions
@@ -14,6 +14,8 @@ from dffp_mpi.run.course import Course
 from dffp_mpi.run.metrics import Gauge, Sample
 from dffp_mpi.run.progress import Progress
 from dffp_mpi.run.setup import Setup
+from dffp_mpi.run.verdict.judge import Ending, Judge
+from dffp_mpi.run.verdict.probe import Probe
 from dffp_mpi.transport.environment import say
 
 _WARNINGS_SHOWN = 5
@@ -26,6 +28,7 @@ class Driver:
         self._setup, self._checkpoints = setup, checkpoints
         self._gauge = Gauge(setup, reference)
         self.course, self.history, self._revisions = Course(), History(), Revisions()
+        self.judge = self._new_judge()
         self.warnings: list[str] = []
         self.round = 0
         self.resumed_from: int | None = None
@@ -35,6 +38,22 @@ class Driver:
         self._exchanges_at_first = setup.world.exchanges
         self._began = time.monotonic()
         self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.exchange.halo_bytes)]))[0])
+
+    def _new_judge(self) -> Judge:
+        setup, model, dim = self._setup, self._setup.problem.model, self._setup.block.dim
+
+        def probe() -> Probe:
+            method, site = setup.method, setup.site
+            state = method.x, method.argument, method.steps
+            return Probe(setup.world, site.count, setup.block, setup.metric, *state, site.label)
+
+        def name(entry: int) -> str:
+            return names[entry] if len(names := model.columns(dim)) == dim else f"entry {entry}"
+
+        def certificate(sample: Sample) -> list[Evidence]:
+            return model.certificate(setup.metric.to_user(setup.method.x), sample.user_mean, sample.user_total)
+
+        return Judge(setup.job, self.course, probe, setup.start, name, model.units(dim), certificate)
 
     def counts(self) -> dict[str, Any]:
         new = self._setup.world.exchanges - self._exchanges_at_first
@@ -52,6 +71,7 @@ class Driver:
         if self._checkpoints and setup.job.resume:
             saved, history = self._checkpoints.restore()
             self.history, self.course, self.warnings = history, Course(**saved["course"]), saved["warnings"]
+            self.judge.course = self.course
             self.round = self.resumed_from = saved["round"]
             self._gauge.origin, self._earlier = saved["origin"], saved["counts"]
             self._revisions = Revisions(**saved["revisions"])
@@ -59,8 +79,7 @@ class Driver:
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
 
-    def run(self) -> tuple[str, str]:
-        """The status and its message."""
+    def run(self) -> Ending:
         job, world = self._setup.job, self._setup.world
         progress = Progress(job, self.round)
         if job.progress and world.is_root:
@@ -78,12 +97,12 @@ class Driver:
         progress.show(self.round, self.course)
         self.sample_seconds += time.monotonic() - began
 
-    def _loop(self) -> tuple[str, str]:
+    def _loop(self) -> Ending:
         job, world = self._setup.job, self._setup.world
         every = job.checkpoint_every or 2**62
-        if self._revisions.checked_at < self.course.round == self.round:  # the run that is resumed ended there
-            self._heed(self._gauge.sample())
-        ending = self.course.ending(job) if self.course.round == self.round else None
+        ending = None
+        if self.course.round == self.round:
+            ending = self._review(self._gauge.sample()) if self.round else self.course.ending(job)
         while not ending:
             self._refresh_metric()
             due = self.course.next_sample(job)
@@ -91,8 +110,7 @@ class Driver:
             self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.metric.next_refresh))
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
-                self._heed(self._sample())
-                ending = self.course.ending(job)
+                ending = self._review(self._sample())
             last = bool(ending) or stopped or self.round >= job.rounds
             if self._checkpoints and (
                 stopped or self.round % every == 0 or (last and (job.checkpoint_every or job.resume))
@@ -134,8 +152,10 @@ class Driver:
         self.sample_seconds += time.monotonic() - began
         return sample
 
-    def final_sample(self) -> Sample:
-        return self._gauge.sample()
+    def conclude(self, ending: Ending) -> tuple[Ending, Sample]:
+        """With the last sample."""
+        sample = self._gauge.sample()
+        return self.judge.conclude(ending, sample), sample
 
     def _warn(self) -> None:
         setup = self._setup
@@ -147,11 +167,17 @@ class Driver:
             elif len(self.warnings) == _WARNINGS_SHOWN + 1:
                 say("warning: there are more like these in the summary.")
 
+    def _review(self, sample: Sample) -> Ending | None:
+        began = time.monotonic()
+        ending = self.judge.ending(sample)
+        self.sample_seconds += time.monotonic() - began
+        if not ending and self._revisions.checked_at < self.round:  # a resumed run may have done so
+            self._heed(sample)
+        return ending
+
     def _heed(self, sample: Sample) -> None:
         """Go on with other steps if a Lipschitz constant proved too small, or far too large."""
         setup = self._setup
-        if self.course.ending(setup.job):
-            return
         if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
             setup.exchange.reductions += 1  # the numbers that the metrics carried
             setup.restart_method()

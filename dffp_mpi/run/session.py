@@ -26,6 +26,8 @@ from dffp_mpi.run.setup import Setup, blaming, set_up
 from dffp_mpi.run.signals import stopping_on_signals
 from dffp_mpi.run.slowness import advice_on_speed
 from dffp_mpi.run.summary import summarise
+from dffp_mpi.run.verdict.audit import against_reference
+from dffp_mpi.run.verdict.judge import Ending
 from dffp_mpi.transport.environment import say, user_chose_threads
 from dffp_mpi.transport.world import World
 
@@ -120,7 +122,7 @@ class _Session:
         with blaming(setup.site, lambda: f"in round {driver.round}"):
             ending = driver.run()
             self.seconds["iterate"] = driver.counts()["seconds"]
-            last = driver.final_sample()
+            ending, last = driver.conclude(ending)
             x = setup.metric.to_user(setup.method.x)
             rows = np.array(model.rows(x))
             details = model.details(x, last.user_mean, last.user_total)
@@ -138,12 +140,23 @@ class _Session:
                 "answer": details.lines,
                 "reference": self.reference and self.reference.facts,
             } | details.facts
-            summary = self._write(ending, facts, tables)
+            summary = self._write(self._beside_reference(ending), facts, tables)
         # Only the root keeps the whole graph.
         slim = summary and summary | {"network": {"graph": summary["network"]["graph"]}}
         shared, history = self.world.broadcast((slim, driver.history.columns()))
         own = setup.site.agents.tolist()
+        ending = shared["status"], shared["message"]
         return Result(last.user_mean, *ending, driver.round, shared["metrics"], history, rows, own, summary or shared)
+
+    def _beside_reference(self, ending: Ending) -> Ending:
+        """On the root. The reference never changes the status, but the message opens with it if it disagrees."""
+        (status, message), gap = ending, self.driver.history.last_metrics().get("optimality_gap")
+        if status != "converged" or not self.reference or not self.reference.facts.get("unique", True) or gap is None:
+            return ending
+        self.driver.judge.checks.append(check := against_reference(gap, self.job.tol))
+        if check.passed:
+            return ending
+        return status, f"The central reference disagrees with this answer: they are {gap:.1e} apart. {message}"
 
     def record_failure(self, error: AgentError) -> None:
         """The ranks stopped at different rounds, so there is a history but no solution."""
@@ -153,7 +166,7 @@ class _Session:
                 self._write(("failed", str(error)), {}, history_file(self.driver.history))
         self.world.barrier()
 
-    def _write(self, ending: tuple[str, str], facts: dict[str, Any], tables: dict[str, Table]) -> dict[str, Any]:
+    def _write(self, ending: Ending, facts: dict[str, Any], tables: dict[str, Table]) -> dict[str, Any]:
         summary = summarise(self.setup, self.driver, ending, self.seconds) | {"read": self.read}
         network = summary.pop("network")
         summary = as_json(summary | facts | {"files": sorted(tables) if self.folder else [], "network": network})

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,16 +22,23 @@ from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.arguments import numbers
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
+from dffp_mpi.operators.metric import Metric
 from dffp_mpi.operators.resolvent import norm
 from dffp_mpi.results.history import History
 from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import Result
+from dffp_mpi.results.summary_file import as_json
 from dffp_mpi.run.constants import Revisions
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.job import ROUNDS, TOL, Job
 from dffp_mpi.run.metrics import Sample
+from dffp_mpi.run.verdict.judge import Judge
+from dffp_mpi.run.verdict.probe import Probe
 from dffp_mpi.transport.environment import say
+from dffp_mpi.transport.world import World
 from dffp_mpi.version import VERSION
+
+_SECOND = "second_resolvent"
 
 
 def solve_central(
@@ -81,7 +89,9 @@ class _Run:
         self.block = block = FunctionBlock([agent], point, ["the agent"])
         self.method = _fitting_method(name, given, block.cocoercivity[0] > 0, second is not None)
         self.problem = _inclusion(block, second, point)
-        self.name, self.given, self.course = name, given, course
+        self.name, self.given, self.course, self.start = name, given, course, point
+        other = Agent(agent.dim, resolvent=second)
+        self.both = block if second is None else FunctionBlock([agent, other], point, ["the agent", _SECOND])
         self.history, self.warnings = History(), list[str]()
         self.gap = restricted_gap(agent) if second is None else None
         self._start_from(point)
@@ -98,13 +108,15 @@ class _Run:
 
     def finish(self, job: Job) -> Result:
         sample, revisions = self._sample(0), Revisions()
-        while not (ending := self.course.ending(job)):
+        judge = Judge(job, self.course, self._probe, self.start)
+        while not (ending := judge.ending(sample)):
             point, due = self.iterate.x[None].copy(), min(self.course.next_sample(job), job.rounds)
             if self.course.round and revisions.revise(self.block.watch, point, self.course.round, sample, 1):
                 self._start_from(point[0])
             due = due if job.sample_every else revisions.next_sample(self.course.round, due)
             self.iterate = next(islice(self.iterates, due - self.course.round - 1, None))
             sample = self._sample(due)
+        ending = judge.conclude(ending, sample)
         x, rounds, metrics = self.iterate.x, self.course.round, self.history.last_metrics()
         settled = asdict(self.parameters)
         summary = {
@@ -114,6 +126,7 @@ class _Run:
             "method": self.name,
             "dim": x.size,
             "metrics": metrics,
+            "checks": as_json([msgspec.structs.asdict(check) for check in judge.checks]),
             "rounds": rounds,
             "seconds": {"iterate": time.monotonic() - self.began},
             "warnings": self.warnings,
@@ -122,13 +135,26 @@ class _Run:
         }
         return Result(x, *ending, rounds, metrics, self.history.columns(), x[None].copy(), [0], summary)
 
+    def _probe(self) -> Probe:
+        """A second resolvent is that of a second agent, which takes up what is left of the force."""
+        (x, xi), step, count = self.iterate, 1 / self._slope(), self.both.size
+        arguments, points, steps = np.array([x + step * xi] * count), np.array([x] * count), np.full(count, step)
+        if count > 1:
+            arguments[1] = x - step * (self._value() + xi)
+            points[1] = self.problem.second_resolvent(arguments[1], step)
+        return Probe(World(), count, self.both, Metric(), points, arguments, steps, ("the agent", _SECOND).__getitem__)
+
     def _slope(self) -> float:
         return float(self.block.lipschitz[0]) or 1 / self.step
 
-    def _force_and_imbalance(self) -> tuple[float, float]:
+    def _value(self) -> Vector:
         value = np.empty((1, self.block.dim))
         self.block.measure(self.iterate.x[None], value)  # `apply` would let sampling change the run
-        return norm(value[0]), norm(self.problem.residual(self.iterate, value[0], 1 / self._slope()))
+        return value[0]
+
+    def _force_and_imbalance(self) -> tuple[float, float]:
+        value = self._value()
+        return norm(value), norm(self.problem.residual(self.iterate, value, 1 / self._slope()))
 
     def _sample(self, round: int) -> Sample:
         needed = float(self.block.watch.needed()[0])
@@ -148,6 +174,7 @@ class _Run:
             user_imbalance=imbalance,
             size=size,
             imbalance=imbalance,
+            user_spread=imbalance * (self.both.size > 1),  # it holds the way from one set to the other
             force=force,
             slope=slope,
             assumed=float(self.block.lipschitz[0]),
@@ -211,5 +238,5 @@ def _inclusion(block: Block, second: Any, point: Vector) -> Inclusion:
 
     if second is None:
         return Inclusion(operator, resolvent_of(block))
-    other = FunctionBlock([Agent(block.dim, resolvent=second)], point, ["second_resolvent"])
+    other = FunctionBlock([Agent(block.dim, resolvent=second)], point, [_SECOND])
     return Inclusion(operator, resolvent_of(block), resolvent_of(other))

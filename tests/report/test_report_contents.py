@@ -43,7 +43,7 @@ ENDINGS = {
     ),
     "diverged": ("no", "No solution", {"problem": lambda i, n: Agent(1, lambda x: 1 - x, 1.0), "method": "nd-dfrb"}),
     "round_limit": ("doubtful", "Starting point", {"rounds": 0}),
-    "completed": ("doubtful", "Solution", {"rounds": 1, "tol": 0}),
+    "completed": ("doubtful", "Checks", {"rounds": 1, "tol": 0}),
     "converged": ("yes", "Solution", {"problem": lambda i, n: Agent(1, lambda x: x, 1.0), "agents": 1}),
 }
 

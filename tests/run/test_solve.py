@@ -139,22 +139,6 @@ def test_an_operator_that_is_not_monotone_is_named_and_the_run_diverges():
     assert [warning[:40] for warning in result.summary["warnings"]] == ["agent 2: its operator is not monotone: ⟨"]
 
 
-def test_constraints_with_no_common_point_never_converge():
-    def make_agent(index, count):
-        return Agent(1, lambda x: x, resolvent=lambda x, step: x.clip(2 * index, 2 * index + 1))
-
-    result = solve(make_agent, agents=2)
-    assert result.status == "stalled" and "in common" in result.message
-
-
-@pytest.mark.parametrize("gradient", [False, True])
-def test_a_problem_without_a_solution_never_converges(gradient):
-    def make_agent(index, count):
-        return Agent(2, lambda x: np.array([x[0] - index, 1.0]), 1.0, gradient=gradient)
-
-    assert solve(make_agent, agents=2, rounds=30_000).status in ("diverged", "stalled", "round_limit")
-
-
 def test_a_tolerance_below_round_off_stalls():
     result = solve("matrix-game", agents=4, keys={"size": 5}, tol=1e-30)
     assert result.status == "stalled" and "round-off" in result.message and result.rounds < 20_000

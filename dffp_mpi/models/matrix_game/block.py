@@ -40,6 +40,10 @@ class GameBlock(Block):
         _largest_payoffs(self.payoffs, self.places, scales, largest)
         return largest
 
+    def stakes(self, mean: Vector, best_row: int, best_column: int) -> Vector:
+        """How far the payoffs in play lie from their rows' means, and the size of those in the two best replies."""
+        return np.array(_stakes(self.payoffs, self.places, mean, best_row, best_column))
+
     def total_payoff(self) -> Rows:
         total = np.zeros((self.height, self.width))
         np.add.at(total, self.places, self.payoffs)
@@ -68,6 +72,23 @@ def _largest_payoffs(payoffs: Rows, places: Indices, scales: Vector, out: Vector
             size = abs(payoffs[k, j]) * scales[j] * scales[row]
             out[j], in_row = max(out[j], size), max(in_row, size)
         out[row] = max(out[row], in_row)
+
+
+@kernel
+def _stakes(payoffs: Rows, places: Indices, mean: Vector, best_row: int, best_column: int) -> tuple[float, float]:
+    width, variation, size = payoffs.shape[1], 0.0, 0.0
+    for k in range(places.size):
+        row, weight, expected = payoffs[k], mean[width + places[k]], 0.0
+        size += weight * abs(row[best_column])
+        if places[k] == best_row:
+            for j in range(width):
+                size += mean[j] * abs(row[j])
+        if weight > 0.0:
+            for j in range(width):
+                expected += mean[j] * row[j]
+            for j in range(width):
+                variation += weight * mean[j] * abs(row[j] - expected)
+    return variation, size
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
-from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference, Seed
 from dffp_mpi.models.equilibration import Equilibration, is_even
 from dffp_mpi.models.matrix_game.block import GameBlock
 from dffp_mpi.models.matrix_game.scaling import GameMetric, common_level
@@ -19,6 +19,8 @@ from dffp_mpi.operators.lipschitz import spectral_norms
 from dffp_mpi.operators.metric import Metric, MetricName
 
 _PAPER_SIZE = 100
+_SHARE_AT_A_SADDLE = 0.01
+_ROUND_OFF = 32 * np.finfo(float).eps
 
 
 class MatrixGame(Model):
@@ -58,7 +60,7 @@ class MatrixGame(Model):
             return block, Metric()
         if levels.any():
             payoffs = game.payoffs - levels.repeat(np.diff(game.offsets))[:, None]
-            game = GameBlock(payoffs, game.offsets, game.places, game.height)
+            game = self.block = GameBlock(payoffs, game.offsets, game.places, game.height)
         self._level = float(site.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0])
         equilibration = Equilibration(site.world, game.largest_payoffs)
         if all(map(is_even, np.split(equilibration.sizes(np.ones(game.dim)), [game.width]))):
@@ -109,6 +111,19 @@ class MatrixGame(Model):
             "value": float(total[:width] @ mean[:width]) + self._level,
             "duality_gap": max(0.0, -float(total[width:].min() + total[:width].min())),
         }
+
+    def units(self, dim: int) -> Vector:
+        return np.ones(dim)
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        """The gap's scale is what the payoffs in play vary by, so no offset and no unplayed penalty inflates it."""
+        columns, rows = np.split(total, [self.block.width])
+        stakes = self.block.stakes(mean, int(rows.argmin()), int(columns.argmin()))
+        variation, size = self.site.world.sum(stakes).tolist()
+        found = self.metrics(mean, total, np.empty(0), None)
+        # At a saddle point they do not vary. The value may be an offset, and a regret a penalty, but hardly both.
+        least = _SHARE_AT_A_SADDLE * min(abs(found["value"]), float(np.ptp(columns) + np.ptp(rows)))
+        return [Evidence("duality gap", found["duality_gap"], max(variation, least), _ROUND_OFF * size)]
 
     def columns(self, dim: int) -> list[str]:
         return [f"column{j}" for j in range(self.block.width)] + [f"row{j}" for j in range(self.block.height)]

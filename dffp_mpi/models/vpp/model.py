@@ -9,7 +9,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
-from dffp_mpi.models.base import Details, KindKeys, Model, Seed
+from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Seed
 from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery
 from dffp_mpi.models.vpp.infeasibility import why_infeasible
@@ -18,6 +18,7 @@ from dffp_mpi.models.vpp.outputs import describe_plant
 from dffp_mpi.models.vpp.plant import Equilibrium, Grid, net_draws
 from dffp_mpi.models.vpp.price import PriceBlock
 
+_ROUND_OFF = 32 * np.finfo(float).eps
 _PERIODS, _HEADROOM = 24, 0.55
 _NUMBERS_A_PERIOD = 40  # of a battery, with its copies
 _NET_DRAWS = (
@@ -40,6 +41,7 @@ class PowerPlant(Model):
         seed: Seed = 0
 
     examples = ({"periods": 4},)
+    _unit = np.inf
 
     @property
     def files(self) -> list[str]:
@@ -110,6 +112,19 @@ class PowerPlant(Model):
         """In the lifted form `optimality_gap` stays the paper's, which counts every agent's copy of all schedules."""
         name = "optimality_gap" if self.keys.form == "price" else "schedule_gap"
         return {name: math.sqrt(sums[0] / (sums[1] or 1.0))} if reference else {}
+
+    def units(self, dim: int) -> Vector | None:
+        """The power of the smallest battery, since a draw moves by no more than the price does."""
+        powers = np.minimum(self.batteries[:, :2].max(axis=(1, 2)), np.ptp(self.grid.demand))
+        self._unit = -float(self.site.world.max(np.array([-powers.min(initial=np.inf, where=powers > 0)]))[0])
+        return np.full(dim, self._unit) if self._unit < np.inf else None
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        draws = net_draws(self.rows(x))
+        draw, moved = np.split(self.site.world.sum(np.append(draws.sum(axis=0), np.abs(draws).sum(axis=0))), 2)
+        scale = max(float(moved.max()), self._unit if self._unit < np.inf else 0.0)
+        round_off = _ROUND_OFF * self.site.count * float(max(np.abs(mean).max(), np.abs(self.grid.demand).max()))
+        return [Evidence("violation", self.grid.violation(draw), scale, round_off)]
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         _, surcharge, load = self.block.market(mean, total)

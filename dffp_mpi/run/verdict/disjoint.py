@@ -1,0 +1,68 @@
+"""Prove that the agents' sets have no common point.
+
+Where the sum of the squared distances to the sets is least, the normals from the sets add up to 0. If they are not 0
+themselves, they separate the sets: a common point would have to lie on the wrong side of one.
+"""
+
+import numpy as np
+
+from dffp_mpi.arrays import Vector
+from dffp_mpi.run.verdict.newton import newton_step
+from dffp_mpi.run.verdict.probe import EPSILON, Normals, Probe
+from dffp_mpi.run.verdict.wording import some
+
+_MOST_STEPS, _MOST_HALVINGS = 30, 30
+_NOISES, _WANDERING = 8.0, 100.0
+_CLEAR_GAP = 1e6  # times the round-off
+_TRUSTED = 1e3  # round-offs, for an entry of a normal
+_FAR = 1e6  # times the size of x
+
+
+def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> str | None:
+    """On the root, inside `Probe.lead`. The search begins at `point`, and ends after about `budget` questions."""
+    last_question = probe.questions + budget
+    # Sets at a thin angle meet far away. On the way there, growing round-off must not pass for cancellation.
+    digits = _WANDERING * np.maximum(np.abs(point), probe.normals(point).largest)
+    for _ in range(_MOST_STEPS):
+        normals = probe.normals(point)
+        noise = _noise(np.minimum(np.abs(point), digits), normals)
+        if not (normals.sizes > _CLEAR_GAP * noise).any() or probe.questions > last_question:
+            return None
+        if (np.abs(normals.total) <= noise).all():
+            return _proven(probe, point, normals, noise)
+        stride = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
+        step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, stride, directions)
+        way = step.change if step.change @ normals.total < 0 else -normals.total / probe.count
+        point = point + _downhill(probe, point, way, float(way @ normals.total)) * way
+    return None
+
+
+def _noise(point: Vector, normals: Normals) -> Vector:
+    """Of the normals' sum. A set feels the last digits of those entries that its normal has."""
+    shares = normals.sizes / (normals.largest or 1.0)
+    return _NOISES * EPSILON * (np.abs(point) * (shares > 0) + shares * (shares @ np.abs(point)) + normals.sizes.max())
+
+
+def _downhill(probe: Probe, point: Vector, way: Vector, slope: float) -> float:
+    """A share of the way at which the squared distances have nearly ceased to fall, judged by their slope."""
+    low, high, share = 0.0, 1.0, 1.0
+    for _ in range(_MOST_HALVINGS):
+        there = float(way @ probe.normals(point + share * way).total)
+        if abs(there) <= -slope / 4 or (share == 1 and there < 0):
+            break
+        low, high = (share, high) if there < 0 else (low, share)
+        share = (low + high) / 2
+    return share
+
+
+def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector) -> str | None:
+    # An entry in large units may offer a way out too slight to show nearby. From far away it shows.
+    reach = _FAR * max(1.0, float(np.abs(point).max()) / normals.largest)
+    far = probe.far_normals(point, _TRUSTED * noise, reach)
+    if not (np.abs(far.total) <= 0.01 * far.sizes + 1e-14 * far.sizes.max()).all():
+        return None
+    agents = probe.agents_away(point, 1e-6 * normals.largest)
+    return (
+        f"The agents' sets have no common point: those of {some(agents)} conflict. "
+        "Widen or drop one of their constraints."
+    )

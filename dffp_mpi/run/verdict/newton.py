@@ -1,0 +1,67 @@
+"""A Newton step from values of a function alone, by GMRES on central differences.
+
+SciPy's GMRES cannot serve: it neither takes a tolerance for each entry, nor says that a system has no solution.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dffp_mpi.arrays import Vector
+
+_MOST_NUMBERS = 20_000_000  # in the basis
+_FEWEST_DIRECTIONS = 3
+_NOTHING_NEW = 1e-13
+
+
+class Step(NamedTuple):
+    """Attributes:
+    flat: where no direction is left to try and the function is still too large, one along which it stays so, and a
+        stride long. Otherwise 0.
+    """
+
+    change: Vector
+    flat: Vector
+
+
+def newton_step(
+    function: Callable[[Vector], Vector], point: Vector, value: Vector, enough: Vector, stride: Vector, most: int
+) -> Step:
+    """Bring the function, which has `value` at `point`, within `enough` of 0 in every entry.
+
+    Slopes are taken over `stride`, and along `most` directions at most. Central differences make a kink at the point
+    look like the mean of its two sides.
+    """
+    enough = np.maximum(enough, 1e-30 * enough.max() or 1e-300)
+    wanted, change = -value / enough, np.zeros(point.size)
+    if not np.abs(wanted).max() > 1:
+        return Step(change, np.zeros(point.size))
+    most = min(most, point.size, max(_FEWEST_DIRECTIONS, _MOST_NUMBERS // point.size))
+    basis, slopes, size = np.zeros((most + 1, point.size)), np.zeros((most + 1, most)), np.linalg.norm(wanted)
+    basis[0] = wanted / size
+    for k in range(most):
+        direction = enough * basis[k]
+        length = 1 / np.abs(direction / stride).max()
+        column = (function(point + length * direction) - function(point - length * direction)) / (2 * length) / enough
+        if not np.isfinite(column).all():
+            break
+        whole = np.linalg.norm(column)
+        for _ in range(2):  # once leaves round-off of the size that matters here
+            shares = basis[: k + 1] @ column
+            slopes[: k + 1, k] += shares
+            column -= shares @ basis[: k + 1]
+        slopes[k + 1, k] = new = np.linalg.norm(column)
+        basis[k + 1] = column / (new or 1.0)
+        known, target = slopes[: k + 2, : k + 1], size * np.eye(k + 2)[0]
+        norms = np.linalg.norm(known, axis=0)
+        norms[norms == 0] = 1.0
+        weights = np.linalg.lstsq(known / norms, target)[0] / norms
+        change = enough * (weights @ basis[: k + 1])
+        left = (target - known @ weights) @ basis[: k + 2]
+        if not np.abs(left).max() > 1:
+            break
+        if new <= _NOTHING_NEW * whole or k + 1 == point.size:
+            flat = left * (np.abs(left) > 1) * (enough.min() / enough)  # a monotone J has the null space of Jᵀ
+            return Step(change, flat / np.abs(flat / stride).max())
+    return Step(change, np.zeros(point.size))

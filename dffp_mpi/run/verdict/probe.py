@@ -1,0 +1,200 @@
+"""Ask all agents about points off the run's path. The root asks and decides, so the ranks cannot disagree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.errors import AgentFault
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.metric import Metric, Points
+from dffp_mpi.transport.world import World, sum_by_name
+
+Given = ParamSpec("Given")
+Value = TypeVar("Value")
+
+EPSILON = float(np.finfo(float).eps)
+_JITTERS, _JITTER = 2, 2 * EPSILON
+_VANISHING = 1e-30  # of a step, which turns a resolvent into the projection on its domain
+
+
+class Reading(NamedTuple):
+    force: Vector  # Σ(Gᵢpᵢ + ξᵢ), where ξᵢ ∈ Tᵢpᵢ
+    point: Vector  # the mean of the pᵢ
+
+
+class Noise(NamedTuple):
+    """The round-off in a reading's force, and the part of it that comes from the Gᵢ."""
+
+    of_pulls: Vector
+    of_force: Vector
+
+
+class Normals(NamedTuple):
+    """Of the vectors from each agent's set to a point: their sum, and the sum and the largest of their sizes."""
+
+    total: Vector
+    sizes: Vector
+    largest: float
+
+
+def _asked(question: Callable[Concatenate["Probe", Given], Value]) -> Callable[Concatenate["Probe", Given], Value]:
+    """The root calls such a method, and the other ranks follow."""
+
+    @wraps(question)
+    def ask(probe: "Probe", /, *given: Given.args, **named: Given.kwargs) -> Value:
+        if probe.world.is_root:
+            probe.world.broadcast((question.__name__, given, named))
+        probe.questions += 1
+        return question(probe, *given, **named)
+
+    return ask
+
+
+@dataclass
+class Probe:
+    """Agent i is at xᵢ = Jᵢ(argumentᵢ). Asked about y, it answers from pᵢ = Jᵢ(y + argumentᵢ − xᵢ).
+
+    So G is called within T's domain alone, and the multipliers that the run has found stay in force. Where an agent's
+    function fails off the path, the answer is NaN.
+
+    Attributes:
+        count: the number of agents on all ranks.
+        label: names the agent in a row.
+    """
+
+    world: World
+    count: int
+    block: Block
+    metric: Metric
+    x: Rows
+    argument: Rows
+    steps: Vector
+    label: Callable[[int], str]
+    questions: int = 0
+
+    def lead(self, inquiry: Callable[[], Value]) -> Value:
+        """What `inquiry` returns on the root. Collective, and it leaves no trace on the run."""
+        kept = {name: array.copy() for name, array in self.block.state().items()}
+        found: Any = None
+        with np.errstate(all="ignore"):
+            if self.world.is_root:
+                found = inquiry()
+                self.world.broadcast(None)
+            else:
+                while asked := self.world.broadcast(None):
+                    getattr(self, asked[0])(*asked[1], **asked[2])
+            self._resolved(self.argument, self.steps)  # a user's resolvent may remember its last answer
+        for name, array in self.block.state().items():
+            array[...] = kept[name]
+        return self.world.broadcast(found)
+
+    def views(self, points: Points) -> Points:
+        """The entries in the user's variables, and then in the method's if these differ."""
+        return points if self.metric.name == "none" else np.concatenate([self.metric.to_user(points), points], axis=-1)
+
+    @_asked
+    def survey(self) -> Any:
+        """By entry, at the agents' own points. `pulls`, the root mean square of the Gᵢxᵢ, is in `views`."""
+        pulls, pushes = self._measured(self.x), (self.argument - self.x) / self.steps[:, None]
+        found = sum_by_name(
+            self.world,
+            imbalance=(pulls + pushes).sum(axis=0),
+            forces=(np.abs(pulls) + np.abs(pushes)).sum(axis=0),
+            pulls=np.square(self.views(pulls)).sum(axis=0),
+            stiffness=(1 / self.steps).sum(),
+        )
+        found.pulls = np.sqrt(found.pulls / self.count)
+        return found
+
+    @_asked
+    def disagreement(self, mean: Vector) -> Vector:
+        return self._farthest(self.x - mean)
+
+    @_asked
+    def moves(self, point: Vector, since: Vector | None = None) -> Vector:
+        """In `views`, the most that any pᵢ differs from xᵢ, or from the pᵢ of `since`."""
+        return self._farthest(self._points(point) - (self.x if since is None else self._points(since)))
+
+    @_asked
+    def read(self, point: Vector) -> Reading:
+        points, pulls, pushes = self._answers(point)
+        found = sum_by_name(self.world, force=(pulls + pushes).sum(axis=0), points=points.sum(axis=0))
+        return Reading(found.force, found.points / self.count)
+
+    @_asked
+    def noise(self, point: Vector, sizes: Vector) -> Noise:
+        """What the forces change by when the last digits of numbers of these `sizes` do."""
+        _, pulls, pushes = self._answers(point)
+        largest = EPSILON * np.abs([pulls, pushes])
+        for jitter in jitters(sizes * _JITTER):
+            np.maximum(largest, np.abs(np.subtract(self._answers(point + jitter)[1:], (pulls, pushes))), out=largest)
+        largest[1] += largest[0]
+        most = self.world.max(largest.max(axis=1).ravel())
+        shares = largest / np.where(most > 0, most, 1.0).reshape(2, 1, -1)  # their squares cannot underflow
+        return Noise(*np.split(most * np.sqrt(self.world.sum(np.square(shares).sum(axis=1).ravel())), 2))
+
+    @_asked
+    def normals(self, point: Vector) -> Normals:
+        return self._added_up(point - self._projected(np.tile(point, (len(self.x), 1))))
+
+    @_asked
+    def far_normals(self, point: Vector, least: Vector, reach: float) -> Normals:
+        """The same, without their entries below `least`, and then as seen from `reach` times as far out."""
+        nearest = self._projected(np.tile(point, (len(self.x), 1)))
+        normals = point - nearest
+        far = nearest + reach * np.where(np.abs(normals) > least, normals, 0.0)
+        return self._added_up((far - self._projected(far)) / reach)
+
+    @_asked
+    def agents_away(self, point: Vector, least: float) -> list[str]:
+        """Those whose sets are more than `least` from the point in some entry."""
+        gaps = np.abs(point - self._projected(np.tile(point, (len(self.x), 1)))).max(axis=1)
+        own = [self.label(row) for row in np.flatnonzero(gaps > least).tolist()]
+        return [label for theirs in self.world.gather(own) for label in theirs]
+
+    def _added_up(self, normals: Rows) -> Normals:
+        found = sum_by_name(self.world, total=normals.sum(axis=0), sizes=np.abs(normals).sum(axis=0))
+        return Normals(found.total, found.sizes, float(self.world.max(np.abs(normals).max(keepdims=True)[0])[0]))
+
+    def _farthest(self, moves: Rows) -> Vector:
+        return self.world.max(np.nan_to_num(np.abs(self.views(moves)).max(axis=0), nan=np.inf, posinf=np.inf))
+
+    def _points(self, point: Vector) -> Rows:
+        return self._resolved(point + (self.argument - self.x), self.steps)
+
+    def _answers(self, point: Vector) -> tuple[Rows, Rows, Rows]:
+        """pᵢ, Gᵢpᵢ and ξᵢ."""
+        points = self._points(point)
+        return points, self._measured(points), (point + (self.argument - self.x) - points) / self.steps[:, None]
+
+    def _projected(self, points: Rows) -> Rows:
+        return self._resolved(points, _VANISHING * self.steps)
+
+    def _resolved(self, argument: Rows, steps: Vector) -> Rows:
+        return _attempt(lambda out: self.block.resolve(argument, steps, out), argument)
+
+    def _measured(self, points: Rows) -> Rows:
+        return _attempt(lambda out: self.block.measure(points, out), points)
+
+
+def jitters(sizes: Vector) -> Rows:
+    """A few changes of about these sizes and their opposites, the same in every run."""
+    random = np.random.default_rng(0)
+    shape = (_JITTERS, sizes.size)
+    changes = sizes * random.uniform(0.5, 1.0, shape) * random.choice([-1.0, 1.0], shape)
+    return np.vstack([changes, -changes])
+
+
+def _attempt(fill: Callable[[Rows], None], given: Rows) -> Rows:
+    out = np.empty_like(given)
+    try:
+        if np.isfinite(given).all():
+            fill(out)
+            return out
+    except AgentFault:  # a fault on the run's path comes again, and names its agent
+        pass
+    return np.full_like(given, np.nan)
