@@ -73,6 +73,14 @@ def test_units_and_offsets_change_neither_rounds_nor_predictions(fit, kind, metr
         np.testing.assert_allclose(twisted @ result.x[:-1] + result.x[-1], expected, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("metric", METRICS)
+def test_an_offset_of_the_target_costs_no_digits(fit, metric):
+    features, targets = DIABETES[0][:, :4], DIABETES[1]
+    result = fit(features, targets + 1e12, metric=metric)
+    np.testing.assert_allclose(result.x[:-1], LinearRegression().fit(features, targets).coef_, rtol=1e-5)
+    assert result.status == "converged" and result.metrics["consensus_error"] < 1e-2
+
+
 def test_sparse_rows_with_a_column_of_timestamps(tmp_path):
     random = np.random.default_rng(0)
     features = sparse.random_array((200, 30), density=0.1, rng=random).toarray() * np.logspace(-6, 6, 30)

@@ -49,22 +49,18 @@ class LeastSquares(Model):
     def _columns(self) -> ColumnMetric:
         """Collective on first use."""
         l2 = self.keys.l2 * self.penalised
-        return ColumnMetric(self.site, self.own, self.keys.intercept, most_curvature(self.logistic), l2)
+        return ColumnMetric(self.site, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
 
     def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
-        keys, site = self.keys, self.site
+        keys, site, self._level = self.keys, self.site, self._mean_target()
         if metric == "full":
             self._full = HessianMetric(
                 site, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
             )
-            self._level = self._mean_target()
             return self._full.block, self._full
-        chosen = Metric()
-        if not keys.standardize:  # which has done the same
-            chosen = columns = self._columns
-            share = self.penalised / site.count
-            l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
-            block, self._level = LossBlock(columns.examples, self.logistic, l1, l2), self._mean_target()
+        chosen, share = self._columns, self.penalised / site.count
+        l1, l2 = keys.l1 * share * chosen.scales, keys.l2 * share * chosen.scales * chosen.scales
+        block = LossBlock(chosen.examples, self.logistic, l1, l2)
         if block.dim <= _WIDEST_FOR_FULL:
             chosen.advice_if_slow = (
                 'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
@@ -73,7 +69,7 @@ class LeastSquares(Model):
         return block, chosen
 
     def _mean_target(self) -> float:
-        """Where the intercept starts, so that an offset of the target costs no rounds."""
+        """Where the intercept starts."""
         if self.logistic or not self.keys.intercept:
             return 0.0
         sums = np.array([[own.sum()] for own in np.split(self.own.targets, self.own.offsets[1:-1])])

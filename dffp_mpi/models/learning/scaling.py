@@ -15,9 +15,10 @@ _ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less of its mean
 
 
 class ColumnMetric(Metric):
-    """xⱼ = scalesⱼ·uⱼ, and the intercept, which is last, also takes −means·x.
+    """xⱼ = scalesⱼ·uⱼ, and the intercept, which is last, also takes level − means·x.
 
     Args:
+        level: is taken off the targets, so that their offset costs no digits.
         curvature: the most that the loss has.
         l2: the whole penalty, by coefficient.
 
@@ -28,7 +29,9 @@ class ColumnMetric(Metric):
 
     name = "diagonal"
 
-    def __init__(self, site: Site, examples: Examples, intercept: bool, curvature: float, l2: Vector) -> None:
+    def __init__(
+        self, site: Site, examples: Examples, intercept: bool, level: float, curvature: float, l2: Vector
+    ) -> None:
         width = examples.center.size
         centred = (np.arange(width) < width - 1) & intercept
         stored_means, deviations = _moments(site, examples)
@@ -37,14 +40,15 @@ class ColumnMetric(Metric):
         self.spreads = np.hypot(deviations, means - self.means)
         stiffness = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
         self.scales = 1 / np.where(stiffness > 0, stiffness, 1.0)
-        self.stored, self.numbers_shared = examples, 3 * width
+        self.stored, self._level, self.numbers_shared = examples, level, 3 * width
         self._center, self._deviations = np.where(centred, stored_means, examples.center), deviations
         self._factors = self.scales * (self.spreads > 0)
 
     @cached_property
     def examples(self) -> Examples:
         """The rows in the variables u."""
-        return _rescaled(self.stored, self._center, self._factors, self._deviations)
+        levelled = replace(self.stored, targets=self.stored.targets - self._level)
+        return _rescaled(levelled, self._center, self._factors, self._deviations)
 
     def dense_part(self, rows: slice, columns: Indices) -> Rows:
         """Of `examples`, without building them."""
@@ -54,12 +58,12 @@ class ColumnMetric(Metric):
 
     def to_user(self, u: Points) -> Points:
         x = u * self.scales
-        x[..., -1] -= (x * self.means).sum(axis=-1)
+        x[..., -1] += self._level - (x * self.means).sum(axis=-1)
         return x
 
     def from_user(self, x: Points) -> Points:
         u = x.copy()
-        u[..., -1] += (x * self.means).sum(axis=-1)
+        u[..., -1] -= self._level - (x * self.means).sum(axis=-1)
         return u / self.scales
 
     def force_to_user(self, force: Points) -> Points:
