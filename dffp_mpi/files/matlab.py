@@ -17,7 +17,7 @@ from dffp_mpi.files.source import Source
 
 MARK = re.compile(rb"MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)", re.S)
 _HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINER_CLASSES = {1, 2, 3, 16, 17}
 _SPARSE, _OPAQUE = 5, 17
@@ -82,6 +82,10 @@ def _check_matrix(kind: int, body: memoryview, order: str, depth: int) -> None:
         expected = (4 if array_class == _SPARSE else 2) + bool(word & _COMPLEX)
         if len(parts) != expected or any(kind not in _PLAIN_TYPES for kind, _ in parts):
             raise ValueError("a variable's numbers are broken")
+    if array_class == _SPARSE and parts[2][0] == _INT32:
+        starts = np.frombuffer(parts[2][1], f"{order}i4").astype(np.int64)
+        if np.diff(starts, prepend=0).min() < 0:
+            raise ValueError("a sparse matrix's columns are out of order")
     for kind, part in parts:
         if kind not in _PLAIN_TYPES:
             _check_matrix(kind, part, order, depth + 1)
