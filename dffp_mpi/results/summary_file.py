@@ -126,10 +126,13 @@ def checked(value: Any, schema: type[Schema], path: Path) -> Schema:
 
 def read_summary(path: Path) -> tuple[Summary, dict[str, Any]]:
     """The checked keys, and the whole content."""
+    text = read_text(path)
     try:
-        content = json.loads(text) if (text := read_text(path)).strip() else None
+        content = json.loads(text) if text.strip() else None
     except json.JSONDecodeError as error:
         raise damaged(path, f"it stops being JSON at line {error.lineno}") from None
+    except ValueError:
+        raise damaged(path, "it has a number of thousands of digits") from None
     except RecursionError:
         raise damaged(path, "it is nested too deeply") from None
     if content is None:

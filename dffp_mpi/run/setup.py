@@ -85,7 +85,7 @@ def set_up(job: Job, world: World) -> Setup:
         if isinstance(parameters, AutoParameters) and parameters.metric != "none" and _may_restate(job, world):
             block, metric = problem.model.restate(block, parameters.metric)
             if parameters.metric == "full" and metric.name != "full":
-                site.notes.append(f'metric = "full" is for a learning kind without l1. This run uses "{metric.name}".')
+                site.notes.append(f'metric = "full" is for a learning kind. This run uses "{metric.name}".')
         start = problem.model.start(block.dim)
 
     notes += dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs)

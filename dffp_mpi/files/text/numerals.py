@@ -26,7 +26,7 @@ NUMBERED_NAME = re.compile(
 )
 DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|\d{1,2}:\d\d|\d{4}[-/ ]?[QWM]\d|\d{4}-\d\d$")
 MONTH = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
-NUMBER_START = re.compile(r"[(\[<>~=']?\s*[-+−–]?[$€£¥]?\s*[.,]?\d")
+NUMBER_START = re.compile(r"[(\[<>~=']?\s*+[-+−–]?[$€£¥]?\s*+[.,]?\d")
 
 
 def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
