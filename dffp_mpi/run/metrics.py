@@ -78,7 +78,9 @@ class Gauge:
         mean = self._points[:] = first.points / setup.site.count
         block.measure(self._points, self._values)
         squares = _sum_at_mean(method.x, mean, self._values, total)
-        user_squares = squares if metric.name == "none" else np.square(metric.to_user(method.x - mean)).sum()
+        user_squares = squares
+        if metric.name != "none":
+            user_squares = np.square(metric.to_user(method.x) - metric.to_user(mean)).sum()
         second = sum_by_name(
             setup.world, total=total, squares=squares, user_squares=user_squares, sums=np.asarray(own_sums)
         )

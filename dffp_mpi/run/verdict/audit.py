@@ -111,7 +111,9 @@ class Audit:
         """By entry: its last digit, or what the last digits of the others and of the forces make of it."""
         probe, changes = self.probe, jitters(_MAGNIFIED * (EPSILON * np.abs(self.mean) + moved_by_noise))
         moves = np.max([probe.moves(self.mean + change, self.mean) for change in changes], axis=0) / _MAGNIFIED
-        return np.maximum(np.where(np.isfinite(moves), moves, 0.0), EPSILON * np.abs(probe.views(self.mean)))
+        sizes = np.abs(probe.views(self.mean))
+        sizes[: self.mean.size] = np.abs(probe.metric.to_user(self.mean))
+        return np.maximum(np.where(np.isfinite(moves), moves, 0.0), EPSILON * sizes)
 
     def _floor(self, round_off: Vector, shown: Any) -> Vector:
         """What is enough whatever the entry's scale. An entry that tends to 0 has the last digit of its start."""

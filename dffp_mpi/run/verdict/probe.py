@@ -93,8 +93,11 @@ class Probe:
         return self.world.broadcast(found)
 
     def views(self, points: Points) -> Points:
-        """The entries in the user's variables, and then in the method's if these differ."""
-        return points if self.metric.name == "none" else np.concatenate([self.metric.to_user(points), points], axis=-1)
+        """The entries in the user's variables, less any shift, and then in the method's if these differ."""
+        if self.metric.name == "none":
+            return points
+        shift = self.metric.to_user(np.zeros(points.shape[-1]))
+        return np.concatenate([self.metric.to_user(points) - shift, points], axis=-1)
 
     @_asked
     def survey(self) -> Any:
