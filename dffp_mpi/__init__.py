@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dffp_mpi import moved as _moved
 from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.transport import ending as _ending
 from dffp_mpi.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ _HOMES = {
 }
 
 _moved.keep_importable()
+_ending.watch_for_failure()
 
 
 def __getattr__(name: str) -> Any:

@@ -13,8 +13,8 @@ from dffp_mpi.cli.problem_flags import add_problem_flags, fallback_agents, job_f
 from dffp_mpi.cli.ranks import work_as_rank
 from dffp_mpi.errors import InputError
 from dffp_mpi.run.job import Job
-from dffp_mpi.transport.environment import under_launcher
 from dffp_mpi.transport.installation import find_installation, is_open_mpi_launcher, loaded_files
+from dffp_mpi.transport.launchers import under_launcher
 from dffp_mpi.version import VERSION
 
 if TYPE_CHECKING:

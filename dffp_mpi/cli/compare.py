@@ -1,6 +1,7 @@
 """`dffp compare`."""
 
 import argparse
+import os
 import re
 import shlex
 from contextlib import ExitStack
@@ -14,8 +15,10 @@ from dffp_mpi.files.hints import counted
 from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.run.job import AGENTS, ROUNDS, TOL
-from dffp_mpi.transport.environment import say, under_launcher, usable_cores
+from dffp_mpi.transport.environment import say, usable_cores
 from dffp_mpi.transport.installation import find_installation
+from dffp_mpi.transport.launchers import under_launcher
+from dffp_mpi.transport.leftovers import OWN_RANKS
 
 if TYPE_CHECKING:
     from dffp_mpi.compare.printed import Printed
@@ -97,6 +100,7 @@ def _choose_processes(arguments: argparse.Namespace, world: "World") -> tuple[in
             raise InputError(f"{flag} is {value}. Give a number from 1 to {most}.")
     if (ranks := ranks or 1) > 1:
         find_installation()
+        os.environ[OWN_RANKS] = "1"
     return ranks, jobs or max(1, usable_cores() // ranks)
 
 

@@ -13,7 +13,8 @@ from dffp_mpi.run.consistency import require_same
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.setup import Setup, blaming, set_up
-from dffp_mpi.transport.environment import THREAD_VARIABLES, own_cores
+from dffp_mpi.transport.cores import Cores, count_cores, own_cores
+from dffp_mpi.transport.environment import THREAD_VARIABLES
 from dffp_mpi.transport.world import World
 
 _NAMES_SHOWN = 4
@@ -21,7 +22,7 @@ _NAMES_SHOWN = 4
 
 class _Rank(NamedTuple):
     number: int
-    cores: set[int]
+    cores: Cores
     threads: int
 
 
@@ -38,7 +39,7 @@ def check_hosts(job: Job, world: World) -> None:
 
 
 def _judge_host(host: str, ranks: list[_Rank]) -> None:
-    cores, threads = len(set().union(*(rank.cores for rank in ranks))), sum(rank.threads for rank in ranks)
+    cores, threads = count_cores(rank.cores for rank in ranks), sum(rank.threads for rank in ranks)
     numbers = as_ranges([rank.number for rank in ranks])
     found = f"{host} has rank{'s' * (len(ranks) > 1)} {numbers} on {counted(cores, 'core')}"
     if len(ranks) > cores:

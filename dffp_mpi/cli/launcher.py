@@ -11,6 +11,7 @@ from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem_file import problem_path, read_problem
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, THREAD_VARIABLES, say, usable_cores
 from dffp_mpi.transport.installation import find_installation
+from dffp_mpi.transport.leftovers import OWN_RANKS
 from dffp_mpi.transport.supervision import SUPERVISED
 
 _MOST_RANKS_A_CORE = 256
@@ -25,13 +26,15 @@ def launch_if_needed(arguments: argparse.Namespace, job: Job) -> int | None:
         ranks = _ranks_on_hosts(arguments.ranks, job, sum(slots.values()))
         return _launch(ranks, fill_slots(slots, ranks), arguments.words, job)
     ranks = _ranks_here(arguments.ranks, job)
+    if ranks > 1 and (nodes := os.environ.get("SLURM_JOB_NUM_NODES", "1")) != "1":
+        say(f"note: all ranks start on this host. To use the {nodes} nodes of the allocation, start dffp with srun.")
     return _launch(ranks, None, arguments.words, job) if ranks > 1 else None
 
 
 def _launch(ranks: int, hosts: dict[str, int] | None, words: list[str], job: Job) -> int:
     from dffp_mpi.cli.supervisor import supervise
 
-    environment = os.environ | {FALLBACK_AGENTS: str(job.fallback_agents), SUPERVISED: "1"}
+    environment = os.environ | {FALLBACK_AGENTS: str(job.fallback_agents), SUPERVISED: "1", OWN_RANKS: "1"}
     environment["DFFP_TERMINAL"] = str(int(sys.stderr.isatty()))
     exported = [name for name in environment if hosts and name.startswith(_EXPORTED)]
     mpiexec = find_installation().command(ranks, hosts, exported)

@@ -3,7 +3,6 @@
 import argparse
 import atexit
 import gc
-import os
 import signal
 import sys
 import time
@@ -12,10 +11,19 @@ from importlib import import_module
 from typing import NoReturn
 
 from dffp_mpi.cli.failure import report_error
+from dffp_mpi.cli.streams import shield_streams, why_output_was_lost
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.run.signals import stop_signals
-from dffp_mpi.transport.environment import launched_rank, limit_threads, under_launcher
+from dffp_mpi.transport.ending import expect_failure
+from dffp_mpi.transport.environment import limit_threads, say
+from dffp_mpi.transport.launchers import (
+    forget_launcher,
+    launched_rank,
+    note_if_cut_off,
+    started_by_launcher_itself,
+    under_launcher,
+)
 from dffp_mpi.version import VERSION
 
 # Each is a module of this package with `add_arguments(parser)` and `execute(arguments) -> int`.
@@ -53,6 +61,15 @@ def main(words: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     for number in stop_signals():
         signal.signal(number, _interrupt)
+    shield_streams()
+    expect_failure(True)  # the ranks of a command agree on its exit code
+    code = _execute(words)
+    if cause := why_output_was_lost():
+        say(f"error: stdout could not be written: {cause}. Any result files are whole.")
+    return code or int(bool(cause))
+
+
+def _execute(words: list[str]) -> int:
     try:
         arguments, unknown = build_parser(words[:1]).parse_known_args(words)
         if unknown:
@@ -60,20 +77,27 @@ def main(words: Sequence[str] | None = None) -> int:
             hint = nearest(unknown[0].partition("=")[0], flags)
             raise InputError(f"The argument '{unknown[0]}' is unknown.{hint} See '{arguments.parser.prog} --help'.")
         arguments.words = words
+        _choose_job(arguments)
         return import_module(f"dffp_mpi.cli.{arguments.command}").execute(arguments)
     except (InputError, AgentError, KeyboardInterrupt) as error:
         if under_launcher() and words[:1] in (["run"], ["check"]):
             from dffp_mpi.cli.ranks import refuse_together
 
             return refuse_together(error)
-        speaks = launched_rank() == 0 or not under_launcher()
+        speaks = launched_rank() == 0
         code = report_error(error, speaks)
         if not speaks:
             time.sleep(1.0)  # the launcher may end rank 0, unheard, at the first exit
         return code
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
+
+
+def _choose_job(arguments: argparse.Namespace) -> None:
+    """Stay a rank of the launcher's job, or become a process on its own."""
+    ranks = getattr(arguments, "ranks", None)
+    if ranks is None:
+        note_if_cut_off()
+    if not under_launcher() or (ranks == 1 and not started_by_launcher_itself()):
+        forget_launcher()
 
 
 def _interrupt(number: int, frame: object) -> NoReturn:

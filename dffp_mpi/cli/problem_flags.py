@@ -8,6 +8,7 @@ from pathlib import Path
 from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.run.job import AGENTS, Job
+from dffp_mpi.run.processes import agents_by_default
 
 FALLBACK_AGENTS = "DFFP_FALLBACK_AGENTS"  # set for ranks that `dffp` started, whose number is no choice of agents
 
@@ -72,4 +73,4 @@ def job_from(arguments: argparse.Namespace) -> Job:
 
 def fallback_agents(ranks: int) -> int:
     """Under a launcher."""
-    return int(os.environ.get(FALLBACK_AGENTS, ranks))
+    return int(os.environ.get(FALLBACK_AGENTS) or agents_by_default(ranks))

@@ -13,7 +13,8 @@ from dffp_mpi.cli.failure import report_error
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.run.job import STALL_LIMIT
 from dffp_mpi.run.signals import stop_signals, stopping_on_signals
-from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, is_first_on_host, under_launcher
+from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT
+from dffp_mpi.transport.launchers import find_launch, under_launcher
 from dffp_mpi.transport.supervision import SUPERVISED, tell_supervisor
 
 if TYPE_CHECKING:
@@ -74,8 +75,11 @@ def refuse_together(error: BaseException) -> int:
 
 def _refuse_alone(error: InputError) -> int:
     """The ranks cannot meet, so none knows whether the other hosts have the same trouble."""
-    code = report_error(InputError(f"on host {socket.gethostname()}: {error}"), is_first_on_host())
-    if is_first_on_host():
+    launch = find_launch()
+    # Where the launcher gives no size, rank 0 cannot tell that others are missing.
+    speaks = launch is None or launch.rank_on_host == 0 or (launch.size is None and launch.rank == 1)
+    code = report_error(InputError(f"on host {socket.gethostname()}: {error}"), speaks)
+    if speaks:
         tell_supervisor("aborted", code)
     else:
         time.sleep(2.0)  # the launcher may end the speaker, unheard, at the first exit

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from dffp_mpi.transport.environment import launched_rank, under_launcher
+from dffp_mpi.transport.launchers import launched_rank
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    if under_launcher() and launched_rank() != 0:
+    if launched_rank() != 0:
         return 0  # one rank writes the files
     from dffp_mpi.report.destination import Destination
     from dffp_mpi.results.load_run import load_run

@@ -15,7 +15,8 @@ from dffp_mpi.cli.problem_flags import add_problem_flags, fallback_agents, job_f
 from dffp_mpi.cli.ranks import work_as_rank
 from dffp_mpi.results.layout import SUMMARY
 from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
-from dffp_mpi.transport.environment import say, under_launcher
+from dffp_mpi.transport.environment import say
+from dffp_mpi.transport.launchers import under_launcher
 
 if TYPE_CHECKING:
     from dffp_mpi.results.result import Result

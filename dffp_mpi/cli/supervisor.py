@@ -14,13 +14,14 @@ from contextlib import suppress
 import psutil
 
 from dffp_mpi.errors import AgentError
-from dffp_mpi.run.processes import tie_to_parent
+from dffp_mpi.run.processes import kill_job, tie_to_parent
 from dffp_mpi.run.signals import stop_signals
 from dffp_mpi.transport.environment import say
 from dffp_mpi.transport.supervision import EVENT, MARK
 
 # Seconds that mpiexec gets to end by itself. It would wait for ever for a host that it cannot reach.
 _TIME_TO_END = {b"ended": 30.0, b"aborted": 5.0}
+_GO_ON = "Any checkpoint is whole: go on with --resume."
 
 
 def supervise(command: Sequence[str], environment: Mapping[str, str], hosts: Iterable[str], start_limit: float) -> int:
@@ -32,6 +33,7 @@ def supervise(command: Sequence[str], environment: Mapping[str, str], hosts: Ite
         command,
         env=environment,
         stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,  # a reader that went away would end mpiexec
         stderr=subprocess.PIPE,
         start_new_session=True,  # out of reach of the terminal's Ctrl-C, on which Open MPI kills the ranks
         preexec_fn=tie_to_parent,
@@ -61,6 +63,8 @@ class _Watch:
         self._joined = False
         self._code: int | None = None
         self._held = b""
+        assert mpiexec.stdout and mpiexec.stderr
+        self._pipes = {mpiexec.stdout.fileno(): self._relay_stdout, mpiexec.stderr.fileno(): self._relay_stderr}
 
     def until_the_end(self, received: list[int]) -> int:
         stopping = False
@@ -81,14 +85,21 @@ class _Watch:
         return self._code
 
     def _relay(self, timeout: float) -> bool:
-        """Pass on what has come on stderr, but for the events in it. Returns whether anything came."""
-        assert self._mpiexec.stderr
-        pipe = self._mpiexec.stderr.fileno()
-        if not select.select([pipe], [], [], timeout)[0]:
-            return False
-        if not (new := os.read(pipe, 65536)):
-            time.sleep(timeout / 10)
-            return False
+        """Pass on what has come. Returns whether anything did."""
+        ready = select.select(list(self._pipes), [], [], timeout if self._pipes else timeout / 10)[0]
+        for pipe in ready:
+            if new := os.read(pipe, 65536):
+                self._pipes[pipe](new)
+            else:
+                del self._pipes[pipe]
+        return bool(ready)
+
+    def _relay_stdout(self, new: bytes) -> None:
+        sys.stdout.buffer.write(new)
+        sys.stdout.flush()
+
+    def _relay_stderr(self, new: bytes) -> None:
+        """But for the events in it."""
         text = self._held + new
         while event := EVENT.search(text):
             self._show(text[: event.start()])
@@ -98,7 +109,6 @@ class _Watch:
         cut = len(text) if cut < 0 or b"\n" in text[cut:] else cut
         self._show(text[:cut])
         self._held = text[cut:]
-        return True
 
     def _show(self, text: bytes) -> None:
         if not self._code:  # after the ranks' own message come only its echoes
@@ -122,11 +132,13 @@ class _Watch:
                 f"The ranks had not all started after {self._start_limit:g} s. {self._advice} "
                 "If they are just slow, raise --stall-limit."
             )
+        if code < 0:
+            return f"mpiexec was ended by signal {-code} ({signal.strsignal(-code)}). {_GO_ON}"
         if not self._joined:
             return f"mpiexec ended with {code} before all ranks had started. {self._advice}"
         return (
             f"A rank was killed or crashed (mpiexec ended with {code}). If memory ran out, use fewer ranks or more "
-            "nodes. Any checkpoint is whole: go on with --resume."
+            f"nodes. {_GO_ON}"
         )
 
     def _find_processes(self) -> None:
@@ -137,6 +149,4 @@ class _Watch:
     def kill_all(self) -> None:
         self._find_processes()
         # Parents first, so that they do not report their children's deaths.
-        for process in sorted(self._processes, key=lambda process: (process.pid != self._mpiexec.pid, process.pid)):
-            with suppress(psutil.Error):
-                process.kill()
+        kill_job(sorted(self._processes, key=lambda process: (process.pid != self._mpiexec.pid, process.pid)))

@@ -1,11 +1,26 @@
-"""Leave no child process behind."""
+"""The processes of a run: how many agents they stand for, and how to leave none behind."""
 
 import ctypes
 import signal
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from dffp_mpi.run.job import AGENTS
+from dffp_mpi.transport.launchers import find_launch
+from dffp_mpi.transport.leftovers import files_of_job, remove
+
+if TYPE_CHECKING:
+    import psutil
 
 _SET_PARENT_DEATH_SIGNAL = 1
+
+
+def agents_by_default(ranks: int) -> int:
+    """One a rank, where the user chose the ranks."""
+    launch = find_launch()
+    return ranks if ranks > 1 or (launch and launch.size == 1) else AGENTS
 
 
 def tie_to_parent() -> None:
@@ -19,6 +34,16 @@ def kill_tree(pid: int) -> None:
 
     with suppress(psutil.Error):
         top = psutil.Process(pid)
-        for process in [top, *top.children(recursive=True)]:
-            with suppress(psutil.Error):
-                process.kill()
+        kill_job([top, *top.children(recursive=True)])
+
+
+def kill_job(processes: "Iterable[psutil.Process]") -> None:
+    """In this order, and remove MPI's files, which they then cannot."""
+    import psutil
+
+    running = [process for process in processes if process.is_running()]  # another may have an ended one's id
+    files = files_of_job(process.pid for process in running)
+    for process in running:
+        with suppress(psutil.Error):
+            process.kill()
+    remove(files)

@@ -8,11 +8,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dffp_mpi.operators.agent import Agent
-from dffp_mpi.results.result import Result
-from dffp_mpi.run.job import AGENTS, ROUNDS, STALL_LIMIT, TOL, Job
+from dffp_mpi.results.result import EXIT_CODES, Result
+from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
+from dffp_mpi.run.processes import agents_by_default
 from dffp_mpi.run.session import run_job
-from dffp_mpi.transport.environment import under_launcher
+from dffp_mpi.transport.ending import expect_failure
 from dffp_mpi.transport.joining import join_world
+from dffp_mpi.transport.launchers import note_if_cut_off
 
 
 def solve(
@@ -79,9 +81,12 @@ def solve(
         stall_limit=stall_limit,
         progress=progress,
     )
+    note_if_cut_off()
     with join_world(comm) as world:
-        job.fallback_agents = world.size if world.size > 1 or under_launcher() else AGENTS
+        job.fallback_agents = agents_by_default(world.size)
+        expect_failure(True)  # whatever the run raises, it raises on all its ranks
         result = run_job(job, world)
+        expect_failure(EXIT_CODES[result.status] != 0)
     if result.status == "interrupted":
         raise KeyboardInterrupt(result.message)
     return result

@@ -13,7 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from dffp_mpi.errors import InputError
+from dffp_mpi.transport import proc
 from dffp_mpi.transport.environment import NO_LIBRARY
+
+_SCHEDULERS = "slurm,tm,pbs,lsf,gridengine,alps,pals"  # those whose allocations Open MPI would fill
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Installation:
     vendor: str
     version: str
     mpiexec: str
+    is_hydra: bool = False  # the launcher of MPICH and its relatives
 
     @property
     def is_open_mpi(self) -> bool:
@@ -30,7 +34,7 @@ class Installation:
         """What starts `ranks` ranks, however few the cores and whoever the user.
 
         Args:
-            hosts: how many go to each, in order. By default all start here.
+            hosts: how many go to each, in order. By default all start here, also inside a scheduler's allocation.
             exported: the variables that other hosts need. MPICH passes on all.
         """
         flags = []
@@ -41,6 +45,10 @@ class Installation:
         if hosts:
             listed = ",".join(f"{host}:{count}" for host, count in hosts.items())
             flags += ["--host", listed, "--map-by", "slot"] if self.is_open_mpi else ["-hosts", listed]
+        elif self.is_open_mpi:
+            flags += ["--host", f"localhost:{ranks}", "--mca", "ras", f"^{_SCHEDULERS}"]
+        elif self.is_hydra:
+            flags += ["-launcher", "fork", "-hosts", "localhost"]
         return [self.mpiexec, *flags, "-n", str(ranks)]
 
 
@@ -61,8 +69,7 @@ def load_library() -> Any:
 
 def loaded_files(stem: str = "libmpi(?:ch)?") -> list[str]:
     """The paths of this process's shared libraries of that name, where the system tells."""
-    maps = Path("/proc/self/maps")
-    return re.findall(rf"/.*/{stem}\.so[.\d]*", maps.read_text(errors="replace")) if maps.exists() else []
+    return [path for path in proc.mapped_files(os.getpid()) if re.search(rf"/{stem}\.so[.\d]*$", path)]
 
 
 @cache
@@ -71,7 +78,8 @@ def find_installation() -> Installation:
     is_open_mpi = vendor == "Open MPI"
     for mpiexec in _candidates("openmpi" if is_open_mpi else "mpich"):
         if is_open_mpi_launcher(mpiexec) is is_open_mpi:
-            return Installation(vendor, ".".join(map(str, version)), mpiexec)
+            is_hydra = bool(re.search(r"HYDRA|Intel\(R\) MPI", _version_of(mpiexec) or ""))
+            return Installation(vendor, ".".join(map(str, version)), mpiexec, is_hydra)
     raise InputError(
         f"mpi4py loads {vendor}, but no mpiexec of that MPI was found. Put its bin folder on PATH, "
         "or run in one process with --ranks 1."
@@ -80,11 +88,17 @@ def find_installation() -> Installation:
 
 def is_open_mpi_launcher(mpiexec: str) -> bool | None:
     """None if it does not run."""
+    version = _version_of(mpiexec)
+    return None if version is None else bool(re.search(r"Open MPI|OpenRTE|open-mpi", version))
+
+
+@cache
+def _version_of(mpiexec: str) -> str | None:
     try:
         answer = subprocess.run([mpiexec, "--version"], capture_output=True, text=True, timeout=20, check=True)
     except (OSError, subprocess.SubprocessError):
         return None
-    return bool(re.search(r"Open MPI|OpenRTE|open-mpi", answer.stdout + answer.stderr))
+    return answer.stdout + answer.stderr
 
 
 def _candidates(suffix: str) -> list[str]:

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.transport.environment import launched_size, mpi_is_running, under_launcher
 from dffp_mpi.transport.installation import load_library, loaded_files
+from dffp_mpi.transport.launchers import find_launch, mpi_is_running, pmi_socket
+from dffp_mpi.transport.leftovers import unname_own_files
 from dffp_mpi.transport.supervision import tell_supervisor
 from dffp_mpi.transport.world import World
 
@@ -15,8 +16,9 @@ from dffp_mpi.transport.world import World
 @contextmanager
 def join_world(comm: Any = None) -> Iterator[World]:
     """The ranks of `comm`, else those of the launcher, else this process alone, with no MPI loaded."""
-    if comm is None and (mpi_is_running() or (under_launcher() and launched_size() != 1)):
-        comm = _launched_ranks()
+    launch = find_launch()
+    if comm is None and (mpi_is_running() or (launch and launch.size != 1)):
+        comm = launched_ranks()
     if comm is not None and not hasattr(comm, "Get_size"):
         raise InputError(f"comm is {comm!r:.60}. Give an mpi4py communicator, or leave it out.")
     if comm is None or comm.Get_size() == 1:
@@ -25,6 +27,8 @@ def join_world(comm: Any = None) -> Iterator[World]:
         from dffp_mpi.transport.mpi import MpiWorld
 
         world = MpiWorld(comm)
+    if launch:
+        unname_own_files()
     if world.is_root:
         tell_supervisor("joined")
     try:
@@ -33,15 +37,25 @@ def join_world(comm: Any = None) -> Iterator[World]:
         world.close()
 
 
-def _launched_ranks() -> Any:
-    mpi, started = load_library(), launched_size() or 1
+def launched_ranks() -> Any:
+    mpi, launch = load_library(), find_launch()
     if not mpi.Is_initialized():
+        if mpi.get_vendor()[0] != "Open MPI":
+            _keep_one_protocol()
         if _lacks_pmix(mpi):
             raise _mismatch(mpi, "The launcher speaks PMIx, and the ranks do not")
         mpi.Init_thread()
-    if mpi.COMM_WORLD.Get_size() == 1 and started > 1:
-        raise _mismatch(mpi, f"The launcher started {started} processes, but each is rank 0 of 1")
+    if launch and mpi.COMM_WORLD.Get_size() == 1 and (launch.rank or (launch.size or 1) > 1):
+        raise _mismatch(mpi, f"The launcher started {launch.size or 'several'} processes, but each is rank 0 of 1")
     return mpi.COMM_WORLD
+
+
+def _keep_one_protocol() -> None:
+    """MPICH aborts on the variables of both. One set is then left over from the shell of `srun --pty`."""
+    if "PMI_FD" in os.environ and "PMIX_RANK" in os.environ:
+        stale = "PMIX_" if pmi_socket() else "PMI_"
+        for name in [name for name in os.environ if name.startswith(stale)]:
+            del os.environ[name]
 
 
 def _lacks_pmix(mpi: Any) -> bool:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from mpi4py import MPI
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.network.placement import Part
-from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, own_cores, say
+from dffp_mpi.transport.cores import count_cores, own_cores
+from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, say
 from dffp_mpi.transport.meetings import Meetings, Report
 from dffp_mpi.transport.stalls import StallWatch
 from dffp_mpi.transport.supervision import announce_abort
@@ -29,6 +30,7 @@ _DOZE_AFTER = 0.02
 _QUICK_POLLS = range(16)  # most waits end within these, which spare the clock and the checks of a long wait
 # How long a failed rank waits for the others to hear of it, before it aborts them.
 _GRACE_IN_ROUNDS, _GRACE_IN_SETUP = 10.0, 60.0
+LONGEST_MESSAGE = 2**30  # bytes. Before MPI 4, counts and offsets have 31 bits
 _ERRORS = {InputError: 2, AgentError: 1, KeyboardInterrupt: 130}  # with the exit code of an abort
 
 _test_all, _start_all, _clock, _yield = MPI.Request.Testall, MPI.Prequest.Startall, time.monotonic, os.sched_yield
@@ -56,7 +58,7 @@ class MpiWorld(World):
         places = self.allgather((socket.gethostname(), own_cores()))
         self.hosts = [host for host, _ in places]
         here = [cores for host, cores in places if host == self.hosts[self.rank]]
-        self._crowding = len(here) / len(set().union(*here))
+        self._crowding = len(here) / count_cores(here)
         self._watch_ring()
 
     def sum(self, values: Vector) -> Vector:
@@ -74,7 +76,8 @@ class MpiWorld(World):
         packed = _pack(value) if self.is_root else np.empty(0, dtype=np.uint8)
         (length,) = self._reduce(np.array([float(packed.size)]), False)
         packed = packed if self.is_root else np.empty(int(length), dtype=np.uint8)
-        self._wait([self._comm.Ibcast(packed)], to_the_end=True)
+        for start in range(0, packed.size, LONGEST_MESSAGE):
+            self._wait([self._comm.Ibcast(packed[start : start + LONGEST_MESSAGE])], to_the_end=True)
         return self._then_heed(value if self.is_root else pickle.loads(packed.data))
 
     def gather(self, value: Value) -> list[Value]:
@@ -82,7 +85,8 @@ class MpiWorld(World):
         lengths = self._reduce(np.where(np.arange(self.size) == self.rank, float(packed.size), 0.0), False)
         counts = lengths.astype(np.int64)
         whole = np.empty(counts.sum() if self.is_root else 0, dtype=np.uint8)
-        self._wait([self._comm.Igatherv(packed, [whole, counts] if self.is_root else None)], to_the_end=True)
+        for own_part, roots_part in self._in_parts(packed, whole, counts):
+            self._wait([self._comm.Igatherv(own_part, roots_part)], to_the_end=True)
         pieces = np.split(whole, np.cumsum(counts)[:-1]) if self.is_root else []
         return self._then_heed([pickle.loads(piece.data) for piece in pieces])
 
@@ -91,9 +95,17 @@ class MpiWorld(World):
         lengths = np.array([float(piece.size) for piece in pieces]) if pieces else np.zeros(self.size)
         counts = self._reduce(lengths, False).astype(np.int64)
         own = np.empty(counts[self.rank], dtype=np.uint8)
-        whole = [np.concatenate(pieces), counts] if pieces else None
-        self._wait([self._comm.Iscatterv(whole, own)], to_the_end=True)
+        for own_part, roots_part in self._in_parts(own, np.concatenate(pieces) if pieces else None, counts):
+            self._wait([self._comm.Iscatterv(roots_part, own_part)], to_the_end=True)
         return self._then_heed(pickle.loads(own.data))
+
+    def _in_parts(self, own: Any, whole: Any, counts: Indices) -> Iterator[tuple[Any, Any]]:
+        """The buffers of this rank and of the root for each stretch of `whole`, which has all ranks' bytes in a row."""
+        firsts = np.cumsum(counts) - counts
+        for start in range(0, int(counts.sum()), LONGEST_MESSAGE):
+            end = start + LONGEST_MESSAGE
+            begun, done = np.clip(start - firsts, 0, counts), np.clip(end - firsts, 0, counts)
+            yield own[begun[self.rank] : done[self.rank]], [whole[start:end], done - begun] if self.is_root else None
 
     def _reduce(self, values: Vector, maximum: bool) -> Vector:
         if _clock() > self.next_look:

@@ -10,8 +10,10 @@ import signal
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Literal
+
+from dffp_mpi.transport import proc
+from dffp_mpi.transport.launchers import under_launcher
 
 SUPERVISED = "DFFP_SUPERVISED"
 MARK = b"\x1edffp:"
@@ -20,7 +22,7 @@ _ABORT_TAKES = 5  # seconds at most
 
 
 def tell_supervisor(event: Literal["joined", "ended", "aborted"], code: int = 0) -> None:
-    if os.environ.get(SUPERVISED):
+    if os.environ.get(SUPERVISED) and under_launcher():  # a rank's child has the variable too
         with suppress(OSError):
             sys.stderr.flush()
             os.write(2, MARK + f"{event} {code}\n".encode())
@@ -38,6 +40,6 @@ def _end_own_daemon() -> None:
     """Open MPI's daemon on this host, which `dffp` started for this run, would stay behind a cut link."""
     parent = os.getppid()
     with suppress(OSError):
-        if Path(f"/proc/{parent}/comm").read_text().strip() in ("orted", "prted"):
+        if proc.status(parent, "Name") in ("orted", "prted"):
             time.sleep(1.0)  # it first passes on what this rank has said
             os.kill(parent, signal.SIGTERM)

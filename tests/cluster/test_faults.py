@@ -24,8 +24,10 @@ def test_an_agent_that_fails(run, trouble, named):
 
 def test_a_killed_rank_and_then_an_error_while_one_rank_sets_up(run):
     run.start("--ranks", 2)
+    files = run.files_of_mpi()
     run.rank_of(2).kill()
     run.ends(1)
+    assert files and not any(path.exists() for path in files)
     assert "A rank was killed or crashed" in run.errors()[-1]
 
     (run.folder / "pid2").unlink()

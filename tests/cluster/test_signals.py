@@ -30,6 +30,7 @@ def test_a_signal_to_the_command(run, monkeypatch, name, ranks):
 
 def test_a_signal_to_one_rank_of_the_users_own_mpiexec(run, monkeypatch):
     run.start(command=[*mpiexec(3), *DFFP, "run"])
+    assert any(path.exists() for path in run.files_of_mpi())  # this job is not ours to tidy
     run.rank_of(3).terminate()
     assert_stopped_in_order(run, monkeypatch)
 
@@ -40,13 +41,17 @@ def test_a_second_interrupt_ends_a_stuck_run(run):
     run.wait_for((run.folder / "stuck").exists)
     run.process.send_signal(signal.SIGINT)
     run.wait_for(lambda: "press Ctrl-C again" in run.stderr)
+    files = run.files_of_mpi()
     run.process.send_signal(signal.SIGINT)
     run.ends(130, 5)
+    assert files and not any(path.exists() for path in files)
     run.goes_on()
 
 
-def test_no_rank_outlives_a_killed_command(run):
+def test_no_rank_or_file_outlives_a_killed_command(run, installation):
     run.start("--ranks", 2)
+    files = run.files_of_mpi()
     run.process.kill()
     run.ends(-signal.SIGKILL)
+    assert files and (installation.is_open_mpi or not any(path.exists() for path in files))
     run.goes_on()

@@ -71,3 +71,21 @@ def test_a_killed_rank_ends_the_job(slurm, run):
     print((run.folder / "job.log").read_text())
     assert state == "FAILED" and "a rank was killed" in (run.folder / "job.log").read_text()
     run.goes_on()
+
+
+@pytest.mark.parametrize(("tasks", "plugin"), [(1, "pmi2"), (2, "none"), (2, "pmi2"), (2, "pmix")])
+def test_an_interactive_shell_is_no_rank_but_an_srun_inside_it_starts_ranks(slurm, run, installation, tasks, plugin):
+    small = "dffp run matrix-game --set size=3 --tol 1e-2 --out"
+    inner = f"srun --overlap --mpi={'pmix' if installation.is_open_mpi else 'pmi2'}"
+    (run.folder / "typed").write_text(
+        "[ -t 0 ] || exit 0\n"  # as do the shells of the other tasks, which have no input
+        f"{small} here --ranks 3\n"
+        f"sbatch --wait --nodes=1 --ntasks=1 --wrap '{small} batch --ranks 2'\n"
+        f"{inner} sh -c 'timeout 100 {small} inner; true' < /dev/null\n"
+    )
+    shell = f"srun --nodes={tasks} --ntasks={tasks} --mpi={plugin} --pty bash --norc -i typed"
+    print(slurm.call("sh", "-c", f"mkfifo keys; script -qec '{shell}' /dev/null 0<> keys"))
+    here, batch, inner = (summary(run.folder / name) for name in ("here", "batch", "inner"))
+    assert (here["agents"], here["network"]["hosts"]) == (10, ["node0"] * 3)
+    assert (batch["agents"], batch["ranks"]) == (10, 2)
+    assert tasks == 1 or (inner["agents"], inner["network"]["hosts"]) == (2, ["node0", "node1"])

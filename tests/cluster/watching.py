@@ -71,6 +71,16 @@ class Watched(ExitStack):
                     found.append(process)
         return found
 
+    def files_of_mpi(self):
+        """Those that its processes hold or have held, in the folders that all jobs share."""
+        links = [path for process in self.processes() for path in Path(f"/proc/{process.pid}/fd").iterdir()]
+        paths = [mapping.path for process in self.processes() for mapping in process.memory_maps()]
+        for link in links:
+            with suppress(OSError):
+                paths.append(str(link.readlink()))
+        shared = (path for path in paths if path.startswith(("/dev/shm/", "/tmp/hydra_")))
+        return {Path(path.removesuffix(" (deleted)")) for path in shared if "open_mpi." not in path}
+
     def ends(self, code, seconds=ENDS_WITHIN, others=list):
         """In time, with no process left, nor any of `others()`. `code` None is any but 0."""
         began = time.monotonic()

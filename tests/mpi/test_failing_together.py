@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from families import boxed_gradient
+from scipy.sparse import csr_array
 
 from dffp_mpi import Agent, AgentError, InputError, solve
 
@@ -66,8 +67,41 @@ def test_bad_input_on_one_rank_is_refused_on_all(comm):
         solve(boxed_gradient, nx.empty_graph(comm.size))
 
 
+def lazy_ring(share, size=4):
+    neighbours = np.roll(np.eye(size), 1, axis=0)
+    return (1 - 2 * share) * np.eye(size) + share * (neighbours + neighbours.T)
+
+
+# What the message names, the argument, and its values on the other ranks and on rank 2.
+DISAGREEMENTS = [
+    ("tol", "tol", 1e-4, 1e-3),
+    ("rounds", "rounds", 5, 6),
+    ("agents", "agents", 4, 5),
+    ("reference", "reference", None, False),
+    ("sample_every", "sample_every", 2, 3),
+    ("the method", "method", "ni-dffp", "nids"),
+    ("the start", "start", [0, 1], [1, 0]),
+    ("the graph", "graph", nx.cycle_graph(4), nx.path_graph(4)),
+    ("mixing", "mixing", "laplacian", "metropolis"),
+    ("mixing", "mixing", None, "metropolis"),
+    ("mixing", "mixing", lazy_ring(0.25), lazy_ring(0.25 + 1e-12)),
+    ("mixing", "mixing", csr_array(lazy_ring(0.25)), csr_array(lazy_ring(0.2))),
+    ("the keys", "parameters", {"r": 3.3}, {"r": 3.4}),
+    ("the keys", "parameters", {"long": np.zeros(2001)}, {"long": np.eye(1, 2001, 1000)[0]}),  # these print alike
+]
+
+
 def test_ranks_that_disagree_are_refused(comm):
-    with pytest.raises(InputError, match="disagree on tol"):
-        solve(boxed_gradient, tol=1e-3 if comm.rank == 2 else 1e-4)
-    with pytest.raises(InputError, match="disagree on the graph"):
-        solve(boxed_gradient, (nx.path_graph if comm.rank == 1 else nx.cycle_graph)(comm.size))
+    for named, argument, usual, odd in DISAGREEMENTS:
+        with pytest.raises(InputError, match=f"disagree on {named}.*rank 2 on"):
+            solve(boxed_gradient, **{"rounds": 5, argument: odd if comm.rank == 2 else usual})
+
+
+def test_copies_of_a_mixing_file_must_agree_but_not_their_places(comm, tmp_path):
+    def solve_with(share):
+        np.savetxt(path := tmp_path / f"w{comm.rank}.csv", lazy_ring(share, comm.size), delimiter=",")
+        return solve(boxed_gradient, mixing=path, method="ni-dffp", rounds=5, stall_limit=600 + comm.rank)
+
+    assert solve_with(0.25).rounds == 5
+    with pytest.raises(InputError, match="disagree on the mixing file"):
+        solve_with(0.2 if comm.rank == 2 else 0.25)

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -12,10 +13,17 @@ from dffp_mpi import solve
 PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider"]
 
 
-def test_the_suite_that_runs_on_every_rank():
-    done = launch([*mpiexec(4), *PYTEST_ON_RANKS, "tests/mpi"], cwd=ROOT, timeout=480)
+# Each rank has a report of its own, because mpiexec may interleave their output within a word.
+WITH_A_REPORT = 'exec "$@" --junitxml="$0/${OMPI_COMM_WORLD_RANK:-$PMI_RANK}.xml"'
+
+
+def test_the_suite_that_runs_on_every_rank(tmp_path):
+    command = [*mpiexec(4), "sh", "-c", WITH_A_REPORT, tmp_path, *PYTEST_ON_RANKS, "tests/mpi"]
+    done = launch(command, cwd=ROOT, timeout=480)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count(" passed") == 4 and " skipped" not in done.stdout, done.stdout
+    reports = [ElementTree.parse(tmp_path / f"{rank}.xml").find("testsuite").attrib for rank in range(4)]
+    assert {report[count] for report in reports for count in ("failures", "errors", "skipped")} == {"0"}, done.stdout
+    assert len({report["tests"] for report in reports}) == 1 and int(reports[0]["tests"]) > 0, done.stdout
 
 
 ONE_RANK_FAILS = {

@@ -1,0 +1,116 @@
+"""End the whole job when the user's program fails on one rank. The others would wait for that rank for ever.
+
+This is in force from the import of the package, because a program can fail before it calls `solve`.
+"""
+
+import atexit
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from types import TracebackType
+from typing import Any, NoReturn
+
+from dffp_mpi.errors import InputError
+from dffp_mpi.transport.launchers import find_launch, mpi_is_running, pmi_socket
+
+_GRACE = 2.0  # seconds for other ranks that fail to say so too
+_FUSE = 12  # seconds until a failed rank is ended by a signal, on which an mpiexec ends the others
+
+_all_know = False
+
+
+def watch_for_failure() -> None:
+    launch = find_launch()
+    if launch is None or launch.size == 1:
+        return
+    rank, show, leave = os.getpid(), sys.excepthook, sys.exit
+
+    def on_exception(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+        show(kind, error, traceback)
+        if os.getpid() == rank and _is_last_word():
+            _light_fuse()  # a thread or an exit handler may never let the program end
+
+    def on_exit(status: Any = None, /) -> NoReturn:
+        if status in (None, 0) or os.getpid() != rank or threading.current_thread() is not threading.main_thread():
+            leave(status)
+        raise _FailingExit(status)
+
+    def at_the_end() -> None:
+        if os.getpid() == rank and not _all_know and (code := _code_of_failure()):
+            _abort(code, launch.rank)
+
+    sys.excepthook, sys.exit = on_exception, on_exit
+    atexit.register(at_the_end)
+
+
+def expect_failure(on_all_ranks: bool) -> None:
+    """After a run that failed, all ranks know. They may end at their own pace, and the root may have more to write."""
+    global _all_know
+    _all_know = on_all_ranks
+
+
+class _FailingExit(SystemExit):
+    """Python tells no hook of an exit's status. But it reads `code` once no frame is left that could catch this."""
+
+    uncaught = 0
+
+    def __getattribute__(self, name: str) -> Any:
+        value = super().__getattribute__(name)
+        if name == "code" and sys._getframe().f_back is None:
+            _FailingExit.uncaught = value % 256 if isinstance(value, int) else 1
+        return value
+
+
+def _is_last_word() -> bool:
+    """Python has shown an exception that nothing caught. pytest and prompts also keep one, and go on."""
+    traceback = getattr(sys, "last_traceback", None)
+    return (
+        traceback is not None
+        and traceback.tb_frame.f_back is None
+        and not hasattr(sys, "ps1")
+        and not sys.flags.inspect
+    )
+
+
+def _code_of_failure() -> int:
+    if _is_last_word():
+        return 130 if isinstance(sys.last_value, KeyboardInterrupt) else 1
+    return _FailingExit.uncaught
+
+
+def _light_fuse() -> None:
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(signal.alarm(0) or _FUSE)
+
+
+def _abort(code: int, rank: int) -> None:
+    from dffp_mpi.transport.environment import say
+    from dffp_mpi.transport.joining import launched_ranks
+
+    loaded = sys.modules.get("mpi4py.MPI")
+    if loaded and loaded.Is_finalized():
+        return  # no rank can wait for this one any more
+    _light_fuse()
+    with suppress(AttributeError, OSError, ValueError):
+        sys.stdout.flush()
+    say(f"error: the program failed on rank {rank}, so all ranks are ended.")
+    time.sleep(_GRACE)
+    if mpi_is_running() or not _abort_without_mpi(code):
+        with suppress(InputError):
+            launched_ranks().Abort(code)
+
+
+def _abort_without_mpi(code: int) -> bool:
+    """Where the launcher allows it. To start MPI, this rank would have to wait for all others."""
+    if "OMPI_COMM_WORLD_RANK" in os.environ:
+        return True  # the exit code is enough
+    if "PMIX_RANK" not in os.environ and (launcher := pmi_socket()):
+        with suppress(OSError):
+            os.write(launcher, b"cmd=init pmi_version=1 pmi_subversion=1\n")
+            os.read(launcher, 1024)
+            os.write(launcher, f"cmd=abort exitcode={code}\n".encode())
+            return True
+    return False

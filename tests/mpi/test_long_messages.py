@@ -1,0 +1,34 @@
+"""MPI before version 4 counts in 31 bits. Here the limit is made small."""
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.mpi(min_size=4)
+
+
+def piece(rank):
+    return np.random.default_rng(rank).bytes([700, 0, 5000, 31][rank % 4])
+
+
+@pytest.mark.parametrize("limit", [17, 1000, 5000])
+def test_objects_of_any_length_go_in_short_messages(comm, monkeypatch, limit):
+    from mpi4py import MPI
+
+    from dffp_mpi.transport import mpi
+
+    def limited(name):
+        def call(self, *buffers):
+            arrays = [buffer[0] if isinstance(buffer, list) else buffer for buffer in buffers if buffer is not None]
+            assert max(array.nbytes for array in arrays) <= limit
+            return getattr(MPI.Intracomm, name)(self, *buffers)
+
+        return call
+
+    monkeypatch.setattr(mpi, "LONGEST_MESSAGE", limit, raising=False)
+    calls = {name: limited(name) for name in ("Ibcast", "Igatherv", "Iscatterv")}
+    world = mpi.MpiWorld(type("Limited", (MPI.Intracomm,), calls)(comm))
+    pieces = [piece(rank) for rank in range(comm.size)]
+    assert world.gather(pieces[comm.rank]) == (pieces if world.is_root else [])
+    assert world.scatter(pieces if world.is_root else None) == pieces[comm.rank]
+    assert world.broadcast(pieces if world.is_root else None) == pieces
+    world.close()
