@@ -28,7 +28,7 @@ class Patience(IntEnum):
     """How many round-offs an error may be. Rounds pile them up, but so much is excused only once waiting has failed."""
 
     NONE = 8
-    SETTLED = 128
+    SETTLED = 16
     STALLED = 4096
 
 
@@ -98,8 +98,10 @@ class Audit:
             self._in_users_units(np.abs(survey.imbalance), np.maximum(balanced, self.patience * noise.of_force)),
         ]
         if directions and all(check.passed for check in checks):
-            pushed = accuracy * survey.forces / survey.stiffness
-            stride = np.maximum(np.maximum(allowed, _STRIDE * round_off)[-dim:], pushed)
+            # Any longer, and slopes would be taken across kinks.
+            stride = np.maximum(
+                allowed[-dim:], _STRIDE * np.maximum(round_off[-dim:], noise.of_force / survey.stiffness)
+            )
             checks.append(self._check("distance", self._distance(noise.of_force, stride, directions), allowed))
         return [*checks, self._check(PRECISION, round_off, coarsest / _NOISES)]
 
