@@ -63,18 +63,23 @@ def _ulimits() -> Iterator[int]:
             yield max(1, limit - getattr(psutil.Process().memory_info(), taken, 0))
 
 
-def _cgroup_limits() -> Iterator[int]:
+def cgroup_folders(controller: str) -> Iterator[tuple[Path, bool]]:
+    """This process's own and all above it, each with whether it is of version 1."""
     try:
         memberships = CGROUP_MEMBERSHIP.read_text().splitlines()
     except OSError:
         return
     for membership in memberships:
         _, controllers, group = membership.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
+        if controllers and controller not in controllers.split(","):
             continue
-        name = "memory.limit_in_bytes" if controllers else "memory.max"
         own = Path(group.lstrip("/"))
-        # Slurm sets the limit on the job, some levels above the task's own group.
+        # Slurm sets a limit on the job, some levels above the task's own group.
         for level in (own, *own.parents):
-            with suppress(OSError, ValueError):
-                yield int((CGROUP_ROOT / controllers / level / name).read_text())
+            yield CGROUP_ROOT / controllers / level, bool(controllers)
+
+
+def _cgroup_limits() -> Iterator[int]:
+    for folder, is_version_1 in cgroup_folders("memory"):
+        with suppress(OSError, ValueError):
+            yield int((folder / ("memory.limit_in_bytes" if is_version_1 else "memory.max")).read_text())

@@ -3,11 +3,9 @@
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
-CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
-CGROUP_ROOT = Path("/sys/fs/cgroup")
+from dffp_mpi.files.limits import cgroup_folders
 
 
 class Cores(NamedTuple):
@@ -31,15 +29,9 @@ def count_cores(processes: Iterable[Cores]) -> int:
 
 def _quotas() -> list[tuple[float, str]]:
     found = []
-    with suppress(OSError):
-        for membership in CGROUP_MEMBERSHIP.read_text().splitlines():
-            _, controllers, group = membership.split(":", 2)
-            if controllers and "cpu" not in controllers.split(","):
-                continue
-            names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            own = Path(group.lstrip("/"))
-            for folder in (CGROUP_ROOT / controllers / level for level in (own, *own.parents)):
-                with suppress(OSError, ValueError):  # no quota is "max" in version 2, and -1 in version 1
-                    quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-                    found += [(quota / period, str(folder))] * (quota > 0)
+    for folder, is_version_1 in cgroup_folders("cpu"):
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_version_1 else ("cpu.max",)
+        with suppress(OSError, ValueError):  # no quota is "max" in version 2, and -1 in version 1
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            found += [(quota / period, str(folder))] * (quota > 0)
     return found

@@ -1,11 +1,16 @@
 """`auto` where G is zero or constant, against HiGHS and known answers."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.operators import affine_set, l1, polyhedron
+from dffp_mpi.operators import l1, polyhedron
+
+CASES = runpy.run_path(Path(__file__).parents[1] / "run/verdict/cases/agents.py")
 
 
 def program(index, size=10, rows=6):
@@ -21,16 +26,6 @@ def linear_program(cost=1.0, unit=1.0, **shape):
     return make_agent
 
 
-def equations(index, count):
-    matrix = np.random.default_rng(index).normal(size=(2, 2 * count))
-    return Agent(2 * count, resolvent=affine_set(matrix, matrix.sum(axis=1)))
-
-
-def pursuit(index, count):
-    matrix = np.random.default_rng(index).normal(size=(3, 60))
-    return Agent(60, resolvent=affine_set(matrix, matrix[:, :4].sum(axis=1)) if index else l1())
-
-
 def by_highs(count, **shape):
     matrices, bounds, slopes = zip(*(program(index, **shape) for index in range(count)), strict=True)
     return linprog(sum(slopes), np.vstack(matrices), np.concatenate(bounds), bounds=(None, None)).x
@@ -40,8 +35,8 @@ def by_highs(count, **shape):
     ("make_agent", "solution", "ceiling"),
     [
         (linear_program(), by_highs(10), 1.3 * 2319),
-        (equations, np.ones(20), 12_642),
-        (pursuit, np.arange(60) < 4, 795),
+        (CASES["equations"], np.ones(20), 12_642),
+        (CASES["pursuit"], np.arange(60) < 4, 795),
     ],
 )
 def test_a_constant_g_costs_no_more_than_one_that_hides_it(make_agent, solution, ceiling):

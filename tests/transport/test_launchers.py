@@ -95,7 +95,7 @@ def test_cores_are_counted_by_affinity_and_quota(tmp_path, monkeypatch, membersh
     for name, text in (files | {"own": membership, "cpu,cpuacct/a/cpu.cfs_period_us": "100000\n"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr("dffp_mpi.transport.cores.CGROUP_MEMBERSHIP", tmp_path / "own")
-    monkeypatch.setattr("dffp_mpi.transport.cores.CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr("dffp_mpi.files.limits.CGROUP_MEMBERSHIP", tmp_path / "own")
+    monkeypatch.setattr("dffp_mpi.files.limits.CGROUP_ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(8)), raising=False)
     assert usable_cores() == cores

@@ -3,15 +3,12 @@
 from xml.etree.ElementTree import Element
 
 from dffp_mpi.files.graphs.graph import GraphFile, Records
-from dffp_mpi.files.graphs.xml_tree import required
+from dffp_mpi.files.graphs.xml_tree import only_graph, required
 from dffp_mpi.files.source import Source
 
 
 def read_gexf(source: Source, root: Element) -> GraphFile:
-    graphs = root.findall("graph")
-    if len(graphs) != 1:
-        raise source.error(f"there are {len(graphs)} <graph> elements. Export one graph.")
-    (graph,) = graphs
+    graph = only_graph(source, root)
     declared = graph.findall("attributes[@class='node']/attribute")
     meaning = {attribute.get("id"): attribute.get("title", "").lower() for attribute in declared}
     records = Records(source)

@@ -4,24 +4,22 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
-from dffp_mpi.files.graphs.xml_tree import required
+from dffp_mpi.files.graphs.xml_tree import only_graph, required
 from dffp_mpi.files.source import Source
 
 
 def read_graphml(source: Source, root: Element) -> GraphFile:
-    graphs = root.findall("graph")
-    if len(graphs) != 1:
-        raise source.error(f"there are {len(graphs)} <graph> elements. Export one graph.")
-    if graphs[0].find(".//hyperedge") is not None:
+    graph = only_graph(source, root)
+    if graph.find(".//hyperedge") is not None:
         raise source.error("the graph has hyperedges. Replace each by edges between two nodes.")
     meaning = {key.get("id"): key.get("attr.name", key.get("id", "")).lower() for key in root.findall("key")}
-    records = Records(source, directed=graphs[0].get("edgedefault") == "directed")
-    for edge in graphs[0].iter("edge"):
+    records = Records(source, directed=graph.get("edgedefault") == "directed")
+    for edge in graph.iter("edge"):
         records.links.append((required(source, edge, "source"), required(source, edge, "target"), None))
         records.directed |= edge.get("directed") == "true"
         records.weighted |= any(meaning.get(data.get("key")) in WEIGHT_NAMES for data in edge.findall("data"))
     linked = {end for link in records.links for end in link[:2]}
-    for node in graphs[0].iter("node"):
+    for node in graph.iter("node"):
         node_id = required(source, node, "id")
         # A node that only holds others is a frame in a drawing.
         if node.find("graph") is None or node_id in linked:

@@ -19,6 +19,13 @@ def required(source: Source, element: Element, attribute: str) -> str:
     return value.strip()
 
 
+def only_graph(source: Source, root: Element) -> Element:
+    graphs = root.findall("graph")
+    if len(graphs) != 1:
+        raise source.error(f"there are {len(graphs)} <graph> elements. Export one graph.")
+    return graphs[0]
+
+
 def parse(source: Source, text: str) -> Element:
     """The tree, with namespaces removed from its tags."""
     from defusedxml import DefusedXmlException, ElementTree

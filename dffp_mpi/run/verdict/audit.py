@@ -9,6 +9,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.models.base import Evidence
+from dffp_mpi.operators.resolvent import norm
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.verdict.newton import newton_step
 from dffp_mpi.run.verdict.probe import EPSILON, Probe, jitters
@@ -75,7 +76,7 @@ class Audit:
         natural = survey.pulls / self.slope if self.slope else np.zeros(apart.size)
         if self.units is not None:
             natural = np.abs(probe.views(probe.metric.from_user(self.units)))
-        noise = probe.noise(self.mean, np.maximum(np.abs(self.mean), np.minimum(natural[-dim:], _norm(self.mean))))
+        noise = probe.noise(self.mean, np.maximum(np.abs(self.mean), np.minimum(natural[-dim:], norm(self.mean))))
         slope = probe.count * self.slope or survey.stiffness
         round_off = self._round_off(noise.of_pulls / slope)
         error = np.maximum.reduce([apart, np.abs(probe.views(survey.imbalance)) / slope, round_off])
@@ -83,12 +84,13 @@ class Audit:
         digits = np.nan_to_num(survey.pulls[-dim:] * np.sqrt(probe.count) / noise.of_pulls)
         own = np.maximum(natural, round_off * np.resize(digits, natural.size))
         shown = (natural > _CLEAR * error) | (self.units is not None)
-        whole = self._norms(probe.views(self.mean))
+        sizes = np.abs(probe.views(self.mean))
+        whole = self._norms(sizes)
         is_zero = whole <= _CLEAR * self._norms(np.maximum(error, _CLEAR * round_off))
         own = np.minimum(own, np.where(is_zero, np.inf, whole))
         coarsest = np.where(shown, max(_RESOLVED, accuracy) * own, np.inf)
         allowed = np.maximum.reduce([
-            accuracy * np.minimum(natural, np.abs(probe.views(self.mean))),
+            accuracy * np.minimum(natural, sizes),
             self.tol * (np.minimum(natural, whole) if self.units is None else natural),
             np.minimum(self._floor(round_off, shown), coarsest),
         ])  # fmt: skip
@@ -107,7 +109,7 @@ class Audit:
 
     def _norms(self, entries: Vector) -> Vector:
         """For each entry, that of its whole view."""
-        return np.repeat([_norm(view) for view in entries.reshape(-1, self.mean.size)], self.mean.size)
+        return np.repeat([norm(view) for view in entries.reshape(-1, self.mean.size)], self.mean.size)
 
     def _round_off(self, moved_by_noise: Vector) -> Vector:
         """By entry: its last digit, or what the last digits of the others and of the forces make of it."""
@@ -154,10 +156,6 @@ class Audit:
         entry = int((excess[:dim] if excess.max() <= 1 or excess[:dim].max() > 1 else excess).argmax())
         where = self.name(entry % dim) + ", in the metric's variables" * (entry >= dim)
         return Check(name, float(values[entry]), float(limits[entry]), bool(excess[entry] <= 1), where)
-
-
-def _norm(x: Vector) -> float:
-    return float(np.linalg.norm(x))
 
 
 def _excess(values: Vector, limits: Vector) -> Vector:

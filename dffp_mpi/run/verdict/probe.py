@@ -142,12 +142,12 @@ class Probe:
 
     @_asked
     def normals(self, point: Vector) -> Normals:
-        return self._added_up(point - self._projected(np.tile(point, (len(self.x), 1))))
+        return self._added_up(point - self._nearest(point))
 
     @_asked
     def far_normals(self, point: Vector, least: Vector, reach: float) -> Normals:
         """The same, without their entries below `least`, and then as seen from `reach` times as far out."""
-        nearest = self._projected(np.tile(point, (len(self.x), 1)))
+        nearest = self._nearest(point)
         normals = point - nearest
         far = nearest + reach * np.where(np.abs(normals) > least, normals, 0.0)
         return self._added_up((far - self._projected(far)) / reach)
@@ -155,7 +155,7 @@ class Probe:
     @_asked
     def agents_away(self, point: Vector, least: float) -> list[str]:
         """Those whose sets are more than `least` from the point in some entry."""
-        gaps = np.abs(point - self._projected(np.tile(point, (len(self.x), 1)))).max(axis=1)
+        gaps = np.abs(point - self._nearest(point)).max(axis=1)
         own = [self.label(row) for row in np.flatnonzero(gaps > least).tolist()]
         return [label for theirs in self.world.gather(own) for label in theirs]
 
@@ -173,6 +173,9 @@ class Probe:
         """pᵢ, Gᵢpᵢ and ξᵢ."""
         points = self._points(point)
         return points, self._measured(points), (point + (self.argument - self.x) - points) / self.steps[:, None]
+
+    def _nearest(self, point: Vector) -> Rows:
+        return self._projected(np.tile(point, (len(self.x), 1)))
 
     def _projected(self, points: Rows) -> Rows:
         return self._resolved(points, _VANISHING * self.steps)
