@@ -34,7 +34,8 @@ class Coder:
         places = np.where(kept < entries, np.minimum(kept * (entries - 1).bit_length(), entries), 0)
         scale = np.where(bits < 64, 64, kept < entries)
         fixed = np.ceil((vectors * (kept * bits + places + scale) + riders) / 8)
-        self._steps = [bind(_weigh, message, which, fixed, delivered, self.riders, self.sizes)]
+        self._weighing = which, fixed, delivered, self.riders, self.sizes, width - riders
+        self._steps = [bind(_weigh, message, *self._weighing, False)]
         if coded:
             change, ranked = np.zeros((2, count, vectors, entries))
             self._steps.append(bind(_subtract, message, which, self.copies, self.sent, change))
@@ -42,6 +43,10 @@ class Coder:
                 self._steps += [lambda: np.abs(change, out=ranked).sort(), bind(_thin, ranked, kept, change)]
             self._steps.append(bind(_round, bits, kept, change))
             self._steps.append(bind(_add, message, which, change, delivered, self.sent, self.copies))
+
+    def weigh_in(self, rows: Rows) -> None:
+        """Find the riders there from now on, and look at them only where the first has changed."""
+        self._steps[0] = bind(_weigh, rows, *self._weighing, True)
 
     def code(self) -> None:
         for step in self._steps:
@@ -118,12 +123,15 @@ def _add(message: Rows, which: Indices, change: Stack, delivered: Flags, sent: R
 
 
 @kernel
-def _weigh(message: Rows, which: Indices, fixed: Vector, delivered: Flags, riders: Rows, sizes: Vector) -> None:
+def _weigh(
+    message: Rows, which: Indices, fixed: Vector, delivered: Flags, riders: Rows, sizes: Vector, first: int, led: bool
+) -> None:
     """A rider is sent only if it has changed."""
     for r in range(which.size):
-        now, known, changed = message[which[r], message.shape[1] - riders.shape[1] :], riders[r], 0
-        for j in range(known.size):
-            changed += now[j] != known[j]
+        now, known, changed = message[which[r], first:], riders[r], 0
+        if not led or now[0] != known[0]:
+            for j in range(known.size):
+                changed += now[j] != known[j]
         if changed and delivered[r]:
             for j in range(known.size):
                 known[j] = now[j]

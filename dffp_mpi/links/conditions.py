@@ -50,7 +50,8 @@ class Conditions:
     """Attributes:
     outward, inward: for each link that leaves an agent of this rank, that link and the opposite one.
     compute: of this rank's agents.
-    lossy, coded, noisy: whether any link of the graph is.
+    lossy, noisy: whether any link of the graph is.
+    least_bits, least_keep: of any link of the graph.
     coded_alike: all links have the same `bits` and `keep`.
     settings: for the summary, and to tell one run from another. Empty where there is no `[links]`.
     whole: all links, on the root.
@@ -63,7 +64,8 @@ class Conditions:
     on_loss: str
     seed: int
     lossy: bool
-    coded: bool
+    least_bits: float
+    least_keep: float
     coded_alike: bool
     noisy: bool
     settings: dict[str, Any] = field(default_factory=dict)
@@ -73,6 +75,14 @@ class Conditions:
     def drops(self) -> bool:
         """Whether a round may go on without a message."""
         return self.lossy and self.on_loss != "resend"
+
+    @property
+    def coded(self) -> bool:
+        return self.is_coarser_than(64)
+
+    def is_coarser_than(self, bits: int) -> bool:
+        """Whether some link has fewer bits, or leaves entries out."""
+        return self.least_bits < bits or self.least_keep < 1
 
     def share(self, agents: Indices, links: Indices) -> "Conditions":
         outages = [
@@ -139,7 +149,8 @@ def _of_whole_graph(keys: LinkKeys, tables: Tables, notes: list[str]) -> Conditi
         on_loss=keys.on_loss,
         seed=keys.seed,
         lossy=bool(loss.any() or outages),
-        coded=bool(((bits < 64) | (keep < 1)).any()),
+        least_bits=float(bits.min(initial=64)),
+        least_keep=float(keep.min(initial=1)),
         coded_alike=bool((bits == bits[:1]).all() and (keep == keep[:1]).all()),
         noisy=bool(channels.noise.any()),
         settings=settings,

@@ -14,7 +14,7 @@ from dffp_mpi.links.clock import COUNTS, Clock
 from dffp_mpi.links.coding import Coder
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
-from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack
+from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack, stamp
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.exchange import Atlas, Exchange, Plan, State
 from dffp_mpi.transport.link_exchange import LinkExchange
@@ -29,6 +29,7 @@ class Simulated(Exchange):
 
     Attributes:
         arrived: for each link, whether this round's message was heard.
+        outbox: the rows that a method fills. Each begins with `message`'s entries, flat.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Simulated(Exchange):
     ) -> None:
         self.conditions, self._riders = conditions, riders
         self._round = self._turns = self._tree_messages = self._tree_bytes = 0
+        self._begun = False
         self._trips: dict[int, tuple[Vector, Vector]] = {}
         super().__init__(world, part, size, shape, atlas)
 
@@ -59,8 +61,9 @@ class Simulated(Exchange):
         which = each if by_link else agents
         message, mixed = (np.zeros((each.size if by_link else part.agents.size, width)) for _ in range(2))
         self.message, self.mixed = (rows.reshape(len(rows), *shape) for rows in (message, mixed))
+        self.outbox: Rows = message
         self._skips = conditions.on_loss == "skip" and not by_link
-        wire = self._wire = Wire(senders, own, width, holds=conditions.noisy or (conditions.drops and not self._skips))
+        wire = self.wire = Wire(senders, own, width, holds=conditions.noisy or (conditions.drops and not self._skips))
         self.message_bytes, self.halo_bytes = 8 * width, wire.halo.nbytes
         losses = self._losses = Losses(conditions.inward, conditions)
         self.arrived = losses.arrived
@@ -74,16 +77,18 @@ class Simulated(Exchange):
             coder = self._coder = self._open_coder(message, which, own, shape)
             rows, which = (coder.sent, each) if conditions.coded else (message, which)
             self._pack = bind(pack, rows, which, coder.sizes, agents, clock.now, wire.rows)
+            self._stamp = bind(stamp, coder.sizes, agents, clock.now, wire.rows)
             if conditions.coded:
                 self.sent = coder.sent.reshape(each.size, *shape)
 
         self._expect = bind(expect, wire.rows, wire.own, wire.theirs, self.arrived, wire.source)
         self._add_noise = bind(add_noise, losses.keys, conditions.inward.noise, self.arrived, wire.held)
         self._noisy_entries, self._drops = width - self._riders, conditions.drops
+        self._hear: Callable[[], None]
         self._hear, self._hear_all = (
             bind(copy_heard, wire.rows, wire.own, source, mixed)
             if by_link
-            else bind(mix_heard, wire.rows, part.offsets, wire.own, source, self._weights, mixed)
+            else bind(mix_heard, wire.rows, part.offsets, wire.own, source, self._weights, mixed, width)
             for source in (wire.source, wire.theirs)
         )
         self._world.connect(senders, wire.rows)
@@ -98,12 +103,27 @@ class Simulated(Exchange):
         vectors = shape[0] if len(shape) == 2 and not self._riders else 1
         return Coder(message, which, delivered, bits, keep, vectors, self._riders, self.conditions.coded)
 
+    def spare_copies(self) -> None:
+        """For a method that fills `outbox` and reads `wire` itself, in place of `message` and `mixed`.
+
+        Its riders change only when the first does. If messages may be lost, it calls `begin_round` before it writes.
+        """
+        self._hear = lambda: None
+        if self._coder and not self.conditions.coded and len(self.outbox) == self._coder.sizes.size:
+            self.outbox, self._pack = self.wire.rows[: len(self.outbox)], self._stamp
+            self._coder.weigh_in(self.outbox)
+
+    def begin_round(self) -> None:
+        """Settle what will be lost, while the messages that stay in use are still there."""
+        self._round, self._begun = self._round + 1, True
+        if self.conditions.lossy:
+            self._losses.draw(self._round)
+        self._expect(self.wire.first_held, self._skips)
+
     def exchange(self) -> None:
-        conditions = self.conditions
-        round = self._round = self._round + 1
-        if conditions.lossy:
-            self._losses.draw(round)
-        self._expect(self._wire.first_held, self._skips)
+        if not self._begun:
+            self.begin_round()
+        conditions, round, self._begun = self.conditions, self._round, False
         if self._coder:
             if self._acknowledged:
                 self._acknowledged.draw(round)
@@ -113,13 +133,13 @@ class Simulated(Exchange):
         self._world.exchange(None)
         self._clock.wait(round, not self._drops)
         if conditions.noisy:
-            self._wire.hold_all()
+            self.wire.hold_all()
             self._add_noise(self._noisy_entries, round)
         self._hear()
 
     def _exchange_exactly(self) -> None:
         """A method's start is sent whole, and resent if lost."""
-        self._wire.hold_all()
+        self.wire.hold_all()
         self._pack_exact()
         self._world.exchange(None)
         self._turns += 1
@@ -197,7 +217,7 @@ class Simulated(Exchange):
         return dict(zip(COUNTS, map(int, counts), strict=True))
 
     def state(self) -> State:
-        wire, clock = self._wire, self._clock
+        wire, clock = self.wire, self._clock
         wire.hold_all()
         counts = {name: getattr(self, f"_{name}") for name in ("round", "turns", "tree_messages", "tree_bytes")}
         by_link = {"waits": clock.waits, "free_at": clock.free_at}
@@ -215,7 +235,7 @@ class Simulated(Exchange):
         return state
 
     def restore(self, saved: State) -> None:
-        own, wire = self.state(), self._wire
+        own, wire = self.state(), self.wire
         for arrays, values in ((own.by_agent, saved.by_agent), (own.by_link, saved.by_link)):
             for name, array in arrays.items():
                 array[...] = values[name]

@@ -41,6 +41,13 @@ def pack(message: Rows, which: Indices, sizes: Vector, agents: Indices, now: Vec
 
 
 @kernel
+def stamp(sizes: Vector, agents: Indices, now: Vector, rows: Rows) -> None:
+    width = rows.shape[1] - 2
+    for r in range(agents.size):
+        rows[r, width], rows[r, width + 1] = now[agents[r]], sizes[r]
+
+
+@kernel
 def _hold_one(rows: Rows, source: Indices, link: int, first_held: int) -> None:
     row, out = rows[source[link]], rows[first_held + link]
     for j in range(row.size):
@@ -70,15 +77,17 @@ def expect(
 
 
 @kernel
-def mix_heard(rows: Rows, offsets: Indices, own: Indices, source: Indices, weights: Vector, out: Rows) -> None:
+def mix_heard(
+    rows: Rows, offsets: Indices, own: Indices, source: Indices, weights: Vector, out: Rows, width: int
+) -> None:
     """The arithmetic of the perfect exchange, in its order, so that the same messages give the same bits."""
     for i in range(out.shape[0]):
         total = out[i]
-        for j in range(total.size):
+        for j in range(width):
             total[j] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
             mine, other, weight = rows[own[link]], rows[source[link]], weights[link]
-            for j in range(total.size):
+            for j in range(width):
                 total[j] += weight * (mine[j] - other[j])
 
 

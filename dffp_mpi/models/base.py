@@ -12,6 +12,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.methods.base import Method
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.graph import Graph
@@ -102,8 +103,8 @@ class Model(ABC):
         """The model to build, where the agents decide that. Collective."""
         return self
 
-    def auto(self, on_links: dict[str, Any] | None) -> type[Method] | None:
-        """After `build`: the scheme that `auto` runs, if this kind has its own. `on_links` is the table `[links]`."""
+    def auto(self, links: Conditions | None) -> type[Method] | None:
+        """After `build`: the scheme that `auto` runs, if this kind has its own."""
         return None
 
     @abstractmethod

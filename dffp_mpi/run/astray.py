@@ -1,9 +1,7 @@
 """A run that its links have led astray: when to give it up, and what to tell its user."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -25,11 +23,12 @@ class Astray:
     mean: list[float] = field(default_factory=list)
 
     def ending(self, setup: Setup, course: Course, sample: Sample) -> tuple[str, str] | None:
-        links = setup.exchange.settings()
+        links = setup.links
         if not (links and setup.job.tol) or course.round < max(_FIRST_MARK, _MARKS_APART * self.round):
             return None
         # `auto` loses nothing for good, and during an outage any method may stand still.
-        settled = _drops(links) and setup.method_name != "auto" and self.round > links["outages_end"]
+        outages_end = links.settings.get("outages_end", 0)
+        settled = links.drops and setup.method_name != "auto" and self.round > outages_end
         settled = settled and self._stands_still(setup.site.count, course, sample)
         self.round, self.residual, self.mean = course.round, course.residual, sample.mean.tolist()
         if settled:
@@ -37,7 +36,7 @@ class Astray:
                 f"{course.reached()}. The agents have settled on one point, but their forces do not balance there, "
                 "so it is probably wrong."
             )
-        if links["noise"] and course.round > max(4 * course.best_round, 1000, 2 * links["outages_end"]):
+        if links.noisy and course.round > max(4 * course.best_round, 1000, 2 * outages_end):
             return "stalled", f"{course.reached()}, and has not improved since round {course.best_round:,}."
         return None
 
@@ -50,22 +49,18 @@ class Astray:
 
 def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
     """For a run that fell short, over links that change what a method hears."""
-    (status, message), links = ending, setup.exchange.settings()
+    (status, message), links = ending, setup.links
     if not links or status not in ("stalled", "diverged", "round_limit"):
         return ending
-    if _drops(links) and setup.method_name != "auto":
+    if links.drops and setup.method_name != "auto":
         message += (
-            f' Under links.on_loss = "{links["on_loss"]}", a lost message leads most methods astray for good. '
+            f' Under links.on_loss = "{links.on_loss}", a lost message leads most methods astray for good. '
             'Use on_loss = "resend", or the method auto, which stays exact.'
         )
-    elif _drops(links) and links["outages"]:
+    elif links.drops and links.settings["outages"]:
         message += " No method can finish while an outage splits the network: see links.outages."
-    if links["noise"]:
+    if links.noisy:
         message += f" links.noise limits the accuracy: lower it, or raise {setup.job.spelled('tol')}."
-    if links["keep"] != 1 or (links["bits"] != 64 and not (isinstance(links["bits"], float) and links["bits"] >= 8)):
+    if links.is_coarser_than(8):
         message += " Coarse coding can upset a method: try more links.bits, or a larger links.keep."
     return status, message
-
-
-def _drops(links: Mapping[str, Any]) -> bool:
-    return links["on_loss"] != "resend" and bool(links["loss"] or links["outages"])

@@ -11,7 +11,7 @@ from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.schema import check_keys
-from dffp_mpi.links.conditions import read_conditions
+from dffp_mpi.links.conditions import Conditions, read_conditions
 from dffp_mpi.methods.auto.choice import choose_auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, network_for, open_exchange
@@ -53,6 +53,7 @@ class Setup:
     block: Block
     plain_block: Block
     metric: Metric
+    links: Conditions | None
     exchange: Exchange
     network: Exchange
     method: Method
@@ -130,7 +131,7 @@ def set_up(job: Job, world: World) -> Setup:
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
     one_way = world.broadcast(bool(atlas and atlas.graph.directions is not None))
     chosen = fit_method(wanted, Offer(problem.common.kind, offered, shares_resolvent, one_way))
-    chosen = chosen or problem.model.auto(problem.common.links) or choose_auto(offered, block, problem.common.links)
+    chosen = chosen or problem.model.auto(links) or choose_auto(offered, block, links)
     exchange = open_exchange(chosen, world, site.part, site.count, block, atlas, links)
     network = network_for(chosen, exchange, block)
     method = chosen(agents, network, points, parameters)
@@ -140,7 +141,7 @@ def set_up(job: Job, world: World) -> Setup:
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:
         notes.append(f"{name} weighs the edges itself, so your mixing matrix is not used. To use it, name a method.")
     return Setup(
-        job, world, problem, site, block, plain_block, metric, exchange, network, method, name, start,
+        job, world, problem, site, block, plain_block, metric, links, exchange, network, method, name, start,
         shares_resolvent, atlas, owners, notes,
     )  # fmt: skip
 

@@ -27,6 +27,11 @@ class Links:
     weight: Vector
     _agents: int
 
+    @property
+    def offsets(self) -> Indices:
+        """Where each agent's links begin, and then their number."""
+        return self.row.searchsorted(np.arange(self._agents + 1))
+
     def sum(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """For each agent, the sum of its links' rows of `values`."""
         total = np.zeros((self._agents, *values.shape[1:]))

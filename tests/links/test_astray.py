@@ -31,3 +31,4 @@ def test_noise_ends_a_run_that_it_keeps_from_its_tolerance():
 def test_links_that_change_nothing_are_not_blamed():
     assert "links" not in run("nids", rounds=5, loss=0.3, latency=1, bits=16).message
     assert run("nids", loss=0, on_loss="stale").status == "converged"
+    assert "links" not in solve(make_agent, agents=1, method="nids", links={"latency": 1}, rounds=1, tol=1e-300).message

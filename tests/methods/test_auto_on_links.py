@@ -68,6 +68,11 @@ def test_half_the_entries_are_enough():
     assert run("game", {"keep": 0.5}, rounds=5000).status == "converged"
 
 
+def test_a_table_of_bits_runs_as_the_number_does():
+    table = [[agent, (agent + 1) % 6, 3] for agent in range(6)]
+    np.testing.assert_array_equal(*(run("game", {"bits": bits}, rounds=50).local for bits in (3, table)))
+
+
 def test_a_link_that_never_returns_is_given_up():
     make_agent, _, solution = CLOSED_FORMS["rotating"]
     links = {"outages": [{"link": [0, 1], "from": 20, "to": 10**6}], "on_loss": "stale"}

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.auto.scheme import Finding, Scheme
 from dffp_mpi.methods.base import Method, Needs
@@ -138,27 +139,12 @@ class Auto(Method):
         return resolve_name(self.schemes[self.choice.scheme])(*given)
 
 
-def choose_auto(offered: Needs, agents: Block, on_links: dict[str, Any] | None) -> type[Method]:
-    """The method to run where all agents offer at least `offered`. `on_links` is the table `[links]`."""
+def choose_auto(offered: Needs, agents: Block, links: Conditions | None) -> type[Method]:
+    """The method to run where all agents offer at least `offered`."""
     base: Any = Auto
     traits = {"name": f"auto-{offered}", "needs": offered}
-    if on_links is not None:
-        base = resolve_name(_LOSSY if is_lossy(on_links) or _is_coarse(on_links) else _LATE)
+    if links:
+        # Coarsely coded messages lag so far that only the lossy schemes, which are relaxed less, bear it.
+        base = resolve_name(_LOSSY if links.drops or links.noisy or links.is_coarser_than(_FEWEST_BITS) else _LATE)
         traits["riders"] = base.count_riders(agents)
     return type(base.__name__, (base,), traits)
-
-
-def _is_coarse(on_links: dict[str, Any]) -> bool:
-    """Whether coded messages lag so far that only the lossy schemes, which are relaxed less, bear it."""
-    limits = (on_links.get("keep"), 1), (on_links.get("bits"), _FEWEST_BITS)
-    return any(isinstance(value, int | float) and value < limit for value, limit in limits)
-
-
-def is_lossy(on_links: dict[str, Any]) -> bool:
-    """Whether an agent may have to go on with something other than what its neighbour sent."""
-
-    def is_set(key: str) -> bool:
-        value = on_links.get(key)
-        return value is not None and not (isinstance(value, int | float | list | tuple) and not value)
-
-    return is_set("noise") or (on_links.get("on_loss", "resend") != "resend" and (is_set("loss") or is_set("outages")))

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Rows, Vector
+from dffp_mpi.links.conditions import Conditions
+from dffp_mpi.links.simulated import SimulatedByLink
 from dffp_mpi.methods.auto.edges import AutoEdges
 from dffp_mpi.methods.auto.edges_review import REVIEW_EVERY, Review, Sums
 from dffp_mpi.methods.auto.relay import Relay
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.link_exchange import LinkExchange
 
 _WIDTH = 2 + len(Sums._fields)
 _PAUSE = 6
@@ -31,7 +32,7 @@ class AutoEdgesOnLinks(AutoEdges):
     together = True
     pause = 0
 
-    def __init__(self, agents: Block, network: LinkExchange, x: Rows, parameters: Any) -> None:
+    def __init__(self, agents: Block, network: SimulatedByLink, x: Rows, parameters: Any) -> None:
         super().__init__(agents, network, x, parameters)
         self.relay = Relay(network, _WIDTH, self.together)
         self.link_state |= self.relay.link_state
@@ -74,11 +75,8 @@ class AutoEdgesOnLinks(AutoEdges):
         return review.penalty, review.began
 
 
-def choose_edges(on_links: dict[str, Any] | None) -> type[AutoEdges]:
-    """`on_links` is the table `[links]`."""
-    if on_links is None:
+def choose_edges(links: Conditions | None) -> type[AutoEdges]:
+    if links is None:
         return AutoEdges
-    together = on_links.get("on_loss", "resend") == "resend"
-    coded = (on_links.get("bits", 64), on_links.get("keep", 1)) != (64, 1)
-    settings = {"name": AutoEdgesOnLinks.name, "together": together, "pause": _PAUSE * coded}
+    settings = {"name": AutoEdgesOnLinks.name, "together": not links.drops, "pause": _PAUSE * links.coded}
     return type(AutoEdgesOnLinks.__name__, (AutoEdgesOnLinks,), settings)

@@ -5,12 +5,13 @@ A review's sums ride on the messages, and all agents act on them in one round, t
 
 from typing import Any
 
-from dffp_mpi.arrays import Flags, Indices, Rows, Vector
-from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.arrays import Flags, Rows, Vector
+from dffp_mpi.kernels.compiling import bind
+from dffp_mpi.links.simulated import Simulated
+from dffp_mpi.links.wire import mix_heard
 from dffp_mpi.methods.auto.on_links import EXTRAS, VOTE, AutoOnLinks, vote_in
 from dffp_mpi.methods.auto.scheme import Scheme
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.link_exchange import LinkExchange
 
 _RELAXATION = 1.7  # of averaged splitting. Nearer to 2, what coding or a late restart stirs up dies down slowly
 _CROSSINGS = 200.0  # times 1/√gap: late reviews need that long to find their step on a slow network
@@ -19,11 +20,12 @@ _CROSSINGS = 200.0  # times 1/√gap: late reviews need that long to find their 
 class LateAuto(AutoOnLinks):
     together = True
 
-    def __init__(self, agents: Block, network: LinkExchange, x: Rows, parameters: Any) -> None:
+    def __init__(self, agents: Block, network: Simulated, x: Rows, parameters: Any) -> None:
         super().__init__(agents, network, x, parameters)
-        own, links = self.scheme.network, network.links
-        self._spread = bind(_spread, links.row, own.message, network.message)
-        self._mix = bind(_mix, links.row, links.weight, network.sent, network.mixed, own.mixed)
+        own, links, wire, shared = self.scheme.network, network.links, network.wire, agents.shared
+        self._out, self._own = network.outbox[:, :shared], own.message[:, :shared]
+        # Both ends take the messages as they were coded, so what one adds the other takes away.
+        self._mix = bind(mix_heard, wire.rows, links.offsets, wire.own, wire.source, links.weight, own.mixed, shared)
 
     def start(self) -> None:
         self.scheme.under_review = False
@@ -39,12 +41,12 @@ class LateAuto(AutoOnLinks):
     def send(self, message: Rows) -> None:
         scheme = self.scheme
         scheme.send(scheme.network.message)
-        self._spread(scheme.agents.shared)
+        self._out[:] = self._own
         self._relay.send()
 
     def receive(self, heard: Rows) -> None:
         scheme, relay = self.scheme, self._relay
-        self._mix(scheme.agents.shared)
+        self._mix()
         scheme.receive(scheme.network.mixed)
         if relay.receive():
             scheme.under_review = False
@@ -71,24 +73,3 @@ class LateAuto(AutoOnLinks):
         scheme = super()._make(*given)
         vars(scheme).update(submit=self._submit)
         return scheme
-
-
-@kernel
-def _spread(rows: Indices, own: Rows, message: Rows, shared: int) -> None:
-    for link in range(rows.size):
-        source, out = own[rows[link]], message[link]
-        for j in range(shared):
-            out[j] = source[j]
-
-
-@kernel
-def _mix(rows: Indices, weights: Vector, sent: Rows, heard: Rows, mixed: Rows, shared: int) -> None:
-    """Both ends take the messages as they were coded, so what one adds the other takes away."""
-    for i in range(mixed.shape[0]):
-        total = mixed[i]
-        for j in range(shared):
-            total[j] = 0.0
-    for link in range(rows.size):
-        total, own, other, weight = mixed[rows[link]], sent[link], heard[link], weights[link]
-        for j in range(shared):
-            total[j] += weight * (own[j] - other[j])

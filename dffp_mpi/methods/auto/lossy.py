@@ -28,7 +28,7 @@ _SETTLED = 3  # the age at which most neighbours have heard an order too
 _CAUGHT_UP = 12  # and that at which most coded messages have followed a new step
 
 
-class LossyAuto(AutoOnLinks):
+class LossyAuto(AutoOnLinks, LinkMethod):
     """Its scheme never changes during a run, since the agents could not change it together."""
 
     together = False
@@ -40,6 +40,7 @@ class LossyAuto(AutoOnLinks):
     def send(self, message: Rows) -> None:
         network = self.scheme.network
         self.scheme.send(network.message)
+        network.begin_round()
         network.multipliers.send()
         self._relay.send()
 
@@ -73,7 +74,7 @@ class _Lossy(Scheme, LinkMethod):
 
     def _open_links(self, due: int) -> None:
         network = self.network
-        network.multipliers = Multipliers(network.by_link, network.relay, self.x, network.message, network.mixed)
+        network.multipliers = Multipliers(network.exchange, network.relay, self.x, network.message, network.mixed)
         self.link_state = network.multipliers.link_state | network.relay.link_state
         self.ages, self.due = np.zeros(len(self.x)), np.full(len(self.x), float(due))
 
@@ -101,7 +102,7 @@ class _Lossy(Scheme, LinkMethod):
         """The squares of Δw by entry, in the metric of the splitting. It is taken before x moves on."""
         s, mass, multipliers = self.state, self.mass[who, None], self.network.multipliers
         ahead, dv = s.message[who] - s.x[who], s.mixed[who] / mass
-        return ahead * (ahead - 2 * dv) + multipliers.squares(who, multipliers.change) / mass
+        return ahead * (ahead - 2 * dv) + multipliers.changes[who] / mass
 
     def _change_steps(self, who: Flags, factors: Rows) -> None:
         """z − x and y carry the step as a factor. v is added up afresh, which rids it of round-off."""

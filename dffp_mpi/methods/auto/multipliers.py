@@ -11,38 +11,39 @@ splitting, in which a link that is not heard keeps its variable: a random choice
 of Bastianello, Carli, Schenato and Todescato (2021). At a fixed point yᵢⱼ = −yⱼᵢ again, whatever was lost.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Indices, Rows, Vector
-from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.kernels.compiling import Kernel, argument_types, bind, kernel
+from dffp_mpi.links.simulated import Simulated
 from dffp_mpi.methods.auto.relay import Relay
-from dffp_mpi.transport.link_exchange import LinkExchange
 
 
 class Multipliers:
     """Attributes:
-    y, change: by link, with Δy of the latest round.
+    y: by link.
+    changes: the `squares` of the latest round's Δy.
     coded: whether the messages are.
     move, moves: how far y has come since `mark`, and the sum of that over the rounds.
     """
 
-    def __init__(self, network: LinkExchange, relay: Relay, x: Rows, message: Rows, mixed: Rows) -> None:
-        links, self._relay, self._dim = network.links, relay, x.shape[1]
-        self._rows, self._weights = links.row, links.weight
+    def __init__(self, network: Simulated, relay: Relay, x: Rows, message: Rows, mixed: Rows) -> None:
+        links, wire, self._relay = network.links, network.wire, relay
+        self._rows, self._offsets, self._weights = links.row, links.offsets, links.weight
         shared = network.message.shape[1] - 1 - relay.orders.shape[1]
-        self.y, self.change, self.move, self.moves = np.zeros((4, links.row.size, shared))
+        self.y, self.move, self.moves = np.zeros((3, links.row.size, shared))
         self.link_state = {"y": self.y, "move": self.move, "moves": self.moves}
-        self._heard, self.coded = network.mixed[:, :shared], network.sent is not network.message
+        self._heard, self._source = wire.rows[:, :shared], wire.source
+        self.changes, self.coded = np.zeros_like(x), network.conditions.coded
         if self.coded:
             self._last_heard, self._jumps = np.zeros_like(self.y), np.zeros(len(self.y))
             self.link_state |= {"last_heard": self._last_heard, "jumps": self._jumps}
-        common = links.row, links.weight, message, self.y
-        self.send = bind(_send, *common, network.message)
-        self._receive = bind(
-            _receive, *common, x, network.mixed, relay.agreed, relay.gone, self.change, self.move, self.moves, mixed
-        )
+        common = self._offsets, links.weight, message, self.y
+        self.send = bind(_send, *common, network.outbox)
+        heard = wire.rows, wire.source, relay.agreed, relay.gone
+        self._receive = bind(_receive, *common, x, *heard, self.move, self.moves, self.changes, mixed)
 
     def receive(self, rho: float) -> None:
         """Fill `mixed`, and move y by ρ·Δy."""
@@ -58,9 +59,10 @@ class Multipliers:
         """
         agreed = self._relay.agreed
         links = np.flatnonzero(agreed & (self._jumps > 0))
-        jumps = np.abs(self._heard[links] - self._last_heard[links]).max(axis=1, initial=0.0)
+        heard = self._heard[self._source[links]]
+        jumps = np.abs(heard - self._last_heard[links]).max(axis=1, initial=0.0)
         falling = jumps < self._jumps[links] / 2
-        agreed[links], self._jumps[links], self._last_heard[links] = ~falling, falling * jumps, self._heard[links]
+        agreed[links], self._jumps[links], self._last_heard[links] = ~falling, falling * jumps, heard
 
     def mark(self, who: Flags) -> None:
         links = who[self._rows]
@@ -72,7 +74,7 @@ class Multipliers:
         self.y[links] *= factors[places, : self.y.shape[1]]
         if self.coded:
             links = links[(factors != 1).any(axis=1)[places]]
-            self._jumps[links], self._last_heard[links] = np.inf, self._heard[links]
+            self._jumps[links], self._last_heard[links] = np.inf, self._heard[self._source[links]]
 
     def go_to_mean(self, who: Flags, ages: Rows) -> None:
         links, places = self._links_of(who)
@@ -80,62 +82,77 @@ class Multipliers:
 
     def total(self, who: Flags) -> Rows:
         """Σy for each of these agents."""
-        links, places = self._links_of(who)
-        return self._add_up(who, places, self.y[links])
+        return self._add_up(who, self.y, False)
 
     def squares(self, who: Flags, values: Rows) -> Rows:
         """Σvalues²/c by entry, for each of these agents. It is their share of a move of v, measured by A⁻¹."""
-        links, places = self._links_of(who)
-        return self._add_up(who, places, values[links] ** 2 / (2 * self._weights[links, None]))
+        return self._add_up(who, values, True)
 
     def _links_of(self, who: Flags) -> tuple[Indices, Indices]:
         """The links of these agents, and for each its agent's place among them."""
-        links = np.flatnonzero(who[self._rows])
-        return links, np.flatnonzero(who).searchsorted(self._rows[links])
+        agents = np.flatnonzero(who)
+        return np.flatnonzero(who[self._rows]), np.repeat(np.arange(agents.size), np.diff(self._offsets)[agents])
 
-    def _add_up(self, who: Flags, places: Indices, values: Any) -> Rows:
-        total = np.zeros((np.count_nonzero(who), self._dim))
-        np.add.at(total[:, : values.shape[1]], places, values)
+    def _add_up(self, who: Flags, values: Rows, squared: bool) -> Rows:
+        agents = np.flatnonzero(who)
+        total = np.zeros((agents.size, self.changes.shape[1]))
+        _add_up(agents, self._offsets, self._weights, values, total, squared)
         return total
 
 
 @kernel
-def _send(rows: Indices, weights: Vector, own: Rows, y: Rows, message: Rows) -> None:
-    for link in range(rows.size):
-        m, out, per_weight = own[rows[link]], message[link], 0.5 / weights[link]
-        for j in range(y.shape[1]):
-            out[j] = m[j] + per_weight * y[link, j]
+def _add_up(agents: Indices, offsets: Indices, weights: Vector, values: Rows, totals: Rows, squared: bool) -> None:
+    for place, i in enumerate(agents):
+        for link in range(offsets[i], offsets[i + 1]):
+            total, row, per_weight = totals[place], values[link], 0.5 / weights[link]
+            for j in range(row.size):
+                total[j] += per_weight * row[j] ** 2 if squared else row[j]
 
 
 @kernel
+def _send(offsets: Indices, weights: Vector, own: Rows, y: Rows, message: Rows) -> None:
+    for i in range(own.shape[0]):
+        for link in range(offsets[i], offsets[i + 1]):
+            m, mine, out, per_weight = own[i], y[link], message[link], 0.5 / weights[link]
+            for j in range(mine.size):
+                out[j] = m[j] + per_weight * mine[j]
+
+
+def _without_overlap(function: Callable[..., None]) -> Kernel:
+    return Kernel(function, argument_types(function), separate=True)
+
+
+@_without_overlap
 def _receive(
-    rows: Indices,
+    offsets: Indices,
     weights: Vector,
     own: Rows,
-    y: Rows,
+    ys: Rows,
     x: Rows,
     heard: Rows,
+    source: Indices,
     usable: Flags,
     gone: Flags,
+    ways: Rows,
+    all_ways: Rows,
     changes: Rows,
-    move: Rows,
-    moves: Rows,
     mixed: Rows,
     rho: float,
 ) -> None:
     """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links."""
-    for i in range(mixed.shape[0]):
-        for j in range(y.shape[1]):
-            mixed[i, j] = 0.0
-    for link in range(rows.size):
-        i, w = rows[link], weights[link]
-        for j in range(y.shape[1]):
-            if usable[link]:
-                change = w * (own[i, j] - heard[link, j]) - 0.5 * y[link, j]
-            else:
-                change = -0.5 * y[link, j] if gone[link] else 2 * w * (own[i, j] - x[i, j])
-            mixed[i, j] += change
-            moves[link, j] += move[link, j]
-            move[link, j] += rho * change
-            y[link, j] += rho * change
-            changes[link, j] = change
+    for i in range(own.shape[0]):
+        m, total, squares = own[i], mixed[i], changes[i]
+        for j in range(ys.shape[1]):
+            total[j] = squares[j] = 0.0
+        for link in range(offsets[i], offsets[i + 1]):
+            y, move, moves, w = ys[link], ways[link], all_ways[link], weights[link]
+            other = heard[source[link]] if usable[link] else x[i]
+            pull, decay = (w, 0.5) if usable[link] else (0.0, 0.5) if gone[link] else (2 * w, 0.0)
+            per_weight = 0.5 / w
+            for j in range(y.size):
+                change = pull * (m[j] - other[j]) - decay * y[j]
+                total[j] += change
+                squares[j] += per_weight * change * change
+                moves[j] += move[j]
+                move[j] += rho * change
+                y[j] += rho * change

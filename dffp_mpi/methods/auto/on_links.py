@@ -1,17 +1,16 @@
-"""What the two forms of `auto` on simulated links share: a message by link, with a review's numbers as its riders."""
+"""What the two forms of `auto` on simulated links share: a flat message, with a review's numbers as its riders."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Rows
+from dffp_mpi.links.simulated import Simulated
 from dffp_mpi.methods.auto.choice import Auto
 from dffp_mpi.methods.auto.relay import Relay
 from dffp_mpi.methods.auto.scheme import Scheme
-from dffp_mpi.methods.base import LinkMethod
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.implicit import ImplicitBlock
-from dffp_mpi.transport.link_exchange import LinkExchange
 
 # A report has two extra numbers, then the most sums that a review has, and from there on any vote.
 EXTRAS, VOTE = 2, 13
@@ -19,15 +18,15 @@ _WORD = 32  # the flags in one rider
 
 
 class ByAgent:
-    """A `LinkExchange` as a scheme sees it, with a row an agent and no riders."""
+    """The exchange as a scheme sees it, with a row an agent and no riders."""
 
-    def __init__(self, network: LinkExchange, agents: Block, relay: Relay) -> None:
-        self.by_link, self.relay = network, relay
+    def __init__(self, network: Simulated, agents: Block, relay: Relay) -> None:
+        self.exchange, self.relay = network, relay
         self.message, self.mixed = np.zeros((2, agents.size, agents.dim))
         self._report = np.zeros_like(relay.orders)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(vars(self)["by_link"], name)
+        return getattr(vars(self)["exchange"], name)
 
     def report(self, who: Flags | slice, extras: Rows, shares: Rows, votes: Flags | None) -> None:
         """`extras` and `shares` have a column for each of these agents.
@@ -48,11 +47,12 @@ def vote_in(numbers: Any, dim: int) -> Flags | None:
     return np.unpackbits(words.view(np.uint8), axis=-1, count=dim).view(bool) if words.size else None
 
 
-class AutoOnLinks(Auto, LinkMethod):
+class AutoOnLinks(Auto):
     together: ClassVar[bool]
     scheme: Any  # whose network is a `ByAgent`
 
-    def __init__(self, agents: Block, network: LinkExchange, x: Rows, parameters: Any) -> None:
+    def __init__(self, agents: Block, network: Simulated, x: Rows, parameters: Any) -> None:
+        network.spare_copies()
         self._relay = Relay(network, self.riders - 1, self.together)
         super().__init__(agents, ByAgent(network, agents, self._relay), x, parameters)  # type: ignore[arg-type]
 

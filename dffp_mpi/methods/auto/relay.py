@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.links.simulated import Simulated
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.transport.exchange import Plan
 from dffp_mpi.transport.link_exchange import LinkExchange
@@ -30,7 +31,7 @@ _WORKING, _REPORTED, _SUMMED = range(3)
 
 
 class Relay:
-    """For a `LinkMethod` whose flat message ends in 1 + `width` riders. Make it before the method's own `plan`.
+    """For a method whose flat message ends in 1 + `width` riders. Make it before the method's own `plan`.
 
     With `together`, which needs every message to arrive, all agents obey an order in the same round, `delay` rounds
     after they reported. Without it each obeys when it hears, and may miss an order altogether.
@@ -43,7 +44,7 @@ class Relay:
         gone: the links that have been given up. Sums go on without the agents behind them.
     """
 
-    def __init__(self, network: LinkExchange, width: int, together: bool) -> None:
+    def __init__(self, network: Simulated, width: int, together: bool) -> None:
         tree, links = network.plan(_plan_tree), network.links
         depth, height = tree.agents["depth"], int(tree.shared["height"])
         self.delay, self.roots = 2 * height, np.flatnonzero(depth == 0).tolist()
@@ -55,12 +56,20 @@ class Relay:
         self.gone, self.agreed = np.zeros((2, links.row.size), dtype=bool)
         self._together, self._everywhere = together, np.ones(links.row.size, dtype=bool)
         self.link_state = {"relay.silence": self._silence, "relay.gone": self.gone}
-        offsets, kin = np.concatenate([[0], np.cumsum(network.degrees)]), np.concatenate(tree.agents["kin"])
-        state = offsets, kin, self._marks, self._reports, self.orders
-        self.send = bind(_send, *state, network.message)
-        self._hear = bind(_hear, *state, network.mixed, self._lags, self.gone, self.fresh)
+        offsets, kin = links.offsets, np.concatenate(tree.agents["kin"])
+        state, tag = (self._marks, self._reports, self.orders), network.message.shape[1] - width - 1
+        # A message by agent takes a report to all neighbours. Those further down have had the order by then.
+        by_agent = np.arange(depth.size), np.ones(depth.size, dtype=bool)
+        senders = (links.row, kin == _PARENT) if isinstance(network, LinkExchange) else by_agent
+        heard = network.wire.rows, network.wire.source, tag
+        self.send = bind(_send, *senders, *state, network.outbox, tag)
+        # Where every message arrives, none brings an order sooner than the parent's.
+        heeded = np.flatnonzero((kin != _OTHER) | (not together))
+        self._hear = bind(
+            _hear, heeded.searchsorted(offsets), heeded, kin, *state, *heard, self._lags, self.gone, self.fresh
+        )
         self._sort = bind(
-            _sort_links, links.row, self._marks, network.mixed, network.arrived, self._silence, self.gone, self.agreed
+            _sort_links, links.row, self._marks, *heard, network.arrived, self._silence, self.gone, self.agreed
         )
         self.clear()
 
@@ -81,7 +90,7 @@ class Relay:
 
     def usable(self) -> Flags:
         """By link, whether the message arrived and was sent under the receiver's order. Call it once a round."""
-        self._sort(self.orders.shape[1])
+        self._sort()
         return self._everywhere if self._together else self.agreed
 
     def report(self, shares: Rows, who: Flags | slice = slice(None)) -> None:
@@ -141,47 +150,52 @@ def _plan_tree(graph: Graph, _: Vector) -> Plan:
 
 
 @kernel
-def _send(offsets: Indices, kin: Indices, marks: IndexRows, reports: Rows, orders: Rows, message: Rows) -> None:
-    width = orders.shape[1]
-    tag = message.shape[1] - width - 1
-    for i in range(marks.shape[0]):
-        for link in range(offsets[i], offsets[i + 1]):
-            upward = kin[link] == _PARENT and marks[i, _STAGE] == _SUMMED and not marks[i, _WAIT]
-            message[link, tag] = -marks[i, _ORDER] if upward else marks[i, _ORDER]
-            for j in range(width):
-                message[link, tag + 1 + j] = reports[i, j] if upward else orders[i, j]
+def _send(rows: Indices, to_parent: Flags, marks: IndexRows, reports: Rows, orders: Rows, out: Rows, tag: int) -> None:
+    for r in range(rows.size):
+        i = rows[r]
+        upward = to_parent[r] and marks[i, _STAGE] == _SUMMED and not marks[i, _WAIT]
+        first = -marks[i, _ORDER] if upward else marks[i, _ORDER]
+        if out[r, tag] != first:
+            out[r, tag] = first
+            for j in range(orders.shape[1]):
+                out[r, tag + 1 + j] = reports[i, j] if upward else orders[i, j]
 
 
 @kernel
 def _hear(
     offsets: Indices,
+    heeded: Indices,
     kin: Indices,
     marks: IndexRows,
     reports: Rows,
     orders: Rows,
     heard: Rows,
+    source: Indices,
+    tag: int,
     lags: Indices,
     gone: Flags,
     fresh: Flags,
 ) -> bool:
     width, any_fresh = orders.shape[1], False
-    tag = heard.shape[1] - width - 1
     for i in range(marks.shape[0]):
         marks[i, _ROUND] += 1
         complete = marks[i, _STAGE] == _REPORTED and not marks[i, _WAIT]
-        for link in range(offsets[i], offsets[i + 1]):
-            if heard[link, tag] > marks[i, _ORDER]:
-                marks[i, _ORDER], marks[i, _WAIT], complete = int(heard[link, tag]), lags[i] + 1, False
+        first, end = np.uint64(offsets[i]), np.uint64(offsets[i + 1])  # which spares the tests for a negative index
+        for place in range(first, end):
+            link = np.uint64(heeded[place])
+            row = heard[np.uint64(source[link])]
+            if row[tag] > marks[i, _ORDER]:
+                marks[i, _ORDER], marks[i, _WAIT], complete = int(row[tag]), lags[i] + 1, False
                 for j in range(width):
-                    orders[i, j] = heard[link, tag + 1 + j]
-            elif kin[link] == _CHILD and heard[link, tag] != -marks[i, _ORDER] and not gone[link]:
+                    orders[i, j] = row[tag + 1 + j]
+            elif complete and kin[link] == _CHILD and row[tag] != -marks[i, _ORDER] and not gone[link]:
                 complete = False
         if complete:
             marks[i, _STAGE] = _SUMMED
-            for link in range(offsets[i], offsets[i + 1]):
-                if kin[link] == _CHILD and heard[link, tag] == -marks[i, _ORDER]:
+            for link in heeded[first:end]:
+                if kin[link] == _CHILD and heard[source[link], tag] == -marks[i, _ORDER]:
                     for j in range(width):
-                        reports[i, j] += heard[link, tag + 1 + j]
+                        reports[i, j] += heard[source[link], tag + 1 + j]
         fresh[i] = marks[i, _WAIT] == 1
         marks[i, _WAIT] = max(marks[i, _WAIT] - 1, 0)
         if fresh[i]:
@@ -194,15 +208,15 @@ def _sort_links(
     rows: Indices,
     marks: IndexRows,
     heard: Rows,
+    source: Indices,
+    tag: int,
     arrived: Flags,
     silence: Indices,
     gone: Flags,
     usable: Flags,
-    width: int,
 ) -> None:
-    tag = heard.shape[1] - width - 1
     for link in range(rows.size):
         i = rows[link]
         silence[link] = 0 if arrived[link] else silence[link] + 1
         gone[link] = silence[link] > max(_PATIENCE, marks[i, _ROUND] - silence[link])
-        usable[link] = arrived[link] and abs(heard[link, tag]) == marks[i, _ORDER]
+        usable[link] = arrived[link] and abs(heard[source[link], tag]) == marks[i, _ORDER]

@@ -9,6 +9,7 @@ from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.methods.auto.edges_on_links import choose_edges
 from dffp_mpi.methods.base import Method
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference
@@ -89,8 +90,8 @@ class PowerFlow(Model):
             "its neighbours do. Lower its load, or raise those limits."
         )
 
-    def auto(self, on_links: dict[str, Any] | None) -> type[Method]:
-        return choose_edges(on_links)
+    def auto(self, links: Conditions | None) -> type[Method]:
+        return choose_edges(links)
 
     def start(self, dim: int) -> Vector:
         """An earlier run's points come back area by area. Their mean is of no use."""
