@@ -9,7 +9,6 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
-from importlib.util import find_spec
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
@@ -103,7 +102,7 @@ def _read_body(source: Source, file: BinaryIO, layout: Layout, dialect: Dialect)
     sizes, counts = zip(*_extents(file), strict=True)
     require_memory((16 * layout.width + 64 * len(dialect.text_columns)) * sum(counts), f"Reading {source.path}")
     pays = file.tell() >= PYARROW_FROM_BYTES and layout.width <= PYARROW_UP_TO_COLUMNS
-    parse = by_pyarrow if pays and dialect.delimiter != SPACES and find_spec("pyarrow") else by_numpy
+    parse = by_pyarrow if pays and dialect.delimiter != SPACES else by_numpy
     # Between semicolons, a first point further down may group thousands.
     has_mark = any(dialect.decimal in cell and is_number(cell) for row in layout.body for cell in row.cells[1:])
     may_group = dialect.delimiter == ";" and not has_mark

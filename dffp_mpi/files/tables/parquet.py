@@ -30,14 +30,9 @@ def read_parquet_cells(source: Source) -> Grid:
 
 
 def _read_columns(source: Source, as_cells: bool) -> list[Column]:
-    try:
-        import pyarrow
-        from pyarrow import parquet
-    except ImportError:
-        raise source.error(
-            'this is a Parquet file, which needs pyarrow. Install it with pip install ".[parquet]" in the folder '
-            "of dffp-mpi, or with pip install pyarrow."
-        ) from None
+    import pyarrow
+    from pyarrow import parquet
+
     source.unit = "row"
     try:
         file = parquet.ParquetFile(pyarrow.BufferReader(source.content))

@@ -1,6 +1,5 @@
 """Parquet as pandas writes it, and matrices as MATLAB does."""
 
-import sys
 from decimal import Decimal
 
 import numpy as np
@@ -61,16 +60,13 @@ def test_parquet_graph(tmp_path, stored, edges):
     assert " ".join(f"{graph.names[i]}-{graph.names[j]}" for i, j in graph.edges) == edges
 
 
-def test_parquet_refusals(tmp_path, frame, monkeypatch):
+def test_parquet_refusals(tmp_path, frame):
     path = tmp_path / "t.parquet"
     frame.to_parquet(path)
     with pytest.raises(InputError, match="row 2: column 'rooms' is empty"):
         read_table(path)
     path.write_bytes(path.read_bytes()[:-20])
     with pytest.raises(InputError, match="not a whole Parquet file"):
-        read_table(path)
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r'pip install "\.\[parquet\]"'):
         read_table(path)
 
 
