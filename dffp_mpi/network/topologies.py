@@ -30,63 +30,67 @@ def _lattice(rows: int, columns: int, periodic: bool = False) -> Indices:
     return np.concatenate([(pair if periodic else pair[:-1]).reshape(-1, 2) for pair in pairs])
 
 
-def _complete(nx: Any, n: int, degree: float | None, seed: int) -> Any:
+def _nx() -> Any:
+    import networkx  # which takes longer than a small run
+
+    return networkx
+
+
+def _complete(n: int, degree: float | None, seed: int) -> Any:
     require_memory(n * n // 2 * _BYTES_AN_EDGE, f"a complete graph of {n:,} agents")
-    return nx.complete_graph(n)
+    return _nx().complete_graph(n)
 
 
-def _barbell(nx: Any, n: int, degree: float | None, seed: int) -> Any:
+def _barbell(n: int, degree: float | None, seed: int) -> Any:
     require_memory((n // 3) ** 2 * _BYTES_AN_EDGE, f"a barbell of {n:,} agents")
-    return nx.barbell_graph(n // 3, n - 2 * (n // 3)) if n >= 6 else nx.path_graph(n)
+    return _nx().barbell_graph(n // 3, n - 2 * (n // 3)) if n >= 6 else _nx().path_graph(n)
 
 
-def _regular(nx: Any, n: int, degree: float | None, seed: int) -> Any:
+def _regular(n: int, degree: float | None, seed: int) -> Any:
     if degree is not None and (degree % 1 or degree >= n or n * degree % 2):
         raise InputError(
             f"No regular graph of {n} agents has network.degree = {degree:g}. "
             "Give a whole number below the number of agents, with an even product."
         )
-    return nx.random_regular_graph(int(degree or min(_DEGREE, n - 1)), n, seed=seed)
+    return _nx().random_regular_graph(int(degree or min(_DEGREE, n - 1)), n, seed=seed)
 
 
 def _sparse_but_connected(n: int, degree: float | None) -> float:
     return degree or max(_DEGREE, 2 * math.log(n))
 
 
-# Each takes NetworkX, the number of agents, the mean degree if the user gave one, and a seed. Each gives a
+# Each takes the number of agents, the mean degree if the user gave one, and a seed. Each gives a
 # NetworkX graph, or an array of its edges.
-TOPOLOGIES: dict[str, Callable[[Any, int, float | None, int], Any]] = {
-    "cycle": lambda nx, n, degree, seed: _lattice(1, n, periodic=True),
-    "path": lambda nx, n, degree, seed: _lattice(1, n),
-    "star": lambda nx, n, degree, seed: np.outer(np.arange(1, n), [0, 1]),
+TOPOLOGIES: dict[str, Callable[[int, float | None, int], Any]] = {
+    "cycle": lambda n, degree, seed: _lattice(1, n, periodic=True),
+    "path": lambda n, degree, seed: _lattice(1, n),
+    "star": lambda n, degree, seed: np.outer(np.arange(1, n), [0, 1]),
     "complete": _complete,
-    "grid": lambda nx, n, degree, seed: _lattice(*_sides(n)),
-    "torus": lambda nx, n, degree, seed: _lattice(*_sides(n), periodic=True),
+    "grid": lambda n, degree, seed: _lattice(*_sides(n)),
+    "torus": lambda n, degree, seed: _lattice(*_sides(n), periodic=True),
     "barbell": _barbell,
-    "erdos-renyi": lambda nx, n, degree, seed: nx.fast_gnp_random_graph(
+    "erdos-renyi": lambda n, degree, seed: _nx().fast_gnp_random_graph(
         n, min(1.0, _sparse_but_connected(n, degree) / (n - 1)), seed=seed
     ),
-    "geometric": lambda nx, n, degree, seed: nx.random_geometric_graph(
+    "geometric": lambda n, degree, seed: _nx().random_geometric_graph(
         n, math.sqrt(_sparse_but_connected(n, degree) / (math.pi * (n - 1))), seed=seed
     ),
     "regular": _regular,
-    "small-world": lambda nx, n, degree, seed: nx.watts_strogatz_graph(
+    "small-world": lambda n, degree, seed: _nx().watts_strogatz_graph(
         n, min(max(2, int(degree or _DEGREE)), n), 0.1, seed=seed
     ),
-    "barabasi-albert": lambda nx, n, degree, seed: nx.barabasi_albert_graph(
+    "barabasi-albert": lambda n, degree, seed: _nx().barabasi_albert_graph(
         n, min(max(1, int(degree or _DEGREE) // 2), n - 1), seed=seed
     ),
 }
 
 
 def make_topology(name: str, size: int, degree: float | None = None, seed: int = 0) -> Graph:
-    import networkx as nx
-
     names, numbers = [str(agent) for agent in range(size)], np.arange(size)
     if size == 1:
         return Graph(names, np.empty((0, 2), dtype=np.int64), numbers)
     for draw in range(_DRAWS):
-        drawn = TOPOLOGIES[name](nx, size, degree, seed * _DRAWS + draw)
+        drawn = TOPOLOGIES[name](size, degree, seed * _DRAWS + draw)
         if not isinstance(drawn, np.ndarray):  # its nodes are the agents' numbers
             drawn = np.fromiter(chain.from_iterable(drawn.edges), np.int64).reshape(-1, 2)
         pairs = np.sort(np.sort(drawn[drawn[:, 0] != drawn[:, 1]], axis=1) @ [size, 1])
