@@ -41,7 +41,7 @@ class Graph:
     def adjacency(self) -> tuple[Indices, Indices, Indices]:
         """Offsets by agent into its neighbours, which are in order, and into the edges that lead to them."""
         tails, heads = np.concatenate([self.edges, self.edges[:, ::-1]]).T
-        order = np.lexsort((heads, tails))
+        order = np.argsort(tails * self.size + heads, kind="stable")  # which is quick on sorted runs
         offsets = np.concatenate([[0], np.cumsum(self.degrees)])
         return offsets, heads[order], order % max(len(self.edges), 1)
 

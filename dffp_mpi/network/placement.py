@@ -102,7 +102,7 @@ def split(graph: Graph, owners: Indices, ranks: int) -> tuple[list[Part], list[I
             first, last = agents.size + np.searchsorted(owners[halo], [peer, peer + 1])
             receives[peer] = slice(int(first), int(last))
         offsets = np.concatenate([[0], np.cumsum(graph.degrees[agents])])
-        names = [graph.names[agent] for agent in agents]
+        names = [graph.names[agent] for agent in agents.tolist()]
         parts.append(Part(agents, names, graph.numbers[agents], offsets, row_of[own_heads], halo, sends, receives))
         edges_by_rank.append(edges[slots])
     return parts, edges_by_rank

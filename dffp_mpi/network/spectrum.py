@@ -6,10 +6,12 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.lanczos import Lanczos
 
 _TINY = 64  # up to here a dense solve is quicker than importing a sparse one
 _EXACT = 2000  # past this, three digits and a safe side
 _LANCZOS_ERROR = 1e-5
+_SETTLED, _MOST_PRODUCTS = 0.98, 4e8
 
 
 def weighted_degrees(graph: Graph, weights: Vector) -> Vector:
@@ -22,7 +24,8 @@ def scaled_laplacian(graph: Graph, weights: Vector, scale: Vector | None = None)
     (i, j), agents = graph.edges.T, np.arange(graph.size)
     between = -weights * scale[i] * scale[j]
     values = np.concatenate([between, between, weighted_degrees(graph, weights) * scale**2])
-    places = np.concatenate([i, j, agents]), np.concatenate([j, i, agents])
+    index: Any = np.int32 if values.size < 2**31 else np.int64
+    places = np.concatenate([i, j, agents], dtype=index), np.concatenate([j, i, agents], dtype=index)
     if graph.size <= _TINY:
         matrix = np.zeros((graph.size, graph.size))
         matrix[places] = values
@@ -37,12 +40,47 @@ def largest_eigenvalue(graph: Graph, weights: Vector, scale: Vector | None = Non
     matrix = scaled_laplacian(graph, weights, scale)
     if isinstance(matrix, np.ndarray):
         return float(np.linalg.eigvalsh(matrix)[-1])
-    from scipy.sparse.linalg import eigsh
+    from scipy.sparse.linalg import LinearOperator, eigsh
 
-    unit = float(matrix.diagonal().max())
-    tolerance = 1e-13 if graph.size <= _EXACT else 1e-3
-    top = eigsh(matrix / unit, 1, which="LA", v0=_start(graph), ncv=48, tol=tolerance, maxiter=10**6)[0][0]
-    return float(unit * top * (1 + 2 * tolerance))
+    def top_of(operator: Any, start: Vector) -> float:
+        return eigsh(operator, 1, which="LA", v0=start, ncv=48, tol=tolerance, maxiter=10**6)[0][0]
+
+    unit, tolerance, top = float(matrix.diagonal().max()), 1e-13 if graph.size <= _EXACT else 1e-3, None
+    matrix = matrix / unit
+    if graph.size > _EXACT:
+        # The methods' steps rest on the very number that ARPACK finds. All its vectors lie in the Krylov space, so in
+        # Lanczos' basis it finds the same from short ones.
+        lanczos = Lanczos(matrix, _start(graph))
+        found = top_of(LinearOperator((_EXACT, _EXACT), lanczos.times, dtype=float), np.eye(1, _EXACT)[0])
+        values, converged = lanczos.ritz_values()
+        top = found if not converged.any() or (converged[-1] and values[-1] - found < 1e-13) else None
+    return float(unit * (top or top_of(matrix, _start(graph))) * (1 + 2 * tolerance))
+
+
+def estimated_gap(graph: Graph, weights: Vector, scale: Vector) -> float:
+    """The second smallest eigenvalue, for positive weights. Past 2,000 agents it errs upwards, in linear time.
+
+    From a random start, Lanczos' method needs 1/√gap steps. The distances from the graph's rim are nearly the slowest
+    mode of a long graph already, and noise brings in the modes that they lack.
+    """
+    if graph.size <= _EXACT:
+        return smallest_eigenvalues(graph, weights, scale)[1]
+    from scipy.linalg import eigvalsh_tridiagonal
+    from scipy.sparse.csgraph import dijkstra
+
+    matrix, null = scaled_laplacian(graph, weights, scale), 1 / scale / np.linalg.norm(1 / scale)
+    lengths, rim = type(matrix)((np.ones(matrix.nnz), matrix.indices, matrix.indptr)), 0
+    for _ in range(2):
+        distances = dijkstra(lengths, indices=rim)
+        rim = int(distances.argmax())
+    del lengths
+    lanczos, gap = Lanczos(matrix, (distances + _start(graph)) / scale, null), np.inf
+    for steps in (64, 128, 256, 512, 1024):
+        lanczos.extend(steps)
+        before, gap = gap, eigvalsh_tridiagonal(lanczos.diagonal, lanczos.beside[:-1])[0]
+        if gap > _SETTLED * before or steps * matrix.nnz > _MOST_PRODUCTS:
+            break
+    return float(gap)
 
 
 def smallest_eigenvalues(graph: Graph, weights: Vector, scale: Vector | None = None) -> tuple[float, float]:

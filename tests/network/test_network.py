@@ -7,12 +7,15 @@ import networkx as nx
 import numpy as np
 import pytest
 from packaging.requirements import Requirement
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import eigsh
 
 from dffp_mpi import InputError, solve
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, choose_owners
 from dffp_mpi.network.mixing import MIXINGS, own_weights
 from dffp_mpi.network.placement import cut_edges, in_order, place, split
-from dffp_mpi.network.spectrum import largest_eigenvalue, smallest_eigenvalues
+from dffp_mpi.network.spectrum import estimated_gap, largest_eigenvalue, smallest_eigenvalues
 from dffp_mpi.network.topologies import TOPOLOGIES, make_topology
 
 
@@ -131,3 +134,27 @@ def test_the_summary_names_the_weights_that_were_used():
     assert used("ni-dffp", "metropolis") == ("metropolis", False)
     assert used("auto", None) == ("the method's own", False)
     assert used("auto", "metropolis") == ("the method's own", True)
+
+
+@pytest.mark.parametrize("name", ["path", "star", "grid", "regular"])
+def test_a_large_graph_keeps_arpacks_eigenvalue(name):
+    """The named methods' steps, and so their iterates, rest on it."""
+    graph = make_topology(name, 2500)
+    ones, start = np.ones(len(graph.edges)), np.random.default_rng(0).standard_normal(graph.size)
+    links = csr_array((ones, graph.edges.T.astype(np.int32)), shape=(graph.size, graph.size))
+    (top,) = eigsh(
+        laplacian(links + links.T).tocsr().sorted_indices() / graph.degrees.max(),
+        1,
+        which="LA",
+        v0=start,
+        ncv=48,
+        tol=1e-3,
+    )[0]
+    assert largest_eigenvalue(graph, ones) == pytest.approx(1.002 * top * graph.degrees.max(), rel=1e-13)
+
+
+@pytest.mark.parametrize(("name", "length"), [("path", 4900), ("cycle", 2450), ("grid", 70), ("star", 3)])
+def test_the_gap_of_a_large_graph_is_a_little_above_the_true_one(name, length):
+    graph = make_topology(name, 4900)
+    gap = estimated_gap(graph, np.ones(len(graph.edges)), np.ones(graph.size))
+    assert 1 - 1e-9 < gap / (2 - 2 * np.cos(np.pi / length)) < 1.3

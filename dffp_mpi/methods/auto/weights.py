@@ -4,7 +4,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.network.graph import Graph
-from dffp_mpi.network.spectrum import largest_eigenvalue, smallest_eigenvalues
+from dffp_mpi.network.spectrum import estimated_gap, largest_eigenvalue
 from dffp_mpi.transport.exchange import Plan
 
 _LEAST_SHARE = 0.5  # of the mean constant, for an agent of at most the mean degree
@@ -26,5 +26,5 @@ def plan_weights(graph: Graph, constants: Vector, by_link: bool = False) -> Plan
     mass = np.maximum(constants / unit, _LEAST_SHARE * np.maximum(1.0, degrees / degrees.mean()))
     weights = (mass / degrees)[graph.edges].min(axis=1)
     weights /= 2.0 if by_link else largest_eigenvalue(graph, weights, mass**-0.5)
-    gap = max(smallest_eigenvalues(graph, weights, mass**-0.5)[1], np.finfo(float).eps)
+    gap = max(estimated_gap(graph, weights, mass**-0.5), np.finfo(float).eps)
     return Plan(weights, {"mass": mass}, shared | {"gap": gap})
