@@ -1,6 +1,7 @@
 """A rank's place in a problem: its agents, and the way to their files."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -71,10 +72,15 @@ class Site:
         """Which of a table's `rows` go to the agent in `row`."""
         return np.arange(self.agents[row], rows, self.count)
 
-    def random(self, seed: int, row: int | None = None) -> np.random.Generator:
-        """The own stream of the agent in `row`, or else the one that all agents share."""
-        stream = 0 if row is None else int(self.agents[row]) + 1
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream,)))
+    def random(self, seed: int) -> "np.random.Generator":
+        """The stream that all agents share."""
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+
+    def own_randoms(self, seed: int) -> "Iterator[np.random.Generator]":
+        """The own stream of each of this rank's agents."""
+        from dffp_mpi.models.streams import generators
+
+        return generators(seed, self.agents + 1)
 
     def sum_over_agents(self, terms: Any) -> Any:
         """Of an array with a row for each of this rank's agents. It does not depend on the ranks. Collective."""

@@ -108,8 +108,7 @@ class Affine(Model):
         size, own, family = self.keys.size or _SIZE, self.site.agents.size, self.keys.family or "monotone"
         require_memory(8 * size * size * (own + 6), f"{own:,} matrices of size {size:,}")
         matrices, offsets = np.empty((own, size, size)), np.empty((own, size))
-        for row in range(own):
-            random = self.site.random(self.keys.seed, row)
+        for row, random in enumerate(self.site.own_randoms(self.keys.seed)):
             factor = random.standard_normal((size, (size + 1) // 2))
             turn = random.standard_normal((size, size))
             matrices[row], offsets[row] = factor @ factor.T / size, random.standard_normal(size)

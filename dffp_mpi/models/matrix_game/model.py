@@ -44,14 +44,15 @@ class MatrixGame(Model):
         if template is None or is_per_agent(template):
             stack = self._generate() if template is None else self._read_own(template)
             height, width = stack.shape[1:]
-            rows, places = stack.reshape(-1, width), [np.arange(height)] * own
+            rows, places, counts = stack.reshape(-1, width), np.tile(np.arange(height), own), [height] * own
             self._levels = np.array([common_level(payoff) for payoff in stack] if template else np.zeros(own))
         else:
             whole = self._read(template, 0)
-            height, places = len(whole), [self.site.dealt(len(whole), row) for row in range(own)]
+            height, dealt = len(whole), [self.site.dealt(len(whole), row) for row in range(own)]
+            places, counts = np.concatenate(dealt), list(map(len, dealt))
             self.site.common({whole.shape: str(self.site.path(template))}, "shape")
-            rows, self._levels = whole[np.concatenate(places)], np.full(own, common_level(whole))
-        self.block = GameBlock(rows, np.cumsum([0, *map(len, places)]), np.concatenate(places), height)
+            rows, self._levels = whole[places], np.full(own, common_level(whole))
+        self.block = GameBlock(rows, np.cumsum([0, *counts]), places, height)
         return self.block
 
     def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
@@ -74,8 +75,8 @@ class MatrixGame(Model):
         size, agents = self.keys.size or _PAPER_SIZE, self.site.agents
         require_memory(8 * size * size * (agents.size + 3), f"{agents.size:,} payoff matrices of size {size:,}")
         stack = np.empty((agents.size, size, size))
-        for row, payoff in enumerate(stack):
-            self.site.random(self.keys.seed, row).random(out=payoff)
+        for random, payoff in zip(self.site.own_randoms(self.keys.seed), stack, strict=True):
+            random.random(out=payoff)
         stack *= -(agents + 1.0)[:, None, None]
         stack[:, range(size), range(size)] += 1.1 * spectral_norms(stack)[:, None]
         return stack

@@ -80,7 +80,7 @@ class PowerPlant(Model):
         grid = daily_grid(periods, _HEADROOM if keys.headroom is None else keys.headroom)
         if grid.capacity[0] < 0:
             raise InputError(f"headroom = {keys.headroom:g} is infeasible: it makes the capacity negative. Raise it.")
-        return np.array([random_battery(self.site.random(keys.seed, row), periods) for row in range(own)]), grid
+        return np.array([random_battery(random, periods) for random in self.site.own_randoms(keys.seed)]), grid
 
     def default_start(self, dim: int) -> Vector:
         return self.grid.demand.copy() if self.keys.form == "price" else np.zeros(dim)
