@@ -74,6 +74,12 @@ def as_mat(path, loads=1.0, **more):
     return {"case": str(path)}
 
 
+def test_a_guessed_code_page_of_the_areas_is_noted(tmp_path):
+    (tmp_path / "areas.csv").write_text("bus,area\n1,Süd\n2,Süd\n3,Höhe\n4,Höhe\n5,Höhe\n", encoding="cp1252")
+    summary = by_hand(tmp_path, areas=str(tmp_path / "areas.csv"), rounds=1).summary
+    assert summary["network"]["names"] == ["Höhe", "Süd"] and "areas.csv" in " ".join(summary["notes"])
+
+
 def test_a_mat_file_and_a_table_of_areas(tmp_path):
     buses = read_case(EXAMPLE).matrix("bus").column("BUS_I")
     (tmp_path / "areas.csv").write_text("bus,area\n" + "".join(f"{bus:.0f},{'NS'[int(bus) % 2]}\n" for bus in buses))

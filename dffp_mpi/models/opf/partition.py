@@ -28,8 +28,10 @@ def choose_areas(
         return np.arange(buses), [str(number) for number in grid.buses.number], notes
     if isinstance(wanted, int):
         labels = _cut(grid, wanted) + 1.0
+    elif wanted is None:
+        labels = stated
     else:
-        labels = stated if wanted is None else _from_table(grid, folder / wanted, read)
+        labels, notes = _from_table(grid, folder / wanted, read)
     names, owners = np.unique(labels, return_inverse=True)
     return owners, [name if isinstance(name, str) else f"{name:.15g}" for name in names.tolist()], notes
 
@@ -46,7 +48,7 @@ def _cut(grid: Grid, count: int) -> Indices:
     return np.argsort(np.argsort(np.unique(owners, return_index=True)[1]))[owners]
 
 
-def _from_table(grid: Grid, path: Path, read: ReadOptions) -> NDArray[Any]:
+def _from_table(grid: Grid, path: Path, read: ReadOptions) -> tuple[NDArray[Any], list[str]]:
     from dffp_mpi.files.tables.reading import read_table
 
     if not path.exists():
@@ -64,7 +66,7 @@ def _from_table(grid: Grid, path: Path, read: ReadOptions) -> NDArray[Any]:
     for bus in grid.buses.number.tolist():
         if bus not in areas:
             raise InputError(f"{path} gives bus {bus} no area. Add a row for it.")
-    return np.array([areas[bus] for bus in grid.buses.number.tolist()])
+    return np.array([areas[bus] for bus in grid.buses.number.tolist()]), table.notes
 
 
 @dataclass
