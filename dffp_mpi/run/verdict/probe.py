@@ -135,12 +135,15 @@ class Probe:
     @_asked
     def noise(self, point: Vector, sizes: Vector) -> Noise:
         """What the forces change by when the last digits of numbers of these `sizes` do."""
-        _, pulls, pushes = self._answers(point)
-        largest = EPSILON * np.abs([pulls, pushes])
+        forces = self._answers(point)[1:]
+        largest = [EPSILON * np.abs(rows) for rows in forces]
         for jitter in jitters(sizes * _JITTER):
-            np.maximum(largest, np.abs(np.subtract(self._answers(point + jitter)[1:], (pulls, pushes))), out=largest)
+            for most, rows, moved in zip(largest, forces, self._answers(point + jitter)[1:], strict=True):
+                np.maximum(most, np.abs(np.subtract(moved, rows, out=moved), out=moved), out=most)
+            del moved  # before the next answers, or this would be the peak of a run's memory
+        del forces, rows
         largest[1] += largest[0]
-        return Noise(*np.split(self.entries.norms(np.hstack(tuple(largest))), 2))
+        return Noise(*map(self.entries.norms, largest))
 
     @_asked
     def extent(self, reach: float) -> Vector:
