@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,16 +35,17 @@ def round_of(path: Path) -> int:
 
 
 def write_checkpoint(folder: Path, round: int, record: Mapping[str, Any], arrays: Arrays) -> Path:
-    return write_archive(folder / f"checkpoint-{round:09d}.npz", record, arrays)
+    path = folder / f"checkpoint-{round:09d}.npz"
+    with replacing([path]) as (file,):
+        write_archive(file, record, arrays)
+    return path
 
 
-def write_archive(path: Path, record: Mapping[str, Any], arrays: Arrays) -> Path:
+def write_archive(file: BinaryIO, record: Mapping[str, Any], arrays: Arrays) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, **record})
     members: dict[str, Any] = {**arrays, "record": np.frombuffer(text.encode(), dtype=np.uint8)}
     members["sha256"] = _checksum(members)
-    with replacing([path]) as (file,):
-        np.savez(file, **members)
-    return path
+    np.savez(file, **members)
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], Arrays]:
@@ -79,5 +80,5 @@ def _checksum(arrays: Arrays) -> NDArray[np.uint8]:
     digest = hashlib.sha256()
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
-        digest.update(np.ascontiguousarray(array).tobytes())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
     return np.frombuffer(digest.digest(), dtype=np.uint8)

@@ -7,3 +7,5 @@ HISTORY = "history.csv"
 PRIVATE = "private.csv"
 SOLUTION = "solution.csv"
 WARM_STATE = "state.npz"
+
+OWN_GRAPH = "the problem's own"  # the summary's network.graph, where the kind brings one

@@ -1,7 +1,5 @@
 """A run's folder as the `Result` that the run returned."""
 
-import csv
-import io
 import math
 import os
 from collections.abc import Iterator
@@ -13,12 +11,11 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import WrongType
-from dffp_mpi.files.text.decoding import read_text
 from dffp_mpi.results.layout import PRIVATE
 from dffp_mpi.results.load_run import Run, load_run
 from dffp_mpi.results.result import Result
 from dffp_mpi.results.summary_file import Count
-from dffp_mpi.results.table_file import write_table
+from dffp_mpi.results.table_file import as_written, read_stored_columns
 from dffp_mpi.results.warm_state import read_warm_state
 
 
@@ -49,10 +46,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
     if facts.opf:
-        lines = _columns(run, "lines.csv", "tie", "flow")
-        return replace(
-            result, x=_numbers(run, lines["flow"])[_numbers(run, lines["tie"]) > 0], objective=facts.opf.cost
-        )
+        _, (tie, flow) = read_stored_columns(run.folder / "lines.csv", "line", "tie", "flow")
+        return replace(result, x=flow[tie > 0], objective=facts.opf.cost)
     return replace(result, **_by_name(run, facts.cvxpy)) if facts.cvxpy else result
 
 
@@ -89,44 +84,24 @@ def _x_of_plant(plant: _Plant, result: Result) -> Vector:
 
 
 def _private(run: Run) -> dict[int, Vector]:
-    table, written = _columns(run, PRIVATE, "agent", "value"), io.BytesIO()
-    write_table(written, ([name, 0] for name in run.graph.names))  # a file spells some names in its own way
-    values: dict[str, list[str]] = {name: [] for name, _ in csv.reader(io.StringIO(written.getvalue().decode()))}
-    if not values.keys() >= set(table["agent"]):
+    names, (numbers,) = read_stored_columns(run.folder / PRIVATE, "agent", "value")
+    values: dict[str, list[float]] = {as_written(name): [] for name in run.graph.names}
+    if not values.keys() >= set(names):
         raise run.damaged(f"{PRIVATE} has an agent that the run has not")
-    for name, value in zip(table["agent"], table["value"], strict=True):
+    for name, value in zip(names, numbers.tolist(), strict=True):
         values[name].append(value)
-    return {agent: _numbers(run, own) for agent, own in enumerate(values.values())}
+    return {agent: np.array(own) for agent, own in enumerate(values.values())}
 
 
 def _by_name(run: Run, stored: _Cvxpy) -> dict[str, Any]:
-    def cut(file: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
+    def cut(file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
         sizes = [math.prod(shape) for shapes in groups for shape in shapes.values()]
-        values = _numbers(run, _columns(run, file, "value")["value"] if sizes else [])
+        values = read_stored_columns(run.folder / file, first_column, "value")[1][0] if sizes else np.empty(0)
         if values.size != sum(sizes):
             raise run.damaged(f"{file} has {values.size:,} rows, where the run wrote {sum(sizes):,}")
         pieces = iter(np.split(values, np.cumsum(sizes, dtype=np.int64)))
         return ({name: next(pieces).reshape(shape) for name, shape in shapes.items()} for shapes in groups)
 
-    variables, (prices,) = dict(enumerate(cut("variables.csv", stored.variables))), cut("prices.csv", [stored.prices])
+    variables = dict(enumerate(cut("variables.csv", "agent", stored.variables)))
+    (prices,) = cut("prices.csv", "name", [stored.prices])
     return {"variables": variables, "prices": prices, "objective": stored.objective}
-
-
-def _columns(run: Run, file: str, *names: str) -> dict[str, list[str]]:
-    """As text, from a table that has more than one column of names."""
-    text = read_text(run.folder / file)
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    try:
-        header, *rows = filter(None, csv.reader(io.StringIO(text), delimiter=delimiter, strict=True))
-        if text.endswith("\n"):
-            return {name: [row[header.index(name)] for row in rows] for name in names}
-    except (csv.Error, ValueError, IndexError):
-        pass
-    raise run.damaged(f"{file} is no whole table with {' and '.join(map(repr, names))} among its columns")
-
-
-def _numbers(run: Run, cells: list[str]) -> Vector:
-    try:
-        return np.array([float(cell.replace(",", ".").strip() or "nan") for cell in cells])
-    except ValueError as error:
-        raise run.damaged(f"a table has text in place of a number ({error})") from None

@@ -12,7 +12,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.results.checkpoint_file import checkpoints_in
-from dffp_mpi.results.layout import HISTORY, SOLUTION, SUMMARY
+from dffp_mpi.results.layout import HISTORY, OWN_GRAPH, SOLUTION, SUMMARY
 from dffp_mpi.results.summary_file import Schema, Summary, checked, damaged, read_summary
 from dffp_mpi.results.table_file import StoredTable, read_stored_table
 
@@ -76,7 +76,7 @@ def _result_folder(path: Path) -> Path:
 def _graph(folder: Path, summary: Summary) -> Graph:
     edges = np.array(summary.network.edges, dtype=np.int64).reshape(-1, 2)
     graph = Graph(summary.network.names, edges, np.arange(summary.agents))
-    if graph.parts().any() and summary.kind != "opf":  # a grid may have islands
+    if graph.parts().any() and summary.network.graph != OWN_GRAPH:  # which may have islands
         raise damaged(folder / SUMMARY, "network.edges does not connect the agents")
     return graph
 
@@ -97,9 +97,10 @@ def _read_history(folder: Path, summary: Summary) -> StoredTable:
 def _read_solution(folder: Path, summary: Summary) -> StoredTable:
     solution = read_stored_table(folder / SOLUTION, "agent")
     solution.require_rows(summary.agents)
-    # A battery's row is its own share of x, and an area's has its totals. Every other kind's is the whole.
-    if summary.kind not in ("vpp", "opf") and len(solution.columns) != summary.dim:
-        raise damaged(solution.path, f"it has {len(solution.columns):,} numbers a row, and x has {summary.dim:,}")
+    # The first release did not count the columns. Only a battery's row was then other than x.
+    written = summary.dim if summary.columns is None and summary.kind != "vpp" else summary.columns
+    if written not in (None, len(solution.columns)):
+        raise damaged(solution.path, f"it has {len(solution.columns):,} numbers a row, where the run wrote {written:,}")
     if summary.status in ("converged", "round_limit", "stalled") and not np.isfinite(solution.values).all():
         raise damaged(solution.path, "a cell is empty or infinite")
     return solution

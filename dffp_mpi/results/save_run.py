@@ -1,12 +1,13 @@
 """The one writer of a run's tables and summary."""
 
 import itertools
-import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError
@@ -36,25 +37,30 @@ def private_file(agents: Sequence[str], private: Mapping[int, Vector]) -> dict[s
 def save_run(
     folder: Path, summary: Mapping[str, Any], tables: Mapping[str, Table], warm_state: WarmState | None = None
 ) -> None:
-    """The summary comes last, so one that is there belongs to the tables beside it."""
+    """The summary comes last, so one that is there belongs to the files beside it."""
     stale = set(_listed_files(folder)) - set(tables)
     try:
-        with replacing([folder / name for name in (*tables, SUMMARY)]) as files:
+        with replacing([folder / name for name in (*tables, *[WARM_STATE] * bool(warm_state), SUMMARY)]) as files:
             for file, table in zip(files, tables.values(), strict=False):
                 write_table(file, table)
             write_summary(files[-1], summary)
-        (folder / WARM_STATE).unlink(missing_ok=True)
-        if warm_state:
-            write_warm_state(folder, warm_state)
+            if warm_state:
+                write_warm_state(files[-2], warm_state)
+            else:
+                (folder / WARM_STATE).unlink(missing_ok=True)
     except OSError as error:
         raise AgentError(f"The results could not be written in {folder}: {error.strerror}. Make room.") from None
     for name in stale:
         (folder / name).unlink(missing_ok=True)
 
 
+class _Listing(msgspec.Struct):
+    files: list[str]
+
+
 def _listed_files(folder: Path) -> list[str]:
     """The tables of an earlier run here."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        listed = json.loads((folder / SUMMARY).read_bytes())["files"]
+    with suppress(OSError, ValueError, RecursionError, msgspec.DecodeError):
+        listed = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=_Listing).files
         return [name for name in listed if re.fullmatch(r"\w+\.csv", name)]
     return []

@@ -5,11 +5,12 @@ Other keys are let through, so that later releases may add some.
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, BinaryIO, TypeAlias, TypeVar
 
 import msgspec
+import numpy as np
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.text.decoding import read_text
@@ -19,6 +20,8 @@ from dffp_mpi.results.result import EXIT_CODES
 Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Positive: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
 Schema = TypeVar("Schema")
+
+_ROWS_AT_ONCE = 500  # so few that Python's collector sleeps
 
 
 class Settings(msgspec.Struct):
@@ -84,6 +87,7 @@ class Summary(msgspec.Struct):
     settings: Settings
     network: StoredGraph
     files: list[str]
+    columns: Count | None = None
     chosen_method: str | None = None
     resumed_from: Count | None = None
     links: StoredLinks | None = None
@@ -102,7 +106,8 @@ class Summary(msgspec.Struct):
 
 
 def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
-    file.write((_json(summary) + "\n").encode())
+    file.writelines(text.encode() for text in _json(summary))
+    file.write(b"\n")
 
 
 def as_json(value: Any) -> Any:
@@ -122,12 +127,20 @@ def as_json(value: Any) -> Any:
     return value if value is None or isinstance(value, int | str) else getattr(value, "__qualname__", str(value))
 
 
-def _json(value: Any, indent: str = "") -> str:
-    """A line a key, and each list on one line."""
-    if not (isinstance(value, Mapping) and value):
-        return json.dumps(value, allow_nan=False)
-    lines = (f"{indent}  {json.dumps(key)}: {_json(item, indent + '  ')}" for key, item in value.items())
-    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+def _json(value: Any, indent: str = "") -> Iterator[str]:
+    """A line a key, and each list on one line. An array goes in pieces: as lists it takes ten times the room."""
+    if isinstance(value, Mapping) and value:
+        for place, (key, item) in enumerate(value.items()):
+            yield f"{',' if place else '{'}\n{indent}  {json.dumps(str(key))}: "
+            yield from _json(item, indent + "  ")
+        yield f"\n{indent}}}"
+    elif isinstance(value, np.ndarray) and value.ndim and value.size:
+        for first in range(0, len(value), _ROWS_AT_ONCE):
+            rows = msgspec.json.encode(value[first : first + _ROWS_AT_ONCE].tolist())  # null if not finite
+            yield (", " if first else "[") + rows[1:-1].decode().replace(",", ", ")
+        yield "]"
+    else:
+        yield json.dumps(as_json(value), allow_nan=False)
 
 
 def damaged(path: Path, cause: str) -> InputError:

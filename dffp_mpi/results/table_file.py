@@ -88,6 +88,31 @@ class StoredTable:
 
 
 def read_stored_table(path: Path, first_column: str) -> StoredTable:
+    header, lines, decimal_commas = _read_cells(path, first_column)
+    skipped = int(first_column == "agent")
+    rows = [_numbers(path, line, cells[skipped:], decimal_commas) for line, cells in lines]
+    columns = [_GUARD.sub("", name).strip() for name in header[skipped:]]
+    return StoredTable(path, columns, np.array(rows).reshape(len(rows), len(columns)))
+
+
+def read_stored_columns(path: Path, first_column: str, *columns: str) -> tuple[list[str], Rows]:
+    """Of a table with text in several columns: the cells of the first, and the numbers of `columns`, a row each."""
+    header, lines, decimal_commas = _read_cells(path, first_column)
+    for column in set(columns) - set(header):
+        raise damaged(path, f"it has no column {quote(column)}")
+    places, names, rows = [header.index(column) for column in columns], [], []
+    for line, cells in lines:
+        names.append(cells[0])
+        rows.append(_numbers(path, line, [cells[place] for place in places], decimal_commas))
+    return names, np.array(rows).reshape(len(rows), len(columns)).T.copy()
+
+
+def as_written(name: str) -> str:
+    return _cell(name).encode(errors="backslashreplace").decode()
+
+
+def _read_cells(path: Path, first_column: str) -> tuple[list[str], Iterator[tuple[int, list[str]]], bool]:
+    """The header, the numbered lines below it, and whether numbers may have decimal commas."""
     if not path.exists():
         raise damaged(path.parent, f"{path.name} is missing")
     text = read_text(path).lstrip()
@@ -99,20 +124,19 @@ def read_stored_table(path: Path, first_column: str) -> StoredTable:
         raise damaged(path, f"it does not start with a header whose first column is '{first_column}'")
     if not text.endswith("\n"):  # a number that lost its last digits would still be read
         raise damaged(path, "its last line has no end, so it may have been cut short")
-    skipped = int(first_column == "agent")
-    rows = []
-    for line, cells in lines:
-        if len(cells) != len(header):
-            raise damaged(path, f"line {line} has {counted(len(cells), 'cell')}, and the header {len(header):,}")
-        rows.append(_numbers(path, line, cells[skipped:], decimal_commas=delimiter != ","))
-    columns = [_GUARD.sub("", name).strip() for name in header[skipped:]]
-    return StoredTable(path, columns, np.array(rows).reshape(len(rows), len(columns)))
+    return header, lines, delimiter != ","
 
 
 def _lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
+    width = 0  # the header's
     try:
-        yield from ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
+        for cells in (cells for cells in reader if any(map(str.strip, cells))):
+            if len(cells) != (width := width or len(cells)):
+                raise damaged(
+                    path, f"line {reader.line_num} has {counted(len(cells), 'cell')}, and the header {width:,}"
+                )
+            yield reader.line_num, cells
     except csv.Error as error:
         raise damaged(path, f"line {reader.line_num} is not CSV ({error})") from None
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -34,18 +34,26 @@ class WarmState:
 
 def gathered(own: WarmState | None, world: World) -> WarmState | None:
     """On the root, the state with the rows of all ranks, in the agents' order. Collective."""
-    pieces = [piece for piece in world.gather(own and (own.agents, own.by_agent)) if piece and piece[0].size]
-    if not (own and pieces):
+    shares = world.gather((own.agents, list(own.by_agent)) if own and own.agents.size else None)
+    held = {rank: share[0] for rank, share in enumerate(shares) if share}
+    names = world.broadcast(next((share[1] for share in shares[1:] if share), []))
+    if not names:  # the root has all that there is
         return own
-    agents, rows = np.unique(np.concatenate([piece[0] for piece in pieces]), return_index=True)
-    by_agent = {name: np.concatenate([piece[1][name] for piece in pieces])[rows] for name in pieces[0][1]}
-    return replace(own, agents=agents, by_agent=by_agent)
+    agents, by_agent = np.unique(np.concatenate([np.empty(0, np.int64), *held.values()])), {}
+    for name in names:  # one at a time, and without the root's own, since sending makes copies
+        rows = own and own.by_agent.get(name)
+        pieces: list[Any] = [rows, *world.gather(None if world.is_root else rows)[1:]]
+        for rank, theirs in held.items():
+            if name not in by_agent:
+                by_agent[name] = np.empty_like(pieces[rank], shape=(agents.size, *pieces[rank].shape[1:]))
+            by_agent[name][np.searchsorted(agents, theirs)] = pieces[rank]
+    return own and (replace(own, agents=agents, by_agent=by_agent) if held else own)
 
 
-def write_warm_state(folder: Path, whole: WarmState) -> None:
+def write_warm_state(file: BinaryIO, whole: WarmState) -> None:
     arrays = prefixed("by_agent.", whole.by_agent) | prefixed("by_link.", whole.by_link)
     record = {"identity": whole.identity, "tuning": whole.tuning}
-    write_archive(folder / WARM_STATE, record, arrays | {"mean": whole.mean, "agents": whole.agents})
+    write_archive(file, record, arrays | {"mean": whole.mean, "agents": whole.agents})
 
 
 def read_warm_state(folder: Path) -> WarmState | None:

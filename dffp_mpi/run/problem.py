@@ -20,6 +20,7 @@ from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, is_topology
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.arguments import numbers
+from dffp_mpi.results.layout import OWN_GRAPH
 from dffp_mpi.results.result import Result
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem_file import problem_path
@@ -102,7 +103,7 @@ def _without_rivals(own: tuple[Graph, list[str]], problem: Problem, job: Job) ->
         raise InputError(
             f"This {kind} problem has {size} agents, but {agents} were asked for. Drop {job.spelled('agents')}."
         )
-    problem.graph = "the problem's own"
+    problem.graph = OWN_GRAPH
     return own
 
 

@@ -137,7 +137,9 @@ class _Session:
             details = model.details(x, last.user_mean, last.user_total)
             state = None if ending[0] in NO_ANSWER else self._warm_state(last.user_mean)
         self.running = False
-        stored_state = gathered(state, self.world) if self.job.out else None
+        if state and self.job.out:  # the root's result then has all rows, so that none is sent twice
+            state = gathered(state, self.world)
+            state = state if self.world.is_root else WarmState(last.user_mean)
         private, of_links = self._private(x), setup.exchange.facts()
         solution = setup.exchange.gather({"rows": rows}) if self.job.out else {}
         summary: dict[str, Any] = {}
@@ -150,18 +152,20 @@ class _Session:
                 tables |= solution_file(setup.atlas.graph.names, model.columns(setup.block.shared), solution["rows"])
                 tables |= private_file(setup.atlas.graph.names, private) if private else {}
             facts = {
+                "columns": rows.shape[1],
                 "answer": details.lines,
                 "reference": self.reference and self.reference.facts,
             } | details.facts
-            summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, stored_state)
-        # Only the root keeps the whole graph.
-        slim = summary and summary | {"network": {"graph": summary["network"]["graph"]}}
-        shared, history = self.world.broadcast((slim, driver.history.columns()))
+            summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, state)
+        # Only the root of `solve` gets the whole graph. As lists, a large one may double the peak memory.
+        network = summary.get("network", {})
+        slim = {key: as_json(value) for key, value in network.items() if not isinstance(value, list | np.ndarray)}
+        shared: dict[str, Any] = summary | {"network": slim}
+        shared, history = self.world.broadcast((shared, driver.history.columns()))
+        summary = summary | {"network": as_json(network)} if summary and not self.job.command else shared
         own = setup.site.agents.tolist()
         ending = shared["status"], shared["message"]
-        result = Result(
-            last.user_mean, *ending, driver.round, shared["metrics"], history, rows, own, summary or shared, private
-        )
+        result = Result(last.user_mean, *ending, driver.round, shared["metrics"], history, rows, own, summary, private)
         return replace(result, warm_state=state, **details.values)
 
     def _warm_state(self, mean: Vector) -> WarmState:
@@ -204,7 +208,7 @@ class _Session:
         summary = summarise(self.setup, self.driver, ending, self.seconds) | {"read": self.read}
         summary = _merged(summary, facts)
         network = summary.pop("network")
-        summary = as_json(summary | {"files": sorted(tables) if self.folder else [], "network": network})
+        summary = as_json(summary | {"files": sorted(tables) if self.folder else []}) | {"network": network}
         if self.folder:
             save_run(Path(self.folder), summary, tables, state)
         return summary

@@ -23,7 +23,8 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
     job, problem, world = setup.job, setup.problem, setup.world
     assert setup.atlas and setup.owners is not None
     graph, counts = setup.atlas.graph, driver.counts()
-    messages = len(graph.links) * counts["exchanges"]
+    links = graph.edges.size if graph.directions is None else int(graph.directions.sum())
+    messages = links * counts["exchanges"]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "status": ending[0],

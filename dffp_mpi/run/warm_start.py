@@ -56,11 +56,11 @@ def identity_of(kind: str, atlas: Atlas) -> dict[str, str]:
 def state_at_the_end(
     site: Site, block: Block, metric: Metric, method: Method, argument: Rows, exchange: Exchange, mean: Vector
 ) -> WarmState:
-    """Collective."""
+    """Of a method that has ended, whose array it may keep. Collective."""
     pulls = np.empty_like(method.x)
     block.measure(method.x, pulls)
     multipliers = (method.x - argument) / method.steps[:, None] - pulls
-    by_agent = {"x": metric.to_user(method.x).copy(), "private": block.private, "pulls": metric.force_to_user(pulls)}
+    by_agent = {"x": metric.to_user(method.x), "private": block.private, "pulls": metric.force_to_user(pulls)}
     by_agent["multipliers"] = metric.force_to_user(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
     by_link = exchange.gather_links(by_link)

@@ -25,6 +25,19 @@ def test_a_run_comes_back_whole(tmp_path):
     np.testing.assert_allclose(loaded.private[2], [4, 5], rtol=1e-6)
 
 
+def test_a_result_never_lies_beside_an_older_state(tmp_path, monkeypatch):
+    first = solve("affine", rounds=1, out=tmp_path)
+
+    def fill_the_disk(*arguments, **named):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fill_the_disk)
+    with pytest.raises(AgentError, match="No space"):
+        solve("affine", rounds=2, out=tmp_path, overwrite=True)
+    assert load(tmp_path).rounds == 1
+    np.testing.assert_equal(load(tmp_path).warm_state.by_agent["x"], first.local)
+
+
 @pytest.mark.parametrize("form", ["price", "lifted"])
 def test_a_plant_has_its_x(tmp_path, form):
     result = solve("vpp", agents=3, keys={"periods": 3, "form": form}, reference=False, rounds=2000, out=tmp_path)
