@@ -110,7 +110,8 @@ def simplified(
     arcs = None if two_way.all() else np.concatenate([listed, listed[two_way, ::-1]])
     merging = []
     proper = ends[ends[:, 0] != ends[:, 1]]
-    edges = np.column_stack(np.divmod(np.unique(proper[:, 0] * len(names) + proper[:, 1]), len(names)))
+    keys = np.sort(proper[:, 0] * len(names) + proper[:, 1])  # np.unique hashes, which takes many times as long
+    edges = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], len(names)))
     if directed:
         source.note("edge directions are ignored.")
         merging.append(source.notes[-1])

@@ -24,6 +24,7 @@ from dffp_mpi.files.graphs import (
 )
 from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_count
 from dffp_mpi.files.graphs.lookalikes import refuse_unmarked_formats
+from dffp_mpi.files.graphs.numbered_edges import read_numbered_edges
 from dffp_mpi.files.graphs.text_rows import split_rows
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.limits import require_memory
@@ -109,6 +110,8 @@ def _read(source: Source, stated: str | None) -> GraphFile:
             check_node_count(source, int(rows[1]))
         return adjacency.from_matrix(source, matrix_market.read_matrix_market(source, text).values, first=1)
     source.refuse_foreign(text)
+    if kind in (None, "edges") and (graph := read_numbered_edges(source, text)):
+        return graph
     grid = split_rows(source, text)
     refuse_unmarked_formats(source, text, grid.rows)
     return _from_cells(source, grid, kind)

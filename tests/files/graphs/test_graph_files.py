@@ -7,6 +7,7 @@ import pytest
 from scipy import io, sparse
 
 from dffp_mpi.errors import InputError
+from dffp_mpi.files.graphs import reading
 from dffp_mpi.files.graphs.reading import from_networkx, read_graph
 from dffp_mpi.files.options import ReadOptions
 
@@ -250,3 +251,32 @@ def test_a_node_typed_in_two_ways_gets_a_note(save, slip):
     assert not read_graph(save(LIST)).notes
     graph = read_graph(save(f"{LIST}Oslo,{slip}\n"))
     assert len(graph.names) == 5 and f"different nodes: 'Bonn', '{slip}'" in graph.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("head", "delimiter", "foot", "is_plain"),
+    [
+        ("", " ", "", True),
+        ("My links\nto;from\n", ";", "\n", True),
+        ("# SNAP\n# FromNodeId\tToNodeId\n", "\t", "7\t7", True),
+        ("source,target\n", ",", "007,1\n", False),
+        ("", ",", "1,NA\n", False),
+        ("a,weight\n", ",", "", False),
+        ("400 1200\n", " ", "", False),
+    ],
+)
+def test_a_long_list_of_numbers_reads_as_it_does_row_by_row(tmp_path, monkeypatch, head, delimiter, foot, is_plain):
+    def outcome():
+        try:
+            return vars(read_graph(tmp_path / "links.txt"))
+        except InputError as error:
+            return str(error)
+
+    pairs = 3 * (np.random.default_rng(0).permutation(2400).reshape(-1, 2) % 400)
+    (tmp_path / "links.txt").write_text(head + "".join(f"{i}{delimiter}{j}\n" for i, j in pairs) + foot)
+    with monkeypatch.context() as patch:
+        patch.setattr(reading, "read_numbered_edges", lambda source, text: None)
+        expected = outcome()
+    if is_plain:
+        monkeypatch.delattr(reading, "split_rows")
+    np.testing.assert_equal(outcome(), expected)
