@@ -77,3 +77,11 @@ def test_a_plant_is_solved_at_any_cost_and_base_load(cost, base):
     assert (DEMAND + draw).max() <= 9 + 1e-8
     if max(cost, base) >= 1e3:  # cycling is so dear that the batteries shave the peak, and do no more
         assert draw[4] == pytest.approx(-2) and draw.clip(0).sum() == pytest.approx(2 / 0.9**2)
+
+
+def test_many_batteries_share_the_price_of_the_other_ordering(monkeypatch):
+    batteries = np.array([battery(cost=1.0 + k) for k in range(12)])
+    grid, program = Grid(DEMAND, np.full(6, 9.0)), plants._program
+    found = plants.solve_plant(batteries, grid)
+    monkeypatch.setattr(plants, "_program", lambda *given: program(*given)._replace(ordering="COLAMD"))
+    np.testing.assert_allclose(found.x, plants.solve_plant(batteries, grid).x, rtol=1e-9)

@@ -28,7 +28,7 @@ _OPTIONS = {"show_progress": False, "abstol": 1e-10, "reltol": 1e-12, "feastol":
 
 
 class _Program(NamedTuple):
-    """Minimise ½x·Px + q·x subject to Ax = b and low ≤ x ≤ high."""
+    """Minimise ½x·Px + q·x subject to Ax = b and low ≤ x ≤ high. `ordering` is SuperLU's."""
 
     P: Any
     q: Vector
@@ -36,12 +36,13 @@ class _Program(NamedTuple):
     b: Vector
     low: Vector
     high: Vector
+    ordering: str
 
     def restricted(self, free: Any, x: Vector) -> "_Program":
         """With the variables that are not `free` held at `x`."""
         held = np.where(free, 0.0, x)
         q, b = (self.q + self.P @ held)[free], self.b - self.A @ held
-        return _Program(self.P[free][:, free], q, self.A[:, free], b, self.low[free], self.high[free])
+        return _Program(self.P[free][:, free], q, self.A[:, free], b, self.low[free], self.high[free], self.ordering)
 
     def stepped(self, x: Vector, y: Vector) -> Vector:
         return x - (self.P @ x + self.q + self.A.T @ y)
@@ -106,20 +107,26 @@ def _program(batteries: Stack, grid: Grid, unit: float) -> _Program:
     total = sparse.kron(np.ones((1, count)), each_period)
     stored = [diagonal(data[column.CHARGE_EFFICIENCY]), diagonal(-1 / data[column.DISCHARGE_EFFICIENCY]), -rise, None]
     most = [data[column.CHARGE_MAX], data[column.DISCHARGE_MAX], data[column.LEVEL_MAX], grid.capacity - grid.demand]
+    # With many batteries the rows of s are dense, and a search for an ordering takes quadratic time. The variables can
+    # then go first, and each battery's periods by halves: the odd ones, every other of the rest, and so on.
+    numbers = np.arange(1, periods + 1)
+    by_halves = np.argsort(numbers & -numbers, kind="stable") + periods * np.arange(count)[:, None]
+    equations = np.append(by_halves, count * periods + np.arange(periods))
     return _Program(
         P=sparse.block_diag([own, 0 * one, each_period], format="csc"),
         q=np.concatenate([data[column.CHARGE_LINEAR], data[column.DISCHARGE_LINEAR], none, grid.demand]) / unit,
-        A=sparse.block_array([stored, [total, -total, None, -each_period]], format="csc"),
+        A=sparse.block_array([stored, [total, -total, None, -each_period]], format="csr")[equations].tocsc(),
         b=np.zeros((count + 1) * periods),
         low=np.concatenate([none, none, data[column.LEVEL_MIN], -grid.demand]) / unit,
         high=np.concatenate(most) / unit,
+        ordering="NATURAL" if count**2 > 10 * periods else "MMD_AT_PLUS_A",
     )
 
 
-def _kkt_solver(curvature: Any, equations: Any) -> Callable[[Vector], Vector]:
+def _kkt_solver(curvature: Any, equations: Any, ordering: str) -> Callable[[Vector], Vector]:
     exact = sparse.block_array([[curvature, equations.T], [equations, None]], format="csc")
     shift = sparse.diags_array(np.repeat([_SHIFT, -_SHIFT], equations.shape[::-1]))
-    factors = splu((exact + shift).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    factors = splu((exact + shift).tocsc(), permc_spec=ordering, diag_pivot_thresh=0.0)
 
     def solve(right: Vector) -> Vector:
         found = factors.solve(right)
@@ -145,7 +152,9 @@ def _interior_point(whole: _Program, far: float) -> tuple[Vector, Vector, str]:
         # CVXOPT's own factorisation fills in, since every battery meets every other in s.
         weights = np.ravel(scaling["di"])
         try:
-            solve = _kkt_solver(program.P + bounds.T @ sparse.diags_array(weights**2) @ bounds, program.A)
+            solve = _kkt_solver(
+                program.P + bounds.T @ sparse.diags_array(weights**2) @ bounds, program.A, program.ordering
+            )
         except RuntimeError as error:
             raise ArithmeticError(error) from None
 
@@ -185,7 +194,8 @@ def _polish(program: _Program, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         x = np.where(free, x, stepped.clip(program.low, program.high))
         right = np.concatenate([(program.stepped(x, y) - x)[free], program.b - program.A @ x])
         try:
-            dx, dy = np.split(_kkt_solver(program.P[free][:, free], program.A[:, free])(right), [free.sum()])
+            solve = _kkt_solver(program.P[free][:, free], program.A[:, free], program.ordering)
+            dx, dy = np.split(solve(right), [free.sum()])
         except RuntimeError:
             break
         x[free] += dx
