@@ -1,7 +1,7 @@
 """Many agents' random generators. Each is that of `SeedSequence(seed, spawn_key=(stream,))`, at a sixth of its cost."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
@@ -14,11 +14,11 @@ _POOL = 4  # words of 32 bits
 _AT_ONCE = 4096
 
 
-@ISeedSequence.register
-class _Seed(NamedTuple):
-    words: Any
+class _Seed(ISeedSequence):
+    def __init__(self, words: Any) -> None:
+        self.words = words
 
-    def generate_state(self, count: int, dtype: Any) -> Any:
+    def generate_state(self, n_words: int, dtype: Any = None) -> Any:
         return self.words
 
 
@@ -30,7 +30,7 @@ def generators(seed: int, streams: Indices) -> Iterator[np.random.Generator]:
         numbers = streams[first : first + _AT_ONCE, None].astype(np.uint32).repeat(_POOL, axis=1)
         pools = _folded(pool * np.uint32(_MIX[0]) - _hashed(numbers, *_INTO_POOL, hashes_so_far) * np.uint32(_MIX[1]))
         for words in _hashed(np.tile(pools, 2), *_OUT_OF_POOL, 0).astype("<u4").view("<u8").astype(np.uint64):
-            yield np.random.Generator(np.random.PCG64(_Seed(words)))
+            yield np.random.Generator(np.random.PCG64(_Seed(words)))  # type: ignore[arg-type]
 
 
 def _hashed(words: Any, key: int, factor: int, skipped: int) -> Any:

@@ -39,7 +39,7 @@ def gathered(own: WarmState | None, world: World) -> WarmState | None:
     names = world.broadcast(next((share[1] for share in shares[1:] if share), []))
     if not names:  # the root has all that there is
         return own
-    agents, by_agent = np.unique(np.concatenate([np.empty(0, np.int64), *held.values()])), {}
+    agents, by_agent = np.flatnonzero(np.bincount(np.concatenate([np.empty(0, np.int64), *held.values()]))), {}
     for name in names:  # one at a time, and without the root's own, since sending makes copies
         rows = own and own.by_agent.get(name)
         pieces: list[Any] = [rows, *world.gather(None if world.is_root else rows)[1:]]
