@@ -3,19 +3,23 @@
     python benchmarks/auto_on_links.py [latency] [loss] [bits] [--only TEXT]
 
 A run goes to `converged` at the default tolerance of 1e-8. The figures are counts, the same on any machine.
+The public power grids, which bring their own networks, are left out without DFFP_DATA.
 """
 
 import argparse
 import math
+import os
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rounds_families import Family, bundled, gaussian_game, generated, rotations, synthetic
 
 from dffp_mpi import Result, solve
+from dffp_mpi.network.topologies import make_topology
 
 _MOST_TIMES = 20  # the rounds of perfect links
 _SCALED = partial(bundled, standardize=True, intercept=True)
@@ -28,25 +32,56 @@ PROBLEMS = {
     "logistic": ("logistic", partial(synthetic, shape=(500, 20), correlation=0.9, classes=True, l2=1e-3)),
     "plant": ("vpp", generated),
     "plant at its limit": ("vpp", partial(generated, headroom=-0.6)),
+    "power flow": ("opf", None),
 }
 WIDE = {
     "paper's game": ("matrix-game", partial(generated, size=100)),
     "least squares": ("least-squares", partial(synthetic, shape=(1000, 200))),
     "plant": ("vpp", partial(generated, periods=200)),
+    "power flow": ("opf", None),
 }
+PUBLIC_GRIDS = {14: (3, 14), 118: (3, 8, 30, 118), 300: (10, 30)}  # buses: areas
+
+
+def power_grid(seed: int, agents: int, folder: Path, graph: str) -> dict[str, Any]:
+    """An agent a bus. Each could cover its own load, and some lines are too weak for all the trade."""
+    random, edges = np.random.default_rng(seed), make_topology(graph, agents).edges + 1
+    buses, uniform = range(1, agents + 1), random.uniform
+    tables = {
+        "bus": [[bus, 3 if bus == 1 else 2, uniform(20, 100), 0, 0, 0, 1, 1, 0, 220, 1, 1.1, 0.9] for bus in buses],
+        "gen": [[bus, 0, 0, 0, 0, 1, 100, 1, uniform(100, 200), 0] for bus in buses],
+        "branch": [[*ends, 0, uniform(0.03, 0.1), 0, uniform(40, 200), 0, 0, 0, 0, 1, -360, 360] for ends in edges],
+        "gencost": [[2, 0, 0, 3, uniform(0.01, 0.1), uniform(10, 40), 0] for _ in buses],
+    }
+    with (folder / "grid.m").open("w") as file:
+        file.write("mpc.version = '2';\nmpc.baseMVA = 100;\n")
+        for name, rows in tables.items():
+            np.savetxt(file, rows, "%g", header=f"mpc.{name} = [", footer="];", comments="")
+    return {"case": str(folder / "grid.m"), "areas": "bus"}
+
+
+def public_grid(seed: int, agents: int, folder: Path, buses: int) -> dict[str, Any]:
+    return {"case": str(Path(os.environ["DFFP_DATA"], f"pglib_opf_case{buses}_ieee.m")), "areas": agents}
 
 
 def families(problems: dict[str, Any], networks: list[tuple[str, int]], only: str) -> Iterator[Family]:
-    for name, (kind, keys) in problems.items():
-        for graph, agents in networks:
-            if only in f"{name} {graph} {agents}":
-                yield Family(name, kind, keys, graph, agents)
+    found = [
+        Family(name, kind, keys or partial(power_grid, graph=graph), graph, agents)
+        for name, (kind, keys) in problems.items()
+        for graph, agents in networks
+    ]
+    for buses, cuts in PUBLIC_GRIDS.items() if os.environ.get("DFFP_DATA") else ():
+        found += [
+            Family(f"power flow, {buses} buses", "opf", partial(public_grid, buses=buses), "areas", n) for n in cuts
+        ]
+    return (family for family in found if only in f"{family.name} {family.network}")
 
 
 def run(family: Family, seed: int, links: dict[str, Any] | None, rounds: int = 100_000) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         keys = family.keys(seed, family.agents, Path(folder))
-        return solve(family.kind, family.graph, family.agents, keys=keys, links=links, rounds=rounds, reference=False)
+        network = () if family.kind == "opf" else (family.graph, family.agents)
+        return solve(family.kind, *network, keys=keys, links=links, rounds=rounds, reference=False)
 
 
 def times(result: Result, perfect: Result) -> str:
@@ -68,8 +103,10 @@ def loss(only: str, seed: int) -> Iterator[list[str]]:
     for family in families(PROBLEMS, [("cycle", 20), ("grid", 30), ("barbell", 20)], only):
         perfect = run(family, seed, None)
         half, first = family.agents // 2, perfect.rounds // 3
-        cut = [edge for edge in perfect.summary["network"]["edges"] if min(edge) < half <= max(edge)]
-        split = [{"link": [int(a), int(b)], "from": first, "to": first + 199} for a, b in cut]
+        network = perfect.summary["network"]
+        names = network["names"] or range(family.agents)
+        cut = [edge for edge in network["edges"] if min(edge) < half <= max(edge)]
+        split = [{"link": [names[a], names[b]], "from": first, "to": first + 199} for a, b in cut]
         results = [
             run(family, seed, {"on_loss": "stale", "seed": seed} | links, _MOST_TIMES * perfect.rounds)
             for links in ({"loss": 0.1}, {"loss": 0.3}, {"loss": 0.1, "bits": 8}, {"outages": split})

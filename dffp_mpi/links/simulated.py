@@ -113,6 +113,11 @@ class Simulated(Exchange):
             self.outbox, self._pack = self.wire.rows[: len(self.outbox)], self._stamp
             self._coder.weigh_in(self.outbox)
 
+    def foresee(self, jumps: Rows) -> None:
+        """Add to the running copies what both ends of each link know that its next message will jump by."""
+        if self._coder:
+            self._coder.copies += jumps
+
     def begin_round(self) -> None:
         """Settle what will be lost, while the messages that stay in use are still there."""
         self._round, self._begun = self._round + 1, True

@@ -113,6 +113,11 @@ def test_imperfect_links_leave_the_answer_exact(tmp_path, links):
     assert result.summary["reductions"] <= 2  # those of the set-up
 
 
+def test_eight_bits_cost_no_rounds():
+    whole, coded = (solve("opf", keys={"case": str(EXAMPLE)}, links={"bits": bits}) for bits in (64, 8))
+    assert coded.status == "converged" and coded.rounds <= 1.02 * whole.rounds
+
+
 @pytest.mark.long
 def test_the_report_draws_a_grid_with_islands(tmp_path):
     by_hand(tmp_path, areas=1, out=tmp_path / "out")

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 REVIEW_EVERY = 10
 
-_ENOUGH_DECAY = 0.2
+_ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.7
 _LONGEST_SHARE = 0.36  # of all rounds so far
 _GAIN, _LEAST_CHANGE, _LARGEST_CHANGE, _WIDEST_RANGE = 0.7, 1.3, 8.0, 2.0**60
+_REVERSAL = 0.3  # the power of a late change that undoes the last. In full, the penalty can swing for good
 _ROUND_OFF = 1e-13  # a move below this share of the state says nothing
 
 
@@ -28,19 +29,26 @@ class Sums(NamedTuple):
 
 @dataclass
 class Review:
-    """`began` is the round of the last restart."""
+    """`began` is the round of the last restart, and `rise` says which way the penalty was to go there."""
 
     penalty: float = 0.5
     began: int = 0
+    rise: int = 0
 
-    def judge(self, sums: Sums, rounds: int) -> None:
-        if sums.residual >= _ENOUGH_DECAY**2 * sums.first and rounds - self.began < _LONGEST_SHARE * rounds:
+    def judge(self, sums: Sums, rounds: int, delay: int = 0) -> None:
+        """The restart comes `delay` rounds after the sums, in which the residual goes on falling like 1/age."""
+        age = max(rounds - self.began - delay, 1)
+        decay = min(_ENOUGH_DECAY * (1 + 2 * delay / age), _SOME_DECAY)
+        if sums.residual >= decay**2 * sums.first and rounds - self.began < _LONGEST_SHARE * rounds:
             return
         self.began = rounds
         if _ROUND_OFF**2 * sums.size < sums.primal + sums.dual < math.inf:
             ratio = (sums.dual / sums.primal) ** (_GAIN / 2) if sums.primal else math.inf
-            if 1 / _LEAST_CHANGE < ratio < _LEAST_CHANGE:
+            change, before = min(max(ratio, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE), self.rise
+            self.rise = 1 if change > 1 else -1
+            change **= _REVERSAL if delay and self.rise == -before else 1
+            if 1 / _LEAST_CHANGE < change < _LEAST_CHANGE:
                 return
-            penalty = self.penalty * min(max(ratio, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
+            penalty = self.penalty * change
             # The sums' round-off depends on the ranks, and must not reach the iterates.
             self.penalty = 2.0 ** (round(8 * math.log2(min(max(penalty, 1 / _WIDEST_RANGE), _WIDEST_RANGE))) / 8)
