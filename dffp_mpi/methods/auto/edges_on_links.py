@@ -74,7 +74,8 @@ class AutoEdgesOnLinks(AutoEdges):
     def _restart(self, penalties: Vector) -> None:
         """Where all arrives, both ends know the multiplier from the last messages, and so how far the next jump."""
         if self.together and self.network.conditions.coded:
-            network, change = self.network, (self.penalties / penalties - 1)[self.links.row, None]
+            network, new = self.network, np.where(penalties > 0, penalties, self.penalties)
+            change = (self.penalties / new - 1)[self.links.row, None]
             network.foresee(change * (network.sent - network.mixed)[:, : -self.riders] / 2)
         super()._restart(penalties)
 
