@@ -11,7 +11,6 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.operators.metric import DiagonalMetric
-from dffp_mpi.operators.rescaling import rescaled_matrix
 from dffp_mpi.transport.world import World
 
 EVEN = 16.0  # the ratio between such sizes up to which scales gain nothing
@@ -52,6 +51,7 @@ def is_even(sizes: Vector) -> bool:
 
 def entry_sizes(matrices: Sequence[Any]) -> Callable[[Vector], Vector]:
     """The largest number in each entry's rows and columns, of square matrices that are dense or sparse."""
+    from dffp_mpi.operators.rescaling import rescaled_matrix  # which loads all sets and penalties
 
     def own_sizes(scales: Vector) -> Vector:
         scaled = (abs(rescaled_matrix(matrix, scales)) for matrix in matrices)

@@ -14,6 +14,8 @@ from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.kernels.compiling import announcing
+from dffp_mpi.kernels.recurrence import Fields
+from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.reference import find_reference, given_reference
@@ -129,6 +131,7 @@ class _Session:
         with blaming(setup.site, lambda: f"in round {driver.round}"):
             ending = driver.run()
             self.seconds["iterate"] = driver.counts()["seconds"]
+            _release(setup.method)
             ending, last = driver.conclude(ending)
             if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
                 ending = ending[0], f"{driver.course.reached()}. {setup.method.caveat}"
@@ -212,6 +215,12 @@ class _Session:
         if self.folder:
             save_run(Path(self.folder), summary, tables, state)
         return summary
+
+
+def _release(method: Method) -> None:
+    """Drop the state of its recurrences, so that the last checks and the results need no further memory."""
+    if isinstance(state := getattr(getattr(method, "scheme", method), "state", None), Fields):
+        vars(state).clear()
 
 
 def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:

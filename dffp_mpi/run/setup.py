@@ -171,6 +171,7 @@ def _lay_out(
         owners = choose_owners(keys.placement, graph, world.size, problem.folder)
         weights = choose_mixing(keys.mixing if job.mixing is None else job.mixing, graph, problem.folder)
         parts, edges = split(graph, owners, world.size)
+        vars(graph).pop("adjacency")  # which is large, and made again for the few that need it
         atlas = Atlas(graph, weights, [part.agents for part in parts], edges)
         given = (earlier.mean, "The earlier run's x", True) if earlier else (*given_start(problem, job), False)
         shares = [(part, graph.size, given) for part in parts]
