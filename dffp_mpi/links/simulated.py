@@ -99,7 +99,9 @@ class Simulated(Exchange):
             self._acknowledged = Losses(outward, self.conditions)
             delivered = self._acknowledged.arrived
         bits, keep = np.full(which.size, 64.0), np.ones(which.size)
-        bits[own], keep[own] = outward.bits, outward.keep
+        # Against a one-way link nothing is delivered, so no copy would ever catch up. That row stays the agent's own.
+        used = outward.carries
+        bits[own[used]], keep[own[used]] = outward.bits[used], outward.keep[used]
         vectors = shape[0] if len(shape) == 2 and not self._riders else 1
         return Coder(message, which, delivered, bits, keep, vectors, self._riders, self.conditions.coded)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dffp_mpi.methods.registry import name_of
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.metrics import Sample
 from dffp_mpi.run.setup import Setup
@@ -26,9 +27,9 @@ class Astray:
         links = setup.links
         if not (links and setup.job.tol) or course.round < max(_FIRST_MARK, _MARKS_APART * self.round):
             return None
-        # `auto` loses nothing for good, and during an outage any method may stand still.
+        # During an outage any method may stand still.
         outages_end = links.settings.get("outages_end", 0)
-        settled = links.drops and setup.method_name != "auto" and self.round > outages_end
+        settled = bool(_cure_for_loss(setup)) and self.round > outages_end
         settled = settled and self._stands_still(setup.site.count, course, sample)
         self.round, self.residual, self.mean = course.round, course.residual, sample.mean.tolist()
         if settled:
@@ -52,10 +53,9 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
     (status, message), links = ending, setup.links
     if not links or status not in ("stalled", "diverged", "round_limit"):
         return ending
-    if links.drops and setup.method_name != "auto":
+    if cure := _cure_for_loss(setup):
         message += (
-            f' Under links.on_loss = "{links.on_loss}", a lost message leads most methods astray for good. '
-            'Use on_loss = "resend", or the method auto, which stays exact.'
+            f' Under links.on_loss = "{links.on_loss}", a lost message leads most methods astray for good. Use {cure}.'
         )
     elif links.drops and links.settings["outages"]:
         message += " No method can finish while an outage splits the network: see links.outages."
@@ -64,3 +64,12 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
     if links.is_coarser_than(8):
         message += " Coarse coding can upset a method: try more links.bits, or a larger links.keep."
     return status, message
+
+
+def _cure_for_loss(setup: Setup) -> str:
+    """Nothing, where no message is lost to the method for good."""
+    if not (setup.links and setup.links.drops):
+        return ""
+    if name_of(type(setup.method)) == "push-pull":  # which `auto` runs on one-way links
+        return 'on_loss = "resend" or "stale"' if setup.links.on_loss == "skip" else ""
+    return "" if setup.method_name == "auto" else 'on_loss = "resend", or the method auto, which stays exact'

@@ -76,7 +76,11 @@ class Setup:
         agents, metric = self.method.agents, self.metric
         forces = agents.forces if isinstance(agents, Tilted) else []
         in_user_units = [metric.force_to_user(rows).copy() for rows in forces]
-        if metric.refresh(self.method.x, round):
+        before = metric.numbers_shared
+        changed = metric.refresh(self.method.x, round)
+        if self.exchange.settings():  # on simulated links, its sums take time and bytes
+            self.exchange.sum(np.zeros(max(metric.numbers_shared - before, 1)))
+        if changed:
             for rows, same in zip(forces, in_user_units, strict=True):
                 rows[:] = metric.force_from_user(same)
             self.restart_method()

@@ -32,3 +32,13 @@ def test_links_that_change_nothing_are_not_blamed():
     assert "links" not in run("nids", rounds=5, loss=0.3, latency=1, bits=16).message
     assert run("nids", loss=0, on_loss="stale").status == "converged"
     assert "links" not in solve(make_agent, agents=1, method="nids", links={"latency": 1}, rounds=1, tol=1e-300).message
+
+
+def test_one_way_links_bear_stale_coded_messages_but_no_skipped_ones():
+    ring, keys = [(0, 1), (1, 2), (2, 3), (3, 0)], {"network.directed": True}
+    stale, skip = (
+        solve(make_agent, ring, keys=keys, links={"loss": 0.2, "on_loss": on_loss, "bits": 8}, rounds=5000)
+        for on_loss in ("stale", "skip")
+    )
+    assert stale.status == "converged" and stale.x == pytest.approx([6, 2])
+    assert skip.status != "converged" and 'on_loss = "resend" or "stale"' in skip.message

@@ -41,6 +41,14 @@ def test_no_collective_call_follows_the_set_up(name):
     assert late.summary["seconds"]["simulated"] == late.rounds <= 1.4 * run(name, None).rounds
 
 
+def test_a_look_at_the_metric_costs_a_trip_to_the_centre_and_back():
+    def make_agent(index, count):
+        return Agent(2, lambda x: x + x**3 - index, gradient=True)
+
+    runs = [solve(make_agent, "path", 5, links={"latency": 1}, tol=0, rounds=rounds) for rounds in (200, 201)]
+    assert np.diff([result.summary["seconds"]["simulated"] for result in runs]) == 1 + 2 * 2
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", KINDS)
 def test_it_stays_exact_through_loss_and_a_split(name):
