@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.links.simulated import Simulated
+from dffp_mpi.links.tree import ways_to_centre
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.transport.exchange import Plan
 from dffp_mpi.transport.link_exchange import LinkExchange
@@ -122,31 +123,15 @@ class Relay:
 
 
 def _plan_tree(graph: Graph, _: Vector) -> Plan:
-    """Shortest paths from the agent that is nearest to a few far ends of the graph. Each island has its own root."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
+    """Shortest paths from a central agent. Each island has its own root."""
     offsets, neighbours, _edges = graph.adjacency
-    ends = neighbours.astype(np.int32), offsets.astype(np.int32)
-    matrix, islands = csr_array((np.ones(neighbours.size), *ends), shape=(graph.size, graph.size)), graph.parts()
-
-    def hops_from_least(score: Indices) -> Indices:
-        ranked = np.argsort(score, kind="stable")
-        sources = ranked[np.unique(islands[ranked], return_index=True)[1]]
-        return dijkstra(matrix, indices=sources, min_only=True).astype(np.int64)
-
-    farthest = np.zeros(graph.size, dtype=np.int64)
-    depth = best = hops_from_least(farthest)
-    for _sweep in range(4):
-        farthest = np.maximum(farthest, hops_from_least(-depth))
-        depth = hops_from_least(farthest)
-        best = min(best, depth, key=np.max)
+    depth = ways_to_centre(graph, np.ones(neighbours.size))[1].astype(np.int64)
     tails, parents = link_ends(graph)[0], np.full(graph.size, graph.size)
-    upward = best[neighbours] < best[tails]
+    upward = depth[neighbours] < depth[tails]
     np.minimum.at(parents, tails[upward], neighbours[upward])
     kin = np.select([parents[tails] == neighbours, parents[neighbours] == tails], [_PARENT, _CHILD], _OTHER)
     by_agent = np.fromiter(np.split(kin, offsets[1:-1]), dtype=object)
-    return Plan(agents={"depth": best, "kin": by_agent}, shared={"height": best.max()})
+    return Plan(agents={"depth": depth, "kin": by_agent}, shared={"height": depth.max()})
 
 
 @kernel
