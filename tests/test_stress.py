@@ -14,6 +14,13 @@ def test_no_verdict_of_a_slice_is_untrue():
 @pytest.mark.long
 def test_long_steps_and_offsets_that_swell_the_round_off_excuse_no_error():
     cases = ["python-linear-program:24", "python-linear-program:32", "python-equations:21", "python-basis-pursuit:21"]
-    cases += ["python-cournot:329", "python-composite:7"]
+    cases += ["python-cournot:329", "python-composite:7", "links:67"]
     done = launch([sys.executable, "-m", "benchmarks.stress", *cases], cwd=ROOT)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.long
+def test_a_sublinear_method_is_held_to_the_size_of_a_small_ball_far_away():
+    words = ["affine-ball:1803", "--method", "nd-dffp", "--rounds", "1500"]
+    done = launch([sys.executable, "-m", "benchmarks.stress", *words], cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr

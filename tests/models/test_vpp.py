@@ -167,6 +167,17 @@ def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_pa
     assert result.rounds <= 3 * plain.rounds
 
 
+@pytest.mark.parametrize(("count", "seed", "share", "graph"), [(10, 7, 0.9, "cycle"), (20, 3, 0.5, "grid")])
+def test_periods_at_the_edge_of_the_limit_do_not_upset_a_costly_plant(tmp_path, count, seed, share, graph):
+    batteries, demand = fleet(count, 24, seed), daily_grid(24, 0).demand
+    capacity = demand.max() - share * (demand.max() - least_capacity(batteries, demand))
+    plain = solve("vpp", graph, count, keys=saved(tmp_path, batteries, demand, capacity), reference=False)
+    batteries[:, 2:6] *= 1e6
+    keys = saved(tmp_path, batteries, demand, capacity)
+    result = solve("vpp", graph, count, keys=keys, rounds=3 * plain.rounds, reference=False)
+    assert result.status == "converged" and max(result.summary["vpp"]["load"]) == pytest.approx(capacity, abs=1e-5)
+
+
 def test_a_failed_reference_is_reported_and_the_run_is_kept(monkeypatch):
     monkeypatch.setitem(reference._OPTIONS, "maxiters", 1)
     monkeypatch.setattr(reference, "_polish", lambda program, x, y: (x, y))

@@ -159,13 +159,14 @@ class AutoAveraged(Scheme):
 
     def conclude(self, totals: Vector, vote: Flags | None, late: int) -> None:
         s = self.state
-        flat = s.flat[0] if vote is None else vote
+        flat = s.flat[0] if vote is None else np.maximum(vote, s.flat[0] * self.review.holds_flat(self.rounds - late))
         regrouped = bool((flat != s.flat[0]).any())
         action = self.review.judge(Sums.of(totals.tolist()), self.rounds - late, self.age - late, regrouped)
         if action == "go to the mean":
             s.go_to_mean(self.age)
             self._resolve()
         if action != "go on":
+            s.v[:, flat > s.flat[0]] *= self.review.kept_on_joining()
             s.flat = flat
             self._restart()
 

@@ -24,6 +24,7 @@ _WINDOW_SHARE = 0.1  # of the epoch
 # Restarts
 _ENOUGH_DECAY, _SOME_DECAY = 0.15, 0.8
 _LONGEST_SHARE, _REGROUP_SHARE = 0.36, 0.1  # of all rounds so far
+_HOLD = 1.5
 _BETTER = 0.9  # the mean's residual against the latest one
 
 # Balance
@@ -64,6 +65,7 @@ class Review(Steering):
     next_review: the epoch's age then.
     last_residual: at the review before, in this epoch.
     changes: how often the steps have changed.
+    regrouped_at: the round in which an entry last changed its group.
     cramped: the epochs in a row that wanted a longer step than is safe.
     """
 
@@ -74,7 +76,7 @@ class Review(Steering):
 
     def __post_init__(self) -> None:
         self.steps, self.last_residual = [self.first_step] * GROUPS, math.inf
-        self.changes = self.cramped = 0
+        self.changes = self.cramped = self.regrouped_at = 0
         self.usual_steps: list[float] = []
         self._open_epoch()
 
@@ -103,6 +105,7 @@ class Review(Steering):
         if not (decayed or overdue or leap != 1 or (regrouped and age >= _REGROUP_SHARE * rounds)):
             self.last_residual, self.next_review = residual, age + self._window(age)
             return "go on"
+        self.regrouped_at = rounds if regrouped else self.regrouped_at
         share, usual = age / max(rounds, age), self.usual_steps or self.steps
         self.usual_steps = [mean * (step / mean) ** share for mean, step in zip(usual, self.steps, strict=True)]
         changes = [_within(ratio**_GAIN, _LARGEST_CHANGE) for ratio in ratios]
@@ -114,6 +117,14 @@ class Review(Steering):
         self._change_steps(changes, keep_together=not sums.x_size[_FLAT])
         self._open_epoch()
         return "go to the mean" if at_mean < _BETTER * last else "restart"
+
+    def holds_flat(self, rounds: int) -> bool:
+        """Whether no entry may leave the flat group yet. One that came and went at will could do so for ever."""
+        return rounds < _HOLD * self.regrouped_at
+
+    def kept_on_joining(self) -> float:
+        """The share of its multipliers that an entry takes into the flat group, whose step magnifies their error."""
+        return min(1.0, _LARGEST_CHANGE * self.steps[_ORDINARY] / self.steps[_FLAT])
 
     def _leap(self, sums: Sums, ratio: float) -> float:
         """The factor on the flat group's step, where that group drifts, or 1.

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.models.base import Details, Model, Reference
+from dffp_mpi.models.base import Details, Evidence, Model, Reference
 from dffp_mpi.models.learning.block import LossBlock, most_curvature
 from dffp_mpi.models.learning.hessian import HessianMetric
 from dffp_mpi.models.learning.keys import LearningKeys
+from dffp_mpi.models.learning.optimality import centred_gradient
 from dffp_mpi.models.learning.reading import read_examples
 from dffp_mpi.models.learning.rows import Examples, add_intercept, standardize
 from dffp_mpi.models.learning.scaling import ColumnMetric
@@ -30,6 +31,7 @@ class LeastSquares(Model):
     logistic = False
     _full: HessianMetric | None = None
     _level = 0.0
+    _restated = False
 
     @property
     def files(self) -> list[str]:
@@ -53,6 +55,7 @@ class LeastSquares(Model):
 
     def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
         keys, site, self._level = self.keys, self.site, self._mean_target()
+        self._restated = True
         if metric == "full":
             self._full = HessianMetric(
                 site, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
@@ -77,6 +80,20 @@ class LeastSquares(Model):
 
     def default_start(self, dim: int) -> Vector:
         return np.append(np.zeros(dim - 1), self._level)
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        if self._restated or not self.keys.intercept:  # under a metric, every check sees centred columns
+            return []
+        l1, l2 = self.keys.l1 * self.penalised, self.keys.l2 * self.penalised
+        spread = 1.0 if self.logistic else self._target_variance**0.5
+        return [centred_gradient(self._columns, mean, total + l2 * mean, l1, spread)] if spread else []
+
+    @cached_property
+    def _target_variance(self) -> float:
+        """Collective on first use."""
+        targets, count, world = self.own.targets, self.own.count, self.site.world
+        level = world.sum(targets.sum(keepdims=True))[0] / count
+        return float(world.sum(np.square(targets - level).sum(keepdims=True))[0]) / count
 
     def private_data(self) -> Examples:
         return self.own
@@ -114,14 +131,14 @@ class LeastSquares(Model):
     def _fit(self, mean: Vector) -> dict[str, Any]:
         predictions, targets, count = self.own.predictions(mean), self.own.targets, self.own.count
         losses = np.logaddexp(0, -targets * predictions) if self.logistic else (predictions - targets) ** 2 / 2
-        sums = np.array([losses.sum(), (targets * predictions > 0).sum(), targets.sum()])
-        loss, accuracy, level = self.site.world.sum(sums) / count
+        sums = np.array([losses.sum(), (targets * predictions > 0).sum()])
+        loss, accuracy = self.site.world.sum(sums) / count
         weights = mean * self.penalised
         objective = loss + self.keys.l1 * np.abs(weights).sum() + self.keys.l2 * weights @ weights / 2
         facts = {"rows": count, "objective": objective, "loss": loss}
         if self.logistic:
             return facts | {"accuracy": accuracy, "classes": self.own.classes}
-        (variance,) = self.site.world.sum(np.array([np.square(targets - level).sum()])) / count
+        variance = self._target_variance
         return facts | {"r_squared": 1 - 2 * loss / variance if variance else None}
 
     def _uniqueness(self, mean: Vector) -> tuple[bool | None, str | None]:

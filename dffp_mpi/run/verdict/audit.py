@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dffp_mpi.arrays import Vector
+from dffp_mpi.arrays import Flags, Vector
 from dffp_mpi.models.base import Evidence
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.verdict.newton import newton_step
-from dffp_mpi.run.verdict.scales import RESOLVED, Scales, accuracy_for
+from dffp_mpi.run.verdict.scales import CLEAR, RESOLVED, Scales, accuracy_for
 
 PRECISION = "precision"
 _STRIDE = 1e4  # round-offs, at least
@@ -65,12 +65,29 @@ class Audit:
         def force(point: Vector) -> Vector:
             return probe.read(point).force
 
-        noise = np.maximum(noise, probe.noise(scales.mean, stride).of_force)
-        value, enough = force(scales.mean), _NOISES * noise
+        point, noise = scales.mean, np.maximum(noise, probe.noise(scales.mean, stride).of_force)
+        value = force(point)
+        if (way := self._off_kinks(np.abs(value) <= _NOISES * noise, 2 * stride)).any():
+            point = point + way
+            value, noise = force(point), probe.noise(point, np.maximum(np.abs(point), stride)).of_force
+        enough = _NOISES * noise
         if scales.units is not None:  # an entry that is next to nothing, and on its way down, has no way to go
-            enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(scales.mean) <= stride) * (value * scales.mean > 0))
-        step = newton_step(force, scales.mean, value, enough, stride, directions)
-        return probe.moves(scales.mean + step.change + _STRIDE * step.flat)  # a limit may end a flat stretch at once
+            enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= stride) * (value * point > 0))
+        step = newton_step(force, point, value, enough, stride, directions)
+        return probe.moves(point + step.change + _STRIDE * step.flat)  # a limit may end a flat stretch at once
+
+    def _off_kinks(self, unseen: Flags, reach: Vector) -> Vector:
+        """A move of `reach` in each entry that rests on a kink only because the steps are too short to leave it.
+
+        The round-off of a multiplier there hides a force that still pushes on, further out.
+        """
+        probe, mean, noise = self.scales.probe, self.scales.mean, self.scales.noise
+
+        def pushed_on(way: Vector) -> Vector:
+            return way * (probe.read(mean + way).force * np.sign(way) < -CLEAR * noise.of_pulls) if way.any() else way
+
+        way = reach * unseen * (noise.of_force > CLEAR * noise.of_pulls)
+        return pushed_on(pushed_on(way) + pushed_on(-way))
 
     def _in_users_units(self, imbalance: Vector, limits: Vector) -> Check:
         check = self._check("imbalance", imbalance, limits)

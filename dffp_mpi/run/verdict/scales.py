@@ -13,7 +13,7 @@ from dffp_mpi.run.verdict.probe import EPSILON, Noise, Probe, jitters
 
 RESOLVED = 3e-5  # of an entry's own scale: what round-off may take of it
 _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is so many times the tolerance, up to this
-_CLEAR = 30.0  # a scale that is so many times the error is not made by the error
+CLEAR = 30.0  # a scale that is so many times the error is not made by the error
 _EAGER, _EAGER_WITH_EXTENT = 0.005, 0.1  # of the tolerance, for an entry that shows no pull
 _MAGNIFIED = 2.0**20  # a last digit, so that it is not lost beside a large multiplier
 
@@ -89,7 +89,7 @@ class Scales:
 
     @property
     def _is_pulled(self) -> Any:
-        return (self.pull > _CLEAR * self.error) | (self.units is not None)
+        return (self.pull > CLEAR * self.error) | (self.units is not None)
 
     @property
     def _may_hide_offset(self) -> Any:
@@ -105,7 +105,7 @@ class Scales:
     def _whole(self) -> Vector:
         """The norm of x, or infinity if x may be 0."""
         whole = self._norms(self.sizes)
-        return np.where(whole > _CLEAR * self._norms(np.maximum(self.error, _CLEAR * self.round_off)), whole, np.inf)
+        return np.where(whole > CLEAR * self._norms(np.maximum(self.error, CLEAR * self.round_off)), whole, np.inf)
 
     @cached_property
     def _extent(self) -> Vector:
@@ -114,10 +114,11 @@ class Scales:
         No offset changes that. It is one length in the method's variables, since an entry may have no kink of its own.
         """
         dim = self.mean.size
-        if self._has_pulls and not self._may_hide_offset.any():
+        is_lenient = self.sublinear and self.patience is not Patience.NONE and not self._is_pulled.all()
+        if self._has_pulls and not (is_lenient or self._may_hide_offset.any()):
             return np.full(self.sizes.size, np.inf)
         extent = float(self.probe.extent(norm(self.mean))[-dim:].max())
-        if not _CLEAR * self.error[-dim:].max() < extent < np.inf:
+        if not CLEAR * self.error[-dim:].max() < extent < np.inf:
             return np.full(self.sizes.size, np.inf)
         return np.abs(self.probe.views(np.full(dim, extent)))
 

@@ -152,3 +152,12 @@ def test_ranks_reach_the_same_verdicts(tmp_path):
         assert solve(falling, agents=5, rounds=300).status == "round_limit"
     """
     script(tmp_path, source, ranks=3)
+
+
+@pytest.mark.parametrize(("offset", "status"), [(0.0, "converged"), (1.7e9, "stalled")])
+def test_a_named_method_does_not_take_timestamps_for_the_intercept(tmp_path, offset, status):
+    hours = np.random.default_rng(0).normal(size=40)
+    np.save(tmp_path / "rows.npy", np.column_stack([offset + hours, 3 + 2 * hours]))
+    keys = {"data": str(tmp_path / "rows.npy"), "intercept": True}
+    result = solve("least-squares", agents=4, method="ni-dfb", keys=keys, reference=False)
+    assert result.status == status and (abs(result.x[0] - 2) < 1e-5) == checks(result)["centred gradient"]["passed"]
