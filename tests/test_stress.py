@@ -20,7 +20,16 @@ def test_long_steps_and_offsets_that_swell_the_round_off_excuse_no_error():
 
 
 @pytest.mark.long
-def test_a_sublinear_method_is_held_to_the_size_of_a_small_ball_far_away():
-    words = ["affine-ball:1803", "--method", "nd-dffp", "--rounds", "1500"]
+@pytest.mark.parametrize(
+    ("case", "method"),
+    [
+        ("affine-ball:1803", "nd-dffp"),  # a small ball far away
+        ("python-lasso:2217", "ni-dfb"),  # a flat stretch behind a kink
+        ("python-linear-program:2230", "ni-dffp2"),  # limits at a thin angle
+        ("python-linear-program:2734", "ni-dffp2"),  # a step far longer than the polyhedron
+    ],
+)
+def test_a_slow_method_gets_no_untrue_verdict(case, method):
+    words = [case, "--method", method, "--rounds", "1500"]
     done = launch([sys.executable, "-m", "benchmarks.stress", *words], cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr

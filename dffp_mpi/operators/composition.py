@@ -14,6 +14,8 @@ from dffp_mpi.operators.arguments import numbers, require_same_length
 from dffp_mpi.operators.products import product
 from dffp_mpi.operators.resolvent import Resolvent
 
+_VANISHING = 1e-100  # in place of the step 0, which asks for the nearest point of the domain
+
 
 def composite(matrix: Any, outer: Any, offset: ArrayLike = 0.0, *, gradient: Any = None, prox: Any = None) -> Agent:
     """Minimise g(matrix @ x + offset) + f(x) + h(x). The private entries are a multiplier for each row.
@@ -50,4 +52,5 @@ class Conjugate(Resolvent):
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         resolve = self.of._resolve if isinstance(self.of, Resolvent) else as_resolvent(self.of, x.size)
+        step = step or _VANISHING
         return x - step * resolve(x / step, 1 / step)

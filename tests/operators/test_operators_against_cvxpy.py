@@ -71,6 +71,16 @@ def test_in_other_units_a_resolvent_is_the_same(own):
         np.testing.assert_allclose(4 * rescaled_resolvent(own, np.full(9, 4.0))(x / 4, 1 / 16), own(x), atol=1e-13)
 
 
+def test_a_composite_gets_scales_for_entries_in_unlike_units():
+    units, rows = np.array([1.0, 1e4, 1.0]), np.random.default_rng(0).normal(size=(3, 4, 3))
+
+    def make_agent(index, count):
+        return op.composite(rows[index] / units, op.l1(), -rows[index].sum(axis=1))
+
+    result = solve(make_agent, agents=3, rounds=2000)
+    assert result.status == "converged" and result.x == pytest.approx(units, rel=1e-5)
+
+
 def test_composites_of_different_heights():
     x, rows = cp.Variable(3), ROWS[:, :3]
     agents = [

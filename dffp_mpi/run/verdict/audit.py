@@ -14,6 +14,7 @@ from dffp_mpi.run.verdict.scales import CLEAR, RESOLVED, Scales, accuracy_for
 PRECISION = "precision"
 _STRIDE = 1e4  # round-offs, at least
 _NOISES = 2.0
+_MOST_NEWTON_STEPS, _KINKED, _KINK_STRIDE = 4, 1e-3, 0.1  # the last two are shares of the force and of the step
 _FROM_REFERENCE = 1e-4
 
 
@@ -70,11 +71,22 @@ class Audit:
         if (way := self._off_kinks(np.abs(value) <= _NOISES * noise, 2 * stride)).any():
             point = point + way
             value, noise = force(point), probe.noise(point, np.maximum(np.abs(point), stride)).of_force
-        enough = _NOISES * noise
-        if scales.units is not None:  # an entry that is next to nothing, and on its way down, has no way to go
-            enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= stride) * (value * point > 0))
-        step = newton_step(force, point, value, enough, stride, directions)
-        return probe.moves(point + step.change + _STRIDE * step.flat)  # a limit may end a flat stretch at once
+        moves = np.zeros(scales.allowed.size)
+        for _ in range(_MOST_NEWTON_STEPS):
+            enough = _NOISES * noise
+            if scales.units is not None:  # an entry that is next to nothing, and on its way down, has no way to go
+                enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= stride) * (value * point > 0))
+            step = newton_step(force, point, value, enough, stride, directions)
+            point = point + step.change
+            moves = probe.moves(point + _STRIDE * step.flat)  # a limit may end a flat stretch at once
+            if not step.suffices or (moves > scales.allowed).any():
+                break
+            # If the force is still there, the slopes were taken across a kink, and a flat stretch may lie behind it.
+            before, value = _excess(np.abs(value), enough).max(), force(point)
+            if _excess(np.abs(value), enough).max() <= max(CLEAR, _KINKED * before):
+                break
+            stride = np.clip(_KINK_STRIDE * np.abs(step.change), least, stride)
+        return moves
 
     def _off_kinks(self, unseen: Flags, reach: Vector) -> Vector:
         """A move of `reach` in each entry that rests on a kink only because the steps are too short to leave it.

@@ -16,6 +16,7 @@ _NOISES, _WANDERING = 8.0, 100.0
 _CLEAR_GAP = 1e6  # times the round-off
 _TRUSTED = 1e3  # round-offs, for an entry of a normal
 _FAR = 1e6  # times the size of x
+_FURTHEST, _STEPS_BACK, _NARROWER = 1e12, 5, 0.9  # the first is in gaps
 
 
 def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> str | None:
@@ -29,12 +30,16 @@ def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> s
         if not (normals.sizes > _CLEAR_GAP * noise).any() or probe.questions > last_question:
             return None
         if (np.abs(normals.total) <= noise).all():
-            return _proven(probe, point, normals, noise)
-        stride = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
-        step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, stride, directions)
-        way = step.change if step.change @ normals.total < 0 else -normals.total / probe.count
-        point = point + _downhill(probe, point, way, float(way @ normals.total)) * way
+            return _proven(probe, point, normals, noise, directions)
+        point = _nearer(probe, point, normals, noise, directions)
     return None
+
+
+def _nearer(probe: Probe, point: Vector, normals: Normals, noise: Vector, directions: int) -> Vector:
+    stride = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
+    step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, stride, directions)
+    way = step.change if step.change @ normals.total < 0 else -normals.total / probe.count
+    return point + _downhill(probe, point, way, float(way @ normals.total)) * way
 
 
 def _noise(point: Vector, normals: Normals) -> Vector:
@@ -55,14 +60,29 @@ def _downhill(probe: Probe, point: Vector, way: Vector, slope: float) -> float:
     return share
 
 
-def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector) -> str | None:
+def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector, directions: int) -> str | None:
     # An entry in large units may offer a way out too slight to show nearby. From far away it shows.
     reach = _FAR * max(1.0, float(np.abs(point).max()) / normals.largest)
     far = probe.far_normals(point, _TRUSTED * noise, reach)
     if not (np.abs(far.total) <= 0.01 * far.sizes + 1e-14 * far.sizes.max()).all():
+        return None
+    if far.total.any() and _narrows(probe, point, normals.squares, far.total, directions):
         return None
     agents = probe.agents_away(point, 1e-6 * normals.largest)
     return (
         f"The agents' sets have no common point: those of {some(agents)} conflict. "
         "Widen or drop one of their constraints."
     )
+
+
+def _narrows(probe: Probe, point: Vector, squares: float, rest: Vector, directions: int) -> bool:
+    """Whether the gap is smaller where the `rest` of the normals' sum would close it, as between sets at an angle."""
+    size = float(np.linalg.norm(rest))
+    point = point - rest / size * min(squares / size, _FURTHEST * squares**0.5)
+    for _ in range(_STEPS_BACK):
+        normals = probe.normals(point)
+        noise = _noise(point, normals)
+        if not (normals.squares >= _NARROWER * squares and (np.abs(normals.total) > noise).any()):
+            break
+        point = _nearer(probe, point, normals, noise, directions)
+    return normals.squares < _NARROWER * squares

@@ -19,10 +19,12 @@ class Step(NamedTuple):
     """Attributes:
     flat: where no direction is left to try and the function is still too large, one along which it stays so, and a
         stride long. Otherwise 0.
+    suffices: by the slopes that were taken, the change brings the function near enough to 0.
     """
 
     change: Vector
     flat: Vector
+    suffices: bool = False
 
 
 def newton_step(
@@ -60,7 +62,7 @@ def newton_step(
         change = enough * (weights @ basis[: k + 1])
         left = (target - known @ weights) @ basis[: k + 2]
         if not np.abs(left).max() > 1:
-            break
+            return Step(change, np.zeros(point.size), suffices=True)
         if new <= _NOTHING_NEW * whole or k + 1 == point.size:
             flat = left * (np.abs(left) > 1) * (enough.min() / enough)  # a monotone J has the null space of Jᵀ
             return Step(change, flat / np.abs(flat / stride).max())

@@ -37,11 +37,12 @@ class Noise(NamedTuple):
 
 
 class Normals(NamedTuple):
-    """Of the vectors from each agent's set to a point: their sum, and the sum and the largest of their sizes."""
+    """Of the vectors from each agent's set to a point: their sum, and of their sizes the sum, largest and squares."""
 
     total: Vector
     sizes: Vector
     largest: float
+    squares: float
 
 
 def _asked(question: Callable[Concatenate["Probe", Given], Value]) -> Callable[Concatenate["Probe", Given], Value]:
@@ -182,8 +183,9 @@ class Probe:
         return [label for theirs in self.world.gather(own) for label in theirs]
 
     def _added_up(self, normals: Rows) -> Normals:
-        found = self.entries.sums(total=normals, sizes=np.abs(normals))
-        return Normals(found.total, found.sizes, float(self.world.max(np.abs(normals).max(keepdims=True)[0])[0]))
+        found = self.entries.sums(total=normals, sizes=np.abs(normals), squares=np.square(normals))
+        largest = float(self.world.max(np.abs(normals).max(keepdims=True)[0])[0])
+        return Normals(found.total, found.sizes, largest, float(found.squares.sum()))
 
     def _farthest(self, moves: Rows) -> Vector:
         return self.entries.largest(np.nan_to_num(np.abs(self.views(moves)), nan=np.inf, posinf=np.inf))

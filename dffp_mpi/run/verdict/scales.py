@@ -15,6 +15,7 @@ RESOLVED = 3e-5  # of an entry's own scale: what round-off may take of it
 _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is so many times the tolerance, up to this
 CLEAR = 30.0  # a scale that is so many times the error is not made by the error
 _EAGER, _EAGER_WITH_EXTENT = 0.005, 0.1  # of the tolerance, for an entry that shows no pull
+_PLAIN = 4.0  # last digits, so that a change shows
 _MAGNIFIED = 2.0**20  # a last digit, so that it is not lost beside a large multiplier
 
 
@@ -159,8 +160,10 @@ class Scales:
 
     def _round_off(self, moved_by_noise: Vector) -> Vector:
         """By entry: its last digit, or what the last digits of the others and of the forces make of it."""
-        probe, changes = self.probe, jitters(_MAGNIFIED * (EPSILON * np.abs(self.mean) + moved_by_noise))
-        moves = np.max([probe.moves(self.mean + change, self.mean) for change in changes], axis=0) / _MAGNIFIED
+        probe, changes = self.probe, jitters(EPSILON * np.abs(self.mean) + moved_by_noise)
+        moves = np.max([probe.moves(self.mean + _MAGNIFIED * change, self.mean) for change in changes], axis=0)
+        # A resolvent has round-off of its own, as in a projection on a corner from far away.
+        moves = np.maximum(moves / _MAGNIFIED, probe.moves(self.mean + _PLAIN * changes[0], self.mean) / _PLAIN)
         sizes = self.sizes.copy()
         sizes[: self.mean.size] = np.abs(probe.metric.to_user(self.mean))
         return np.maximum(np.where(np.isfinite(moves), moves, 0.0), EPSILON * sizes)
