@@ -1,6 +1,8 @@
 """Turn whatever an `Agent` may hold into plain functions whose results are checked."""
 
 from collections.abc import Callable
+from functools import partial
+from operator import matmul
 from typing import Any
 
 import numpy as np
@@ -14,30 +16,39 @@ def is_linear(operator: Any) -> bool:
     return hasattr(operator, "shape") and hasattr(operator, "__matmul__")
 
 
-def as_operator(operator: Any, dim: int) -> Callable[[Vector], Vector]:
+def unchecked_operator(operator: Any, dim: int) -> Callable[[Vector], Any]:
+    """It may overwrite or keep its argument, use its result's buffer again, and return anything."""
     if operator is None:
         return np.zeros_like
     if is_linear(operator):
         if tuple(operator.shape) != (dim, dim):
             raise InputError(f"its operator has shape {operator.shape}, but dim = {dim} needs ({dim}, {dim}).")
-        matrix = np.asarray(operator) if isinstance(operator, np.ndarray) else operator
-        return lambda x: _checked(matrix @ x, dim, "operator")
+        return partial(matmul, np.asarray(operator) if isinstance(operator, np.ndarray) else operator)
     if not callable(operator):
         raise InputError(f"its operator is a {type(operator).__name__}. Give a function of x, or a matrix.")
-    # A copy, because a user's function may overwrite or keep its argument.
-    return lambda x: _checked(operator(x.copy()), dim, "operator")
+    return operator
 
 
-def as_resolvent(resolvent: Any, dim: int) -> Callable[[Vector, float], Vector]:
+def unchecked_resolvent(resolvent: Any) -> Callable[[Vector, float], Any]:
     if resolvent is None:
-        return lambda x, step: x.copy()
+        return lambda x, step: x
     function = getattr(resolvent, "prox", resolvent)  # calling a PyProximal object gives its value instead
     if not callable(function):
         raise InputError(f"its resolvent is a {type(resolvent).__name__}. Give a function of x and step.")
-    return lambda x, step: _checked(function(x.copy(), step), dim, "resolvent")
+    return function
 
 
-def _checked(value: Any, dim: int, source: str) -> Vector:
+def as_operator(operator: Any, dim: int) -> Callable[[Vector], Vector]:
+    function = unchecked_operator(operator, dim)
+    return lambda x: checked(function(x.copy()), dim, "operator")
+
+
+def as_resolvent(resolvent: Any, dim: int) -> Callable[[Vector, float], Vector]:
+    function = unchecked_resolvent(resolvent)
+    return lambda x, step: checked(function(x.copy(), step), dim, "resolvent")
+
+
+def checked(value: Any, dim: int, source: str) -> Vector:
     if type(value) is np.ndarray and value.shape == (dim,) and value.dtype == np.float64:
         return value.copy()  # the function may use its buffer again
     try:

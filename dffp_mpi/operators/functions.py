@@ -11,12 +11,21 @@ from numpy.typing import NDArray
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentFault, InputError, describe
 from dffp_mpi.files.limits import MAX_DIMENSION
-from dffp_mpi.operators.adapters import as_operator, as_resolvent, is_linear
+from dffp_mpi.kernels.compiling import bind
+from dffp_mpi.operators.adapters import (
+    as_operator,
+    as_resolvent,
+    checked,
+    is_linear,
+    unchecked_operator,
+    unchecked_resolvent,
+)
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.lending import Lender, take_row
 from dffp_mpi.operators.lipschitz import HUGE, estimate_lipschitz, spectral_norm
 from dffp_mpi.operators.resolvent import Resolvent
-from dffp_mpi.operators.secants import first_beyond, first_not_finite
+from dffp_mpi.operators.secants import first_beyond
 from dffp_mpi.operators.watch import SecantWatch
 
 _BLOWN_UP = 1e30  # past this, an overflow is the run's fault and not the agent's
@@ -52,38 +61,47 @@ class FunctionBlock(Block):
         """The agents may be shorter than `start`, by their private entries."""
         dim, given = start.size, agents
         agents = _of_length(dim, given, labels)
-        self._operators, self._resolvents, known, constants = [], [], [], []
+        operators, resolvents, known, constants = [], [], [], []
         first = np.zeros((len(agents), 2, dim))
         for row, agent in enumerate(agents):
             with _setting_up(row, labels[row]):
-                self._operators.append(as_operator(agent.operator, dim))
-                self._resolvents.append(as_resolvent(agent.resolvent, dim))
+                operators.append(as_operator(agent.operator, dim))
+                resolvents.append(as_resolvent(agent.resolvent, dim))
                 point, value = first[row]
-                point[:] = self._resolvents[row](start, 1.0)  # G may be defined on T's domain alone
+                point[:] = resolvents[row](start, 1.0)  # G may be defined on T's domain alone
                 _require_finite(point, "resolvent")
-                value[:] = self._operators[row](point)
+                value[:] = operators[row](point)
                 _require_finite(value, "operator")
                 known.append(constant := _known_constant(agent))
-                constants.append(estimate_lipschitz(self._operators[row], point) if constant is None else constant)
-        name = _shared_name([agent.resolvent for agent in agents], self._resolvents, start)
+                constants.append(estimate_lipschitz(operators[row], point) if constant is None else constant)
+        name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
         super().__init__(dim, np.array(constants))
         self.shared = int(given[0].dim - given[0].private)
         self.private[:] = [agent.private for agent in given]
         self.resolvent_name = name if self.shared == dim else None
         self.agents = agents
         estimated = np.array([constant is None for constant in known])
-        self.watch = SecantWatch(self, agents, self._operators, estimated, first)
+        self.watch = SecantWatch(self, agents, operators, estimated, first)
+        self._operators = [unchecked_operator(agent.operator, dim) for agent in agents]
+        self._resolvents = [unchecked_resolvent(agent.resolvent) for agent in agents]
+        self._for_operators, self._for_resolvents = Lender(self.size, dim), Lender(self.size, dim)
+        self._take_row, self._first_beyond = bind(take_row), bind(first_beyond)
 
     def measure(self, x: Rows, out: Rows) -> None:
+        points, take = self._for_operators.lend(x), self._take_row
         for row, operator in enumerate(self._operators):
             try:
-                out[row] = operator(x[row])
-            except OverflowError as error:
-                if not self.watch.stand_in(row, x[row], out[row]):
-                    raise AgentFault(row, describe(error)) from error
+                value = operator(points[row])
+                try:
+                    if take(value, out, row):
+                        continue
+                except TypeError:
+                    pass
+                out[row] = checked(value, self.dim, "operator")
             except (Exception, SystemExit) as error:
-                raise AgentFault(row, describe(error)) from error
-        if first_beyond(out, HUGE) >= 0:
+                if not (isinstance(error, OverflowError) and self.watch.stand_in(row, x[row], out[row])):
+                    raise AgentFault(row, describe(error)) from error
+        if self._first_beyond(out, HUGE) >= 0:
             for row in np.flatnonzero(~(np.abs(out).sum(axis=1) <= HUGE)).tolist():
                 self.watch.stand_in(row, x[row], out[row])
             _blame_not_finite(x, out, "operator")
@@ -93,13 +111,20 @@ class FunctionBlock(Block):
         self.watch.observe(x, out)
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        row = 0
-        try:
-            for row, step in enumerate(steps.tolist()):
-                out[row] = self._resolvents[row](argument[row], step)
-        except (Exception, SystemExit) as error:
-            raise AgentFault(row, describe(error)) from error
-        _blame_not_finite(argument, out, "resolvent")
+        points, take, resolvents = self._for_resolvents.lend(argument), self._take_row, self._resolvents
+        for row, step in enumerate(steps.tolist()):
+            try:
+                value = resolvents[row](points[row], step)
+                try:
+                    if take(value, out, row):
+                        continue
+                except TypeError:
+                    pass
+                out[row] = checked(value, self.dim, "resolvent")
+            except (Exception, SystemExit) as error:
+                raise AgentFault(row, describe(error)) from error
+        if self._first_beyond(out, HUGE) >= 0:
+            _blame_not_finite(argument, out, "resolvent")
 
     def state(self) -> dict[str, NDArray[Any]]:
         return self.watch.state()
@@ -145,9 +170,9 @@ def _require_finite(value: Vector, source: str) -> None:
 
 
 def _blame_not_finite(given: Rows, returned: Rows, source: str) -> None:
-    row = first_not_finite(returned)
-    if row >= 0 and np.abs(given[row]).max() < _BLOWN_UP:
-        raise AgentFault(row, f"its {source} returned a non-finite value (NaN or infinity)")
+    rows = np.flatnonzero(~np.isfinite(returned).all(axis=1)).tolist()
+    if rows and np.abs(given[rows[0]]).max() < _BLOWN_UP:
+        raise AgentFault(rows[0], f"its {source} returned a non-finite value (NaN or infinity)")
 
 
 def _shared_name(given: Sequence[Any], resolvents: Sequence[Any], start: Vector) -> str | None:

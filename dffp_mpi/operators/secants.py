@@ -20,18 +20,6 @@ def falls(dx: Vector, dg: Vector, height: float) -> bool:
 
 
 @kernel
-def first_not_finite(rows: Rows) -> int:
-    """The first row with NaN or infinity, or −1."""
-    for i in range(rows.shape[0]):
-        poison = 0.0
-        for j in range(rows.shape[1]):
-            poison += rows[i, j] * 0.0
-        if poison != 0.0:
-            return i
-    return -1
-
-
-@kernel
 def first_beyond(rows: Rows, limit: float) -> int:
     """The first row whose absolute values add up to NaN or to more than `limit`, or −1."""
     for i in range(rows.shape[0]):
@@ -45,7 +33,7 @@ def first_beyond(rows: Rows, limit: float) -> int:
 
 @kernel
 def watch_secants(
-    x: Rows, value: Rows, points: Stack, lipschitz: Vector, cocoercivity: Vector, peak: Vector, found: Rows
+    points: Stack, lipschitz: Vector, cocoercivity: Vector, peak: Vector, found: Rows, x: Rows, value: Rows
 ) -> None:
     """Note in `found` what the secants contradict, and in `peak` the steepest slope.
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block, Watch
 from dffp_mpi.operators.lipschitz import HUGE, backtrack, before_overflow, estimate_lipschitz
@@ -55,6 +56,7 @@ class SecantWatch(Watch):
         self._told = np.zeros((self.lipschitz.size, FINDINGS), dtype=bool)
         self._last_sum: tuple[Vector, Vector, float] | None = None
         self._sum_falls = False
+        self._observe = bind(watch_secants, self._points, self.lipschitz, block.cocoercivity, self._peak, self._found)
         self.trust()
 
     def _last(self, row: int) -> tuple[Vector, Vector]:
@@ -72,7 +74,7 @@ class SecantWatch(Watch):
 
     def observe(self, x: Rows, value: Rows) -> None:
         """Take in `value` = Gx, and cut it back where it is too steep for the constant."""
-        watch_secants(x, value, self._points, self.lipschitz, self._block.cocoercivity, self._peak, self._found)
+        self._observe(x, value)
 
     def stand_in(self, row: int, point: Vector, out: Vector) -> bool:
         """If G overflowed because a step was too long for its steepness, give a value that says just that."""
