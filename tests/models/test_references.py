@@ -31,6 +31,13 @@ def test_exact_pivoting_agrees_with_highs():
     np.testing.assert_allclose(np.concatenate(exact_equilibrium(payoff)), found.x, atol=1e-12)
 
 
+def test_a_game_with_every_strategy_in_play_needs_no_linear_program():
+    payoff = 30 * np.eye(21) - np.random.default_rng(0).random((21, 21))
+    found = games.solve_game(payoff)
+    assert found.facts["solver"] == "linear equations" and found.facts["unique"]
+    np.testing.assert_allclose(np.concatenate(exact_equilibrium(payoff)), found.x, atol=1e-12)
+
+
 def test_strategies_that_are_no_equilibrium_are_withheld(monkeypatch):
     monkeypatch.setattr(games, "exact_equilibrium", lambda _: (np.array([0.6, 0.4, 0]), np.array([0.5, 0.5])))
     with pytest.raises(ArithmeticError, match="best replies"):

@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import linprog
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Reference
@@ -22,7 +21,7 @@ def solve_game(payoff: Rows) -> Reference:
     """Raises `ArithmeticError` if a player could gain by leaving the strategies that were found."""
     level = float(np.quantile(payoff, 0.5, method="lower"))  # a constant in all payoffs must not hide the rest
     centred = payoff - level
-    solvers = {"linprog": _by_linprog} if payoff.size > _SMALL else {}
+    solvers = {"linear equations": _with_all_in_play, "linprog": _by_linprog} if payoff.size > _SMALL else {}
     if payoff.size <= _AFFORDABLE:
         solvers["exact pivoting"] = exact_equilibrium
     for name, solver in solvers.items():
@@ -36,10 +35,15 @@ def solve_game(payoff: Rows) -> Reference:
     raise ArithmeticError("linprog found no strategies that are best replies to each other. Narrow the payoffs' range.")
 
 
+def _with_all_in_play(payoff: Rows) -> tuple[Vector, Vector]:
+    """As in the paper's game. It spares all ranks the wait for SciPy's import."""
+    return _tying(_scaled(payoff), np.ones(payoff.shape[1]), np.ones(payoff.shape[0]))
+
+
 def _by_linprog(payoff: Rows) -> tuple[Vector, Vector]:
-    height, width = payoff.shape
-    # HiGHS has absolute tolerances and drops entries under 1e-9, so the typical payoff is made 1, not the largest.
-    scaled = payoff / (np.median(np.abs(payoff[payoff != 0])) if payoff.any() else 1.0)
+    from scipy.optimize import linprog
+
+    (height, width), scaled = payoff.shape, _scaled(payoff)
     found = linprog(
         np.append(np.zeros(width), 1.0),
         A_ub=np.column_stack([scaled, -np.ones(height)]),
@@ -52,9 +56,19 @@ def _by_linprog(payoff: Rows) -> tuple[Vector, Vector]:
     if found.status != 0:
         raise ArithmeticError(found.message)
     u, v = found.x[:width].clip(0), (-found.ineqlin.marginals).clip(0)
+    return _tying(scaled, u, v)
+
+
+def _scaled(payoff: Rows) -> Rows:
+    """HiGHS has absolute tolerances and drops entries under 1e-9, so the typical payoff is made 1, not the largest."""
+    return payoff / (np.median(np.abs(payoff[payoff != 0])) if payoff.any() else 1.0)
+
+
+def _tying(payoff: Rows, u: Vector, v: Vector) -> tuple[Vector, Vector]:
+    """The strategies that make those in play in `u` and `v` equally good. If there are none, `u` and `v`."""
     if np.count_nonzero(u) == np.count_nonzero(v):
         with suppress(np.linalg.LinAlgError):
-            ties, total = _ties(scaled, u, v), np.append(np.zeros(np.count_nonzero(u)), 1.0)
+            ties, total = _ties(payoff, u, v), np.append(np.zeros(np.count_nonzero(u)), 1.0)
             columns, rows = np.linalg.solve(ties, total)[:-1], np.linalg.solve(ties.T, total)[:-1]
             if min(columns.min(), rows.min()) > 0:
                 u[u > 0], v[v > 0] = columns, rows
