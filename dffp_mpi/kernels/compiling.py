@@ -107,6 +107,20 @@ class Kernel:
         return code or backend.stored(backend.compiled(self._for_python, self._signature))
 
 
+class CFunction:
+    """One that the process has loaded globally, for kernels to call. Its `signature` is in Numba's words."""
+
+    def __init__(self, name: str, signature: str) -> None:
+        self._name, self._signature = name, signature
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"only a kernel can call {self._name}")
+
+    @property
+    def _numba_type_(self) -> Any:
+        return _backend().external(self._name, self._signature)
+
+
 def _backend() -> Any:
     from dffp_mpi.kernels import numba_backend
 

@@ -13,7 +13,9 @@ from dffp_mpi.kernels.machine_code import ENTRY, MachineCode, target_machine
 
 _SCALAR = (types.Float, types.Integer, types.Boolean)
 _POINTER, _SIZE, _INT = cgutils.voidptr_t, cgutils.intp_t, cgutils.int32_t
-# NumPy's PyArrayObject, past the head that all objects have.
+_HEAD = object.__basicsize__  # all objects have one, and it ends with their class
+_CLASS = _HEAD - ctypes.sizeof(ctypes.c_void_p)
+# NumPy's PyArrayObject, past the head.
 _ARRAY = {
     "data": _POINTER,
     "ndim": _INT,
@@ -78,18 +80,29 @@ def _entry(result: Any, refusal: str) -> Any:
         builder.cbranch(builder.icmp_signed("==", value, value.type(expected)), passed, refused)
         builder.position_at_end(passed)
 
-    def call(name: str, *values: Any) -> Any:
+    def read(holder: Any, offset: int, kind: Any = _POINTER) -> Any:
+        return builder.load(builder.bitcast(builder.gep(holder, [_SIZE(offset)]), kind.as_pointer()))
+
+    def known(place: int) -> Any:
+        return read(dtypes, tuple.__basicsize__ + place * tuple.__itemsize__)
+
+    def unless_same(first: Any, second: Any) -> Any:
+        """The usual arguments need no call into Python's library. On short rows those would outweigh the sums."""
+        return builder.if_then(builder.icmp_unsigned("!=", first, second), likely=False)
+
+    def require_true(name: str, *values: Any) -> None:
         prototype = ir.FunctionType(_INT, [value.type for value in values])
-        return builder.call(cgutils.get_or_insert_function(module, prototype, name), values)
+        require(builder.call(cgutils.get_or_insert_function(module, prototype, name), values), 1)
 
     def array(place: int, kind: Any, given: Any) -> Any:
-        require(call("PyObject_IsInstance", given, python.tuple_getitem(dtypes, len(kinds))), 1)
-        struct = ir.LiteralStructType(_ARRAY.values()).as_pointer()
-        stored = builder.load(builder.bitcast(builder.gep(given, [_SIZE(object.__basicsize__)]), struct))
+        with unless_same(read(given, _CLASS), array_class := known(len(kinds))):
+            require_true("PyObject_IsInstance", given, array_class)
+        stored = read(given, _HEAD, ir.LiteralStructType(_ARRAY.values()))
         field = {name: builder.extract_value(stored, k) for k, name in enumerate(_ARRAY)}
         require(field["ndim"], kind.ndim)
         require(builder.and_(field["flags"], _INT(_C_ARRAY)), _C_ARRAY)
-        require(call("PyObject_RichCompareBool", field["dtype"], python.tuple_getitem(dtypes, place), _INT(_EQUAL)), 1)
+        with unless_same(field["dtype"], dtype := known(place)):
+            require_true("PyObject_RichCompareBool", field["dtype"], dtype, _INT(_EQUAL))
         shape, strides = (
             [builder.load(builder.gep(field[name], [_SIZE(axis)])) for axis in range(kind.ndim)]
             for name in ("shape", "strides")
@@ -99,10 +112,22 @@ def _entry(result: Any, refusal: str) -> Any:
         populate_array(native, data, shape, strides, as_dtype(kind.dtype).itemsize, meminfo=None)
         return native._getvalue()
 
-    def number(kind: Any, given: Any) -> Any:
+    def converted(kind: Any, given: Any) -> Any:
         native = python.to_native_value(kind, given)
         require(native.is_error, 0)
         return native.value
+
+    def number(kind: Any, given: Any) -> Any:
+        if kind != types.float64:
+            return converted(kind, given)
+        value = cgutils.alloca_once(builder, ir.DoubleType())
+        is_float = builder.icmp_unsigned("==", read(given, _CLASS), known(len(kinds) + 1))
+        with builder.if_else(is_float, likely=True) as (usual, other):
+            with usual:
+                builder.store(read(given, _HEAD, ir.DoubleType()), value)
+            with other:
+                builder.store(converted(kind, given), value)
+        return builder.load(value)
 
     require(count, len(kinds))
     values = []

@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class _MethodDef(ctypes.Structure):
 class MachineCode(NamedTuple):
     objects: list[bytes]
     dtypes: list[str]
-    """Of the arguments. The entry gets them as its `self`, with the class of arrays after them."""
+    """Of the arguments. The entry gets them as its `self`, with the classes of arrays and floats after them."""
 
     def load(self, name: str) -> Callable[..., Any]:
         # Kernels from different processes may have the same symbols, so each has an engine of its own.
@@ -32,7 +33,7 @@ class MachineCode(NamedTuple):
         _loaded.append((engine, definition))
         prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
         new_function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
-        return new_function(ctypes.addressof(definition), (*map(np.dtype, self.dtypes), np.ndarray), None)
+        return new_function(ctypes.addressof(definition), (*map(np.dtype, self.dtypes), np.ndarray, float), None)
 
 
 def target_machine() -> Any:
@@ -41,6 +42,7 @@ def target_machine() -> Any:
     return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(opt=1, jit=True)
 
 
+@cache
 def processor() -> tuple[str, ...]:
     try:
         features = llvm.get_host_cpu_features().flatten()

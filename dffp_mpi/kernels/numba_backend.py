@@ -10,6 +10,7 @@ from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.sigutils import normalize_signature
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
@@ -41,6 +42,11 @@ def restored(dispatcher: Any, signature: str, code: bytes) -> Any:
         dispatcher.add_overload(CompileResult._rebuild(dispatcher.targetctx, *pickle.loads(code)))
     dispatcher.disable_compile()
     return dispatcher
+
+
+def external(name: str, signature: str) -> Any:
+    arguments, returned = normalize_signature(signature)
+    return numba.types.ExternalFunction(name, returned(*arguments))
 
 
 class _WithoutOverlap(Compiler):

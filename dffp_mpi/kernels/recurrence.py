@@ -103,6 +103,11 @@ class _Recurrence:
 
 
 def _staggered_zeros(shape: tuple[int, ...], place: int) -> NDArray[np.float64]:
-    """Large arrays all begin at the same place in a page, and would compete for one set of the cache."""
-    skipped = 5 * _CACHE_LINE * place
-    return np.zeros(int(np.prod(shape)) + skipped)[skipped:].reshape(shape)
+    """Large arrays all begin at the same place in a page, and would compete for one set of the cache.
+
+    Each begins with a line of the cache, so that a load of several numbers does not span two.
+    """
+    size, skipped = int(np.prod(shape)), 5 * _CACHE_LINE * place
+    room = np.zeros(size + skipped + _CACHE_LINE)
+    skipped += -(room.ctypes.data // room.itemsize) % _CACHE_LINE
+    return room[skipped : skipped + size].reshape(shape)

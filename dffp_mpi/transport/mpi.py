@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _SPIN_FOR = 2e-4  # seconds before a rank with a core of its own yields it
 _DOZE_AFTER = 0.02
-_QUICK_POLLS = range(16)  # most waits end within these, which spare the clock and the checks of a long wait
+_QUICK_POLLS = 16  # most waits end within these, which spare the clock and the checks of a long wait
 # How long a failed rank waits for the others to hear of it, before it aborts them.
 _GRACE_IN_ROUNDS, _GRACE_IN_SETUP = 10.0, 60.0
 LONGEST_MESSAGE = 2**30  # bytes. Before MPI 4, counts and offsets have 31 bits
@@ -48,6 +48,7 @@ class MpiWorld(World):
         self._halo: Halo | None = None
         self._requests: list[Any] = []
         self._pack: Callable[[], None] | None = None
+        self._start = self._poll = _idle
         self._reductions, self._last_reduction = 0, (0, False)
         self._unfinished: list[MPI.Request] = []
         self._failure: BaseException | None = None
@@ -126,9 +127,11 @@ class MpiWorld(World):
 
     def connect(self, part: Part, rows: Rows) -> None:
         from dffp_mpi.transport.halo import Halo
+        from dffp_mpi.transport.polling import bound_to
 
         self._halo = Halo(self._comm, part, rows)
         self._requests, self._pack = self._halo.requests, self._halo.pack
+        self._start, self._poll = bound_to(self._requests, _QUICK_POLLS, self._crowding > 1)
         self.barrier()  # from here on, a rank that fails can stand in for its exchanges
         self._stalls.neighbours = {
             rank: f"agent {part.halo[where.start - part.agents.size]} on host {self.hosts[rank]} (rank {rank})"
@@ -141,14 +144,17 @@ class MpiWorld(World):
         self.exchanges += 1
         if self._pack:
             self._pack()
-        _start_all(self._requests)
+        code = self._start()
         if meanwhile:
             meanwhile()
-        self._finish(self._requests)
+        if code := code or self._poll():
+            if code > 0:
+                raise MPI.Exception(code)
+            self._wait(self._requests)
 
     def _finish(self, requests: list[Any]) -> None:
         crowded = self._crowding > 1
-        for _ in _QUICK_POLLS:
+        for _ in range(_QUICK_POLLS):
             if _test_all(requests):
                 return
             if crowded:
@@ -293,6 +299,7 @@ class MpiWorld(World):
         if self._halo:
             self._halo.free()
         self._halo, self._requests, self._pack = None, [], None
+        self._start = self._poll = _idle
         self._watch_ring()
 
     def close(self) -> None:
@@ -300,6 +307,10 @@ class MpiWorld(World):
         self._stalls.drain()
         self._comm.Free()
         self._control.Free()
+
+
+def _idle() -> int | None:
+    return None
 
 
 def _duplicate(comm: MPI.Intracomm) -> MPI.Intracomm:

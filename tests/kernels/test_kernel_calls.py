@@ -6,7 +6,7 @@ import pytest
 from launching import script
 
 from dffp_mpi.arrays import Indices, Rows
-from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.kernels.compiling import CFunction, bind, kernel
 
 
 @kernel
@@ -22,6 +22,14 @@ def factorial(n: int) -> int:
     if n < 0:
         raise ValueError("negative")
     return 1 if n == 0 else n * factorial(n - 1)
+
+
+_compare = CFunction("memcmp", "intc(uintp, uintp, uintp)")
+
+
+@kernel
+def same(first: Indices, second: Indices) -> bool:
+    return _compare(first.ctypes.data, second.ctypes.data, first.nbytes) == 0
 
 
 ROWS, WHICH = np.arange(6.0).reshape(3, 2), np.array([0, 2, 1])
@@ -47,6 +55,15 @@ def test_any_other_array_is_refused(rows):
 def test_other_numbers_are_refused(numbers):
     with pytest.raises(TypeError, match="picked takes"):
         picked(ROWS, WHICH, *numbers)
+
+
+def test_a_kernel_may_call_a_c_function():
+    assert same(WHICH, WHICH.copy()) and not same(WHICH, np.sort(WHICH))
+
+
+def test_arrays_of_a_subclass_or_with_an_equal_dtype():
+    rows = np.ma.array(ROWS.astype(np.dtype(float, metadata={"unit": "m"})))
+    assert picked(rows, WHICH, np.float64(0.5), 0, False) == (4.5, 3)
 
 
 def test_a_kernel_may_raise_and_call_itself():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm, spectral_norms
 from dffp_mpi.operators.simplex import project_simplex_pairs, project_weighted_simplex_pairs
@@ -27,12 +27,13 @@ class GameBlock(Block):
         else:
             norms = np.array([spectral_norm(own) for own in np.split(payoffs, offsets[1:-1])])
         super().__init__(self.width + height, norms, resolvent_name="simplices")
+        self._products, self._project = bind(_both_products, payoffs, offsets, places), bind(project_simplex_pairs)
 
     def apply(self, x: Rows, out: Rows) -> None:
-        _both_products(self.payoffs, self.offsets, self.places, x, out)
+        self._products(x, out)
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        project_simplex_pairs(argument, self.width, out)
+        self._project(argument, self.width, out)
 
     def largest_payoffs(self, scales: Vector) -> Vector:
         """Of each column and then each row, under `scales`."""
@@ -45,6 +46,8 @@ class GameBlock(Block):
         return np.array(_stakes(self.payoffs, self.places, mean, best_row, best_column))
 
     def total_payoff(self) -> Rows:
+        if self.places.size > self.height:  # each agent has a whole matrix, and this is many times quicker
+            return self.payoffs.reshape(-1, self.height, self.width).sum(axis=0)
         total = np.zeros((self.height, self.width))
         np.add.at(total, self.places, self.payoffs)
         return total
