@@ -71,9 +71,6 @@ def _entry(result: Any, refusal: str) -> Any:
     python = context.get_python_api(builder)
     dtypes, arguments, count = function.args
     refused = function.append_basic_block()
-    with builder.goto_block(refused):
-        python.err_set_string("PyExc_TypeError", refusal)
-        builder.ret(_POINTER(None))
 
     def require(value: Any, expected: int) -> None:
         passed = function.append_basic_block()
@@ -129,6 +126,9 @@ def _entry(result: Any, refusal: str) -> Any:
                 builder.store(converted(kind, given), value)
         return builder.load(value)
 
+    with builder.goto_block(refused):  # the symbol PyExc_TypeError means another thing once Numba is imported
+        python.err_set_string(known(len(kinds) + 2), refusal)
+        builder.ret(_POINTER(None))
     require(count, len(kinds))
     values = []
     for place, kind in enumerate(kinds):

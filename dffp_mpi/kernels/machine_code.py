@@ -20,7 +20,7 @@ class _MethodDef(ctypes.Structure):
 class MachineCode(NamedTuple):
     objects: list[bytes]
     dtypes: list[str]
-    """Of the arguments. The entry gets them as its `self`, with the classes of arrays and floats after them."""
+    """Of the arguments. The entry gets them as its `self`, followed by `ndarray`, `float` and `TypeError`."""
 
     def load(self, name: str) -> Callable[..., Any]:
         # Kernels from different processes may have the same symbols, so each has an engine of its own.
@@ -33,7 +33,8 @@ class MachineCode(NamedTuple):
         _loaded.append((engine, definition))
         prototype = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
         new_function = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
-        return new_function(ctypes.addressof(definition), (*map(np.dtype, self.dtypes), np.ndarray, float), None)
+        known = *map(np.dtype, self.dtypes), np.ndarray, float, TypeError
+        return new_function(ctypes.addressof(definition), known, None)
 
 
 def target_machine() -> Any:

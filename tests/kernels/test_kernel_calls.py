@@ -93,8 +93,12 @@ def test_only_what_is_called_is_compiled_and_a_second_run_needs_no_numba(tmp_pat
 
         with announcing(lambda text: print(text.split()[0])):
             print(half(3), "numba" in sys.modules)
+        try:
+            half(3, 4)
+        except TypeError:
+            print("refused")
     """
     assert [script(tmp_path, source).stdout.split() for _ in range(2)] == [
-        ["compiling", "1.5", "True"],
-        ["1.5", "False"],
+        ["compiling", "1.5", "True", "refused"],
+        ["1.5", "False", "refused"],
     ]
