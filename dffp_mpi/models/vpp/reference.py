@@ -24,6 +24,7 @@ _FAR = (1e4, 1e9)
 # Limits that leave no interior, as an idle battery's do, break CVXOPT down. It then gets them this much wider.
 _ROOM = (0.0, 1e-7, 1e-4)
 _SHIFT = 1e-9  # keeps the KKT matrix regular where limits are redundant; refinement takes it out again
+_STEEP = 100.0
 _OPTIONS = {"show_progress": False, "abstol": 1e-10, "reltol": 1e-12, "feastol": 1e-10, "maxiters": 60}
 
 
@@ -75,14 +76,17 @@ def solve_plant(batteries: Stack, grid: Grid) -> Equilibrium:
 
 def _solved(program: _Program) -> tuple[Vector, Vector, str]:
     """Raises `ArithmeticError` unless some attempt meets every optimality condition."""
-    for room, far in product(_ROOM, _FAR):
+    # Costs far above the price's slope of 1 would drown in the shift, so they are also tried in a unit of their own.
+    steepness = 2.0 ** round(np.log2(np.median(program.P.diagonal()[program.P.diagonal() > 0])))
+    for room, far, unit in product(_ROOM, _FAR, (steepness, 1.0) if steepness > _STEEP else (1.0,)):
+        scaled = program._replace(P=program.P / unit, q=program.q / unit)
         try:
-            x, y, status = _interior_point(program._replace(low=program.low - room, high=program.high + room), far)
+            x, y, status = _interior_point(scaled._replace(low=program.low - room, high=program.high + room), far)
         except ArithmeticError as error:
             fault = str(error)
             continue
-        x, y = _polish(program, x, y)
-        if program.miss(x, y) <= 1:
+        x, y = _polish(scaled, x, y)
+        if program.miss(x, y := unit * y) <= 1:
             return x, y, status
         fault = f"CVXOPT ended with the status '{status}' and a KKT residual of {program.kkt_residual(x, y):.1e}."
     raise ArithmeticError(fault)
