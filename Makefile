@@ -8,6 +8,7 @@ MARKS ?= not long
 TEST_JOBS ?= 2
 STRESS_FLAGS ?= --jobs 2
 FUZZ_FLAGS ?=
+BENCH_FLAGS ?=
 PIP_FLAGS ?=
 OLDEST := $(VENV)-oldest
 # Between them, these call every dependency.
@@ -48,7 +49,9 @@ docs: $(VENV)/.installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.installed-test
-	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/speed.py $(BENCH_FLAGS)
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/time_to_answer.py
 	$(BIN)/python benchmarks/cost_model.py
 
 stress: $(VENV)/.installed

@@ -2,8 +2,8 @@
 
 python benchmarks/speed.py [--repeats 5] [GROUP ...]
 
-DISROPT is installed from PyPI into .venv-disropt on first use. The group `internet` needs DFFP_DATA, and `tables`
-needs pandas and pyarrow.
+A figure with a limit says whether its median keeps to it. DISROPT is installed from PyPI into .venv-disropt on first
+use. The group `internet` needs DFFP_DATA.
 """
 
 import argparse
@@ -17,15 +17,16 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 
+from timing import HERE, baseline, cost, game, machine, markdown, on_ranks, stolen_seconds, timed  # limits the threads
+
+# isort: split
 import numpy as np
-from timing import HERE, baseline, cost, game, machine, markdown, on_ranks, stolen_seconds, timed
+import own_calls
+from time_to_answer import DISROPT
 
 DIM = 200  # of the paper's game
-DISROPT = "disropt==0.1.9"
 UNITS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "MB": 1e6, "rounds": 1.0}
 
 
@@ -35,21 +36,18 @@ class Figure:
     first: float
     second: float
     unit: str = "µs"
+    limit: float | None = None
 
 
 def exchange() -> Iterator[Figure]:
-    for ranks in (2, 10):
+    for ranks, limit in (2, 3), (10, 1.9):
         ours, bare = game(ranks, ranks, 20_000), baseline("bare_exchange", on_ranks(ranks), DIM, 20_000)
-        yield Figure(f"a round on {ranks} ranks / the bare exchange", ours.round, bare)
+        yield Figure(f"a round on {ranks} ranks / the bare exchange", ours.round, bare, limit=limit)
 
 
 def disropt() -> Iterator[Figure]:
-    folder = HERE.parent / ".venv-disropt"
-    if not (folder / ".installed").exists():
-        timed(sys.executable, "-m", "venv", folder)
-        timed(folder / "bin/python", "-m", "pip", "install", DISROPT, f"mpich=={version('mpich')}")
-        (folder / ".installed").touch()
-    theirs = baseline("disropt_consensus", [folder / "bin/mpiexec", "-n", 10, folder / "bin/python"], DIM, 300)
+    DISROPT.install(sys.executable)
+    theirs = baseline("disropt_consensus", DISROPT.python, DIM, 300)
     yield Figure("DISROPT's consensus round / a round, on 10 ranks", theirs, game(10, 10, 20_000).round)
 
 
@@ -69,22 +67,44 @@ def overheads() -> Iterator[Figure]:
         yield Figure(f"a round of auto / of NI-DFFP, {where}", auto.round, plain.round)
         yield Figure(f"metrics and progress / the loop, {where}", seconds["metrics"], seconds["iterate"], "ms")
         if agents == 10:  # a tolerance asks for more samples
-            seconds = game(ranks, agents, rounds, tol=1e-8).summary["seconds"]
-            yield Figure("the same until 1e-8", seconds["metrics"], seconds["iterate"], "ms")
+            for method in ("ni-dffp", "auto"):
+                seconds = game(ranks, agents, rounds, method=method, tol=1e-8).summary["seconds"]
+                yield Figure(f"the same until 1e-8, {method}", seconds["metrics"], seconds["iterate"], "ms", 0.05)
+
+
+def kinds() -> Iterator[Figure]:
+    for agents, declared in (4, True), (100, True), (100, False):
+        where = f"{agents} Python agents, with{'' if declared else 'out'} `lipschitz`"
+        yield Figure(f"a round / their own calls, {where}", *own_calls.python_agents(agents, declared), limit=1.3)
+    yield Figure("a round / the areas' own programs, power flow in 30 areas", *own_calls.power_flow(30, 12))
+    ours = own_calls.charging(50)
+    for solver in (None, "CLARABEL"):
+        theirs = own_calls.charging_by_cvxpy(50, solver)
+        yield Figure(f"`problem.solve({solver or ''})` for each / a round, 50 CVXPY agents", theirs, ours, "ms")
+
+
+def links() -> Iterator[Figure]:
+    flags = "--graph", "grid", "--set", "size=10", "--no-reference"
+    lossy = "--set", "links.latency=0.01", "--set", "links.loss=0.1"
+    for method in ("ni-dffp", "auto"):
+        for on_loss in ("resend", "stale"):
+            perfect, ours = (
+                game(1, 1000, 1000, *flags, *more, method=method)
+                for more in ((), (*lossy, "--set", f"links.on_loss={on_loss}"))
+            )
+            name = f"a round with 10% loss and `{on_loss}` / on perfect links, {method}, 1,000 agents"
+            yield Figure(name, ours.round, perfect.round, limit=2)
 
 
 def start(ranks: int = 10) -> Iterator[Figure]:
     bare, ours = cost(ranks), game(ranks, ranks, 1)
-    yield Figure(f"a whole run of one round / bare mpi4py with NumPy, on {ranks} ranks", ours.wall, bare.wall, "s")
+    yield Figure(f"a whole run of one round / bare mpi4py with NumPy, on {ranks} ranks", ours.wall, bare.wall, "s", 2.5)
     yield Figure(f"the same in CPU time, on {ranks} ranks", ours.cpu, bare.cpu, "s")
-    yield Figure(f"a rank's own memory / a bare rank's, of {ranks}", ours.rank_own, bare.rank_own, "MB")
-    yield Figure(f"the same with the libraries' shared pages, of {ranks}", ours.rank_peak, bare.rank_peak, "MB")
+    yield Figure(f"a rank's own memory / a bare rank's, of {ranks}", ours.rank_own, bare.rank_own, "MB", 2.2)
+    yield Figure(f"the same with the libraries' shared pages, of {ranks}", ours.rank_peak, bare.rank_peak, "MB", 2.2)
 
 
 def tables(rows: int = 1_000_000, width: int = 21) -> Iterator[Figure]:
-    if not (find_spec("pandas") and find_spec("pyarrow")):
-        print("tables: skipped, because pandas or pyarrow is not installed", file=sys.stderr)
-        return
     numbers = np.random.default_rng(0).normal(size=(rows // 100, width))
     for name, spelling, gap in (
         ("6 decimals", "%.6f", 0),
@@ -100,8 +120,8 @@ def tables(rows: int = 1_000_000, width: int = 21) -> Iterator[Figure]:
             (theirs, _), (ours, peak) = (
                 map(float, timed(*read, by, file.name)[0].split()) for by in ("pandas", "dffp")
             )
-        yield Figure(f"reading a CSV of {rows:,} × {width} / pandas, in CPU time, {name}", ours, theirs, "s")
-        yield Figure(f"its peak memory / the array, {name}", peak, 8 * rows * width, "MB")
+        yield Figure(f"reading a CSV of {rows:,} × {width} / pandas, in CPU time, {name}", ours, theirs, "s", 1.5)
+        yield Figure(f"its peak memory / the array, {name}", peak, 8 * rows * width, "MB", 3)
 
 
 def million(agents: int = 1_000_000) -> Iterator[Figure]:
@@ -109,9 +129,9 @@ def million(agents: int = 1_000_000) -> Iterator[Figure]:
     idle, run = game(2, 2, 1, *flags), game(2, agents, 200, *flags)
     seconds = run.summary["seconds"]
     rest = run.wall - idle.wall - seconds["setup"] - seconds["reference"] - seconds["iterate"]
-    yield Figure(f"set-up / 200 rounds, {agents:,} agents", seconds["setup"], seconds["iterate"], "s")
-    yield Figure("gathering and writing their results / 200 rounds", rest, seconds["iterate"], "s")
-    yield Figure("their peak memory / the payoffs", run.peak, agents * 800, "MB")
+    yield Figure(f"set-up / 200 rounds, {agents:,} agents", seconds["setup"], seconds["iterate"], "s", 1.5)
+    yield Figure("gathering and writing their results / 200 rounds", rest, seconds["iterate"], "s", 0.4)
+    yield Figure("their peak memory / the payoffs", run.peak, agents * 800, "MB", 1500 / 800)
 
 
 def scale() -> Iterator[Figure]:
@@ -155,7 +175,8 @@ def internet() -> Iterator[Figure]:
         yield Figure("its set-up / the rounds to 1e-6", seconds["setup"], float(reached["seconds"]), "s")
 
 
-GROUPS = [exchange, disropt, stacked, overheads, start, tables, scale, million, memory, endurance, crowd, internet]
+GROUPS = [exchange, disropt, stacked, overheads, kinds, links, start, tables]
+GROUPS += [scale, million, memory, endurance, crowd, internet]
 
 
 def table_row(repeats: list[Figure]) -> list[str]:
@@ -165,7 +186,9 @@ def table_row(repeats: list[Figure]) -> list[str]:
     )
     shown = " / ".join(f"{median:,.0f}" if median >= 100 else f"{median:.3g}" for median in medians)
     spread = f"{min(ratios):.3g} to {max(ratios):.3g}"
-    return [repeats[0].name, f"{statistics.median(ratios):.3g}", spread, f"{shown} {unit}"]
+    ratio, limit = statistics.median(ratios), repeats[0].limit
+    verdict = "" if limit is None else f"{limit:.3g}" if ratio <= limit else f"**{limit:.3g}, missed**"
+    return [repeats[0].name, f"{ratio:.3g}", spread, verdict, f"{shown} {unit}"]
 
 
 def main() -> None:
@@ -188,7 +211,7 @@ def main() -> None:
                 figures[figure.name].append(figure)
     share = (stolen_seconds() - stolen) / ((time.monotonic() - began) * (os.cpu_count() or 1))
     print(f"{machine()}. The median of {arguments.repeats}. The host withheld {share:.0%} of the cores' time.\n")
-    print(markdown(["figure", "ratio", "range", "the two costs"], [table_row(found) for found in figures.values()]))
+    print(markdown(["figure", "ratio", "range", "limit", "the two costs"], list(map(table_row, figures.values()))))
 
 
 if __name__ == "__main__":
