@@ -14,9 +14,11 @@ from pathlib import Path
 
 
 def peak_and_own() -> tuple[int, int]:
+    if (status := Path("/proc/self/status")).exists():  # on Linux, `getrusage` starts from the parent's peak
+        peak, own = (1024 * int(status.read_text().split(field)[1].split()[0]) for field in ("VmHWM:", "RssAnon:"))
+        return peak, own
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    status = Path("/proc/self/status")
-    return peak, 1024 * int(status.read_text().split("RssAnon:")[1].split()[0]) if status.exists() else peak
+    return peak, peak
 
 
 if __name__ == "__main__":

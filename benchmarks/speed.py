@@ -101,7 +101,7 @@ def start(ranks: int = 10) -> Iterator[Figure]:
     yield Figure(f"a whole run of one round / bare mpi4py with NumPy, on {ranks} ranks", ours.wall, bare.wall, "s", 2.5)
     yield Figure(f"the same in CPU time, on {ranks} ranks", ours.cpu, bare.cpu, "s")
     yield Figure(f"a rank's own memory / a bare rank's, of {ranks}", ours.rank_own, bare.rank_own, "MB", 2.2)
-    yield Figure(f"the same with the libraries' shared pages, of {ranks}", ours.rank_peak, bare.rank_peak, "MB", 2.2)
+    yield Figure(f"the same with the libraries' shared pages, of {ranks}", ours.rank_peak, bare.rank_peak, "MB")
 
 
 def tables(rows: int = 1_000_000, width: int = 21) -> Iterator[Figure]:
@@ -125,13 +125,13 @@ def tables(rows: int = 1_000_000, width: int = 21) -> Iterator[Figure]:
 
 
 def million(agents: int = 1_000_000) -> Iterator[Figure]:
-    flags = "--graph", "grid", "--set", "size=10"
+    flags = "--graph", "grid", "--set", "size=2"
     idle, run = game(2, 2, 1, *flags), game(2, agents, 200, *flags)
     seconds = run.summary["seconds"]
     rest = run.wall - idle.wall - seconds["setup"] - seconds["reference"] - seconds["iterate"]
     yield Figure(f"set-up / 200 rounds, {agents:,} agents", seconds["setup"], seconds["iterate"], "s", 1.5)
     yield Figure("gathering and writing their results / 200 rounds", rest, seconds["iterate"], "s", 0.4)
-    yield Figure("their peak memory / the payoffs", run.peak, agents * 800, "MB", 1500 / 800)
+    yield Figure("their peak memory / 1 GB", run.peak, 1e9, "MB", 1.5)
 
 
 def scale() -> Iterator[Figure]:

@@ -3,20 +3,18 @@
 python table_read.py pandas|dffp FILE
 """
 
-import resource
+import runpy
 import sys
 import time
 from importlib import import_module
 from pathlib import Path
 
-
-def peak() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak_and_own = runpy.run_path(str(Path(__file__).parents[1] / "peak_memory.py"))["peak_and_own"]
 
 
 def main(reader: str, path: Path) -> None:
     import_module("numpy")
-    idle = peak()
+    idle = peak_and_own()[0]
     module = import_module("pandas" if reader == "pandas" else "dffp_mpi.files.tables.reading")
     import_module("pyarrow.csv")  # neither reader's imports are timed
     began = time.process_time()
@@ -24,7 +22,7 @@ def main(reader: str, path: Path) -> None:
         module.read_csv(path)
     else:
         module.read_table(path, raw=True)
-    print(time.process_time() - began, peak() - idle)
+    print(time.process_time() - began, peak_and_own()[0] - idle)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any], origin: bytes) -> None:
         source = Path(function.__code__.co_filename).absolute()
-        settings = sorted(item for item in os.environ.items() if _SHAPES_CODE.match(item[0]))
+        settings = [(name, os.environ[name]) for name in sorted(filter(_SHAPES_CODE.match, os.environ))]
         target = _digest(machine_code.processor(), _libraries(), settings).hex()[:12]
         name = re.sub(r"[^\w.]", "", f"{source.stem}.{function.__qualname__}")
         folder = next(filter(_is_writable, _folders(source)), None)

@@ -1,5 +1,6 @@
 """One run from start to end, on all ranks."""
 
+import ctypes
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -91,6 +92,7 @@ class _Session:
             check_folder(self.folder, overwrite=job.overwrite, resume=job.resume, spelled=job.spelled)
         with recording() as readings:
             setup = self.setup = set_up(job, world)
+        _return_freed_memory()
         self.read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
         built = time.monotonic()
         self.reference = given_reference(job.own_reference, setup.block.shared, world)
@@ -221,6 +223,13 @@ def _release(method: Method) -> None:
     """Drop the state of its recurrences, so that the last checks and the results need no further memory."""
     if isinstance(state := getattr(getattr(method, "scheme", method), "state", None), Fields):
         vars(state).clear()
+    _return_freed_memory()
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps the gaps that a large graph's arrays leave, and they would add a tenth to the peak."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
