@@ -23,7 +23,9 @@ def uneven_agent(index, count):
     return Agent(2, lambda x: [index + 1, 100] * x - [index, -1], 100, gradient=True)
 
 
-METHODS = "ni-dffp", "nd-dffp", "ni-dffp2", "nd-dffp2", "ni-dfb", "nd-dfrb", "pg-extra", "nids"  # the release's
+METHODS = "ni-dffp", "nd-dffp", "ni-dffp2", "nd-dffp2", "ni-dfb", "nd-dfrb", "pg-extra", "nids"
+METHODS += "admm", "dgd", "gradient-tracking", "push-pull"
+LOSSY = {"latency": 0.01, "jitter": 0.01, "loss": 0.2, "burst": 2, "on_loss": "stale", "bits": 8}
 # A checkpoint holds its method's state and its kind's, so each of them has a run.
 RUNS = {
     "matrix-game": {"problem": "matrix-game", "keys": {"size": 2}},
@@ -32,6 +34,11 @@ RUNS = {
     "vpp": {"problem": "vpp", "keys": {"periods": 3}},
     "python": {"problem": make_agent},
     "uneven": {"problem": uneven_agent},
+    "private": {"problem": "python", "keys": {"agent": "problems/svm.py:make_agent"}},
+    "cvxpy": {"problem": "problems/charging/charging.toml"},
+    "opf": {"problem": "problems/power_flow/problem.toml", "agents": None},
+    "late": {"problem": "matrix-game", "keys": {"size": 2}, "links": {"latency": 0.01, "loss": 0.2}},
+    "lossy": {"problem": make_agent, "links": LOSSY},
     "own-method": {"problem": make_agent, "method": "problems/own_method.py:ReflectedPrimalDual"},
     "planned-method": {"problem": make_agent, "method": "tests/release/planned_method.py:Planned"},
 } | {method: {"problem": "affine", "keys": {"size": 2, "family": "gradient"}, "method": method} for method in METHODS}
@@ -39,7 +46,7 @@ RUNS = {
 
 def run(name, **settings):
     with chdir(ROOT):
-        return solve(**RUNS[name], agents=3, **settings)
+        return solve(**{"agents": 3} | RUNS[name], **settings)
 
 
 if __name__ == "__main__":

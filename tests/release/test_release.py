@@ -9,6 +9,7 @@ from launching import history, solution, summary
 from stored_runs import RUNS, STOPPED_AT, run
 from surface import recorded, surface
 
+from dffp_mpi import load
 from dffp_mpi.report.destination import Destination
 from dffp_mpi.report.page import write_report
 from dffp_mpi.results.load_run import load_run
@@ -51,7 +52,18 @@ def test_a_named_method_has_the_iterates_that_it_had(name):
     np.testing.assert_allclose(again.local, solution(HERE / name), rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", STORED)
+@pytest.mark.long
+@pytest.mark.parametrize("name", [name for name in STORED if (HERE / name / "state.npz").exists()])
+def test_a_stored_state_starts_a_run(name):
+    means = []
+    warm = run(Path(name).name, rounds=1, tol=0, start=HERE / name, callback=lambda _, x, __: means.append(x))
+    np.testing.assert_allclose(means[0], load(HERE / name).warm_state.mean, rtol=1e-6, atol=1e-12)
+    assert not any("alone" in note for note in warm.summary["notes"])
+
+
+@pytest.mark.parametrize(
+    "name", [name if name.startswith("format-1") else pytest.param(name, marks=pytest.mark.long) for name in STORED]
+)
 def test_a_stored_checkpoint_goes_on(name, tmp_path):
     stored, folder = HERE / name, shutil.copytree(HERE / name, tmp_path / "run")
     resumed = run(stored.name, rounds=300, tol=0, resume=True, out=folder)
