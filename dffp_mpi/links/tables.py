@@ -2,6 +2,7 @@
 
 import math
 import os
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -96,6 +97,8 @@ class Tables:
 
     def _rows(self, key: str, given: Any, ends: int) -> Iterator[Row]:
         """Each with its `ends` agents and then its value."""
+        from dffp_mpi.files.graphs.edge_list import end_columns
+
         subject = "a row a link: its two agents and" if ends == 2 else "a row an agent: its name and"
         cure = f"Give one number, or a table with {subject} its {key}."
         names, rows = self._cells(key, given, cure)
@@ -109,11 +112,15 @@ class Tables:
                     f"links.{key} has {counted(len(rows), 'value')} for {counted(self.graph.size, 'agent')}. {cure}"
                 )
             rows, named = [(where, [name, *cells]) for name, (where, cells) in zip(self._names, rows, strict=True)], []
+        by_name = end_columns(names) if ends == 2 else None
+        others = [column for column in range(labelled, len(names)) if column not in named]
         for where, cells in rows:
-            if named and named[0] >= labelled + ends:
-                yield where, [*cells[labelled : labelled + ends], cells[named[0]]]
+            if named and len(others) >= ends:
+                yield where, [cells[column] for column in (*(by_name or others[:ends]), named[0])]
             elif len(cells) == labelled + ends + 1:
-                yield where, cells[labelled:]
+                agents = by_name or range(labelled, labelled + ends)
+                value = next(column for column in range(labelled, len(cells)) if column not in agents)
+                yield where, [cells[column] for column in (*agents, value)]
             else:
                 which = f", and none is named '{key}'" if len(cells) > ends + 1 else ""
                 raise InputError(f"{where}: it has {counted(len(cells), 'column')}{which}. {cure}")
@@ -162,4 +169,5 @@ def _as_list(row: Any) -> list[Any]:
 
 def _plainest(name: str) -> str:
     """A table of numbers has lost the zeros of '007'."""
+    name = unicodedata.normalize("NFKC", name)
     return name.lstrip("0") or "0" if name.isdecimal() else " ".join(name.casefold().split())

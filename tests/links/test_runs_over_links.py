@@ -69,6 +69,9 @@ FRAME = pd.DataFrame(ROWS, columns=["source", "target", "Latency (s)"])
         FRAME,
         FRAME.to_csv(header=False, index=False),
         FRAME.assign(loss=0.5).to_csv(),
+        FRAME.iloc[:, ::-1].to_csv(index=False).replace("ö", "o\u0308"),
+        "delay,to,from\n3,1,0\n1,1,2\n5,0,1\n",
+        "latency,one,other\n3,0,1\n1,2,1\n5,1,0\n",
     ],
 )
 def test_a_table_has_a_row_an_edge_or_a_row_a_direction(table, tmp_path):
