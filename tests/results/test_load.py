@@ -88,4 +88,7 @@ def test_folders_of_every_release_open(folder):
     result = load(folder)
     np.testing.assert_array_equal(result.local, solution(folder))
     np.testing.assert_equal(result.history, history(folder))
-    assert result.x.shape == (result.summary["dim"],) and result.status in result._repr_html_()
+    entries = result.summary["dim"]
+    if result.summary["kind"] == "opf":  # its x has the tie lines' flows
+        entries = np.genfromtxt(folder / "lines.csv", delimiter=",", names=True)["tie"].sum()
+    assert result.x.shape == (entries,) and result.status in result._repr_html_()
