@@ -18,14 +18,13 @@ from dffp_mpi.transport.environment import limit_threads
 
 limit_threads()
 
-import daqp  # noqa: E402
 import numpy as np  # noqa: E402
 from scipy.linalg import block_diag  # noqa: E402
 from scipy.optimize import linprog  # noqa: E402
 
 from dffp_mpi import Result, solve  # noqa: E402
-from dffp_mpi.arrays import Rows, Stack, Vector  # noqa: E402
-from dffp_mpi.models.vpp import price, scheduling  # noqa: E402
+from dffp_mpi.arrays import Stack, Vector  # noqa: E402
+from dffp_mpi.models.vpp import scheduling  # noqa: E402
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery  # noqa: E402
 from dffp_mpi.run.driver import Driver  # noqa: E402
 
@@ -115,39 +114,6 @@ def edge_table() -> None:
             row(f"{change:+g}".replace("-", "−", change < 0), f"`{result.status}`", f"{result.rounds:,}")
 
 
-def cold(batteries: Stack, own: float, ridge: Vector, coupling: float, tilt: Rows, worth: Rows, out: Rows) -> None:
-    worth[:] = 0.0
-    scheduling.best_schedules(batteries, own, ridge, coupling, tilt, worth, out)
-
-
-class Daqp:
-    """Stands in for `best_schedules` in the price form. The matrices are built once."""
-
-    def __init__(self, warm: bool) -> None:
-        self.warm, self.programs, self.models = warm, [], []
-
-    def __call__(self, batteries: Stack, *arguments: Any) -> None:
-        *_, tilt, _, out = arguments
-        if not self.programs:
-            self.build(batteries)
-        for i, (curvature, linear, *limits) in enumerate(self.programs):
-            if self.warm:
-                self.models[i].update(f=linear + tilt[i])
-                out[i] = self.models[i].solve()[0]
-            else:
-                out[i] = daqp.solve(curvature, linear + tilt[i], *limits)[0]
-
-    def build(self, batteries: Stack) -> None:
-        periods = batteries.shape[2]
-        coupling, running = np.kron([[1, -1], [-1, 1]], np.eye(periods)), np.tri(periods)
-        for most, quadratic, linear, (gain, keep), (low, high) in batteries.reshape(-1, 5, 2, periods):
-            curvature = coupling + np.diag(2 * quadratic.ravel())
-            levels = np.hstack([running * gain, -running / keep])
-            self.programs.append((curvature, linear.ravel(), levels, np.append(most, high), np.append(0 * most, low)))
-            self.models.append(daqp.Model())
-            self.models[-1].setup(*self.programs[-1])
-
-
 def timed(**settings: Any) -> tuple[float, Result]:
     loop, seconds = Driver.run, []
 
@@ -173,19 +139,8 @@ def speed_table(lifted: bool) -> None:
     rounds = rounds_to_target(solve("vpp", "grid", 100, sample_every=SAMPLE_EVERY))
     row("form", "rounds", "seconds", "times the first", "MB", "schedules' error", "paper's gap")
     print("|---" * 7 + "|")
-    solvers = {
-        "price, as shipped": scheduling.best_schedules,
-        "price, each QP cold": cold,
-        "price, each QP warm by DAQP": Daqp(warm=True),
-        "price, each QP cold by DAQP": Daqp(warm=False),
-    }
-    first = 0.0
-    for name, solver in solvers.items():
-        with patch.object(price, "best_schedules", solver):
-            repeats = 1 if isinstance(solver, Daqp) else 3
-            seconds, result = min((timed(rounds=rounds) for _ in range(repeats)), key=lambda pair: pair[0])
-        first = first or seconds
-        show(name, seconds, result, first)
+    first, result = min((timed(rounds=rounds) for _ in range(3)), key=lambda pair: pair[0])
+    show("price", first, result, first)
     for method in ("ni-dffp", "nd-dffp", "ni-dfb", "nd-dfrb") if lifted else ():
         show(f"lifted, `{method}`", *timed(rounds=LIFTED_ROUNDS, method=method, keys={"form": "lifted"}), first)
 
