@@ -35,9 +35,12 @@ class Case:
     def neighbours(self, agent: int) -> list[int]:
         return sorted(a + b - agent for a, b in GRAPHS[self.graph] if agent in (a, b))
 
+    def edges(self) -> np.ndarray:
+        return np.array([np.isin(range(AGENTS), self.neighbours(i)) for i in range(AGENTS)], float)
+
     def weights(self, mixing: float) -> np.ndarray:
         """`mixing` times Metropolis' weight on each edge. The graphs are regular, so all edges are alike."""
-        edges = np.array([np.isin(range(AGENTS), self.neighbours(i)) for i in range(AGENTS)])
+        edges = self.edges()
         shares = mixing * edges / (1 + edges.sum(axis=0))
         return shares + np.diag(1 - shares.sum(axis=0))
 

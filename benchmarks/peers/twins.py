@@ -20,7 +20,7 @@ class Network:
         self.gram = self.A.transpose(0, 2, 1) @ self.A / self.b.shape[1]
         self.moment = np.einsum("arf,ar->af", self.A, self.b) / self.b.shape[1]
         self.degree = len(case.neighbours(0))
-        self.edges = np.array([np.isin(range(AGENTS), case.neighbours(i)) for i in range(AGENTS)], float)
+        self.edges = case.edges()
         self.zero = np.zeros((len(mixing), AGENTS, self.A.shape[2]))
 
     def laplacian(self, x):
