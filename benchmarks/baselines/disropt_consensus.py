@@ -3,12 +3,16 @@
 mpiexec -n 10 python disropt_consensus.py DIM ROUNDS
 """
 
+import runpy
 import sys
+from pathlib import Path
 
 import numpy as np
 from disropt.agents import Agent
 from disropt.algorithms import Consensus
 from mpi4py import MPI
+
+yielding_communicator = runpy.run_path(str(Path(__file__).parents[1] / "peers/yielding.py"))["yielding_communicator"]
 
 
 def main(dim: int, rounds: int) -> None:
@@ -16,7 +20,7 @@ def main(dim: int, rounds: int) -> None:
     peers = sorted({(comm.rank - 1) % comm.size, (comm.rank + 1) % comm.size})
     weights = np.zeros(comm.size)
     weights[[comm.rank, *peers]] = 1 / (1 + len(peers))
-    agent = Agent(in_neighbors=peers, out_neighbors=peers, in_weights=weights.tolist())
+    agent = Agent(peers, peers, yielding_communicator(), in_weights=weights.tolist())
     consensus = Consensus(agent, np.full((dim, 1), float(comm.rank)))
     consensus.run(iterations=10)
     comm.Barrier()

@@ -1,30 +1,19 @@
 """mpiexec -n 10 python with_disropt.py CASE FOLDER CHOICE: DISROPT, a rank an agent, with no log."""
 
 import json
-import os
 import sys
 import time
-from typing import Any
 
 import numpy as np
 from cases import CASES, Case, hand_in
 from disropt import algorithms
 from disropt.agents import Agent
-from disropt.communicators.communicators import MPICommunicator
 from disropt.functions import AbstractFunction, QuadraticForm, Variable
 from disropt.problems import ConstraintCoupledProblem, Problem
 from mpi4py import MPI
+from yielding import yielding_communicator
 
 np.asscalar = np.ndarray.item  # PrimalDecomposition calls it, and NumPy 1.23 removed it
-
-
-class Yielding(MPI.Intracomm):
-    """DISROPT polls without a pause. With more ranks than cores, that would time the scheduler and not DISROPT."""
-
-    def Iprobe(self, *arguments: Any, **keys: Any) -> bool:
-        if not (arrived := super().Iprobe(*arguments, **keys)):
-            os.sched_yield()
-        return arrived
 
 
 class Loss(AbstractFunction):
@@ -53,8 +42,7 @@ def problem(case: Case, rows: np.ndarray, method: str) -> Problem:
 
 
 def main(case: Case, folder: str, choice: dict) -> None:
-    communicator, method, settings = MPICommunicator(), choice["method"], choice["settings"]
-    communicator.comm = Yielding(MPI.COMM_WORLD)
+    communicator, method, settings = yielding_communicator(), choice["method"], choice["settings"]
     neighbours = case.neighbours(communicator.rank)
     weights = case.weights(settings.pop("mixing", 1.0))[communicator.rank].tolist()
     agent = Agent(neighbours, neighbours, communicator, weights, weights, auto_local=False)
