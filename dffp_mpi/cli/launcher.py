@@ -16,7 +16,7 @@ from dffp_mpi.transport.environment import THREAD_VARIABLES, say, usable_cores
 from dffp_mpi.transport.installation import find_installation
 
 # How the names begin of the variables that a rank on another host needs, and that ssh would not give it.
-_EXPORTED = ("DFFP_", "PYTHON", "MPI4PY_", "NUMBA_", "UCX_", "FI_", "PATH", "LD_LIBRARY_PATH", *THREAD_VARIABLES)
+EXPORTED = ("DFFP_", "PYTHON", "MPI4PY_", "NUMBA_", "UCX_", "FI_", "PATH", "LD_LIBRARY_PATH", *THREAD_VARIABLES)
 
 
 def launch_if_needed(arguments: argparse.Namespace, job: Job) -> int | None:
@@ -35,7 +35,7 @@ def _launch(ranks: int, hosts: dict[str, int] | None, words: list[str], job: Job
     from dffp_mpi.run.supervisor import supervise, variables_of_ranks
 
     environment = os.environ | variables_of_ranks() | {FALLBACK_AGENTS: str(job.fallback_agents)}
-    exported = [name for name in environment if hosts and name.startswith(_EXPORTED)]
+    exported = [name for name in environment if hosts and name.startswith(EXPORTED)]
     mpiexec = find_installation().command(ranks, hosts, exported)
     # -P keeps a user's numpy.py or random.py in this folder from standing in for the real one.
     command = [*mpiexec, sys.executable, "-P", "-m", "dffp_mpi", *words]

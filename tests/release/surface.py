@@ -6,14 +6,19 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import msgspec
+from documented import exists
 
 import dffp_mpi
 from dffp_mpi import operators
+from dffp_mpi.cli.launcher import EXPORTED
 from dffp_mpi.cli.main import build_parser
 from dffp_mpi.compare.keys import CompareKeys
+from dffp_mpi.links.keys import LinkKeys
 from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.centralized import CENTRALIZED
 from dffp_mpi.methods.registry import METHODS
 from dffp_mpi.models.registry import KINDS
+from dffp_mpi.network.mixing import MIXINGS
 from dffp_mpi.network.topologies import TOPOLOGIES
 from dffp_mpi.results.result import EXIT_CODES
 from dffp_mpi.run.problem import CommonKeys
@@ -61,8 +66,15 @@ def surface():
     for kind, model in KINDS.items():
         lines.update(keys(f"kind {kind}: ", resolve_name(model).Keys))
     for name, method in METHODS.items():
+        lines.add(f"method {name}")
         lines.update(keys(f"method {name}: ", resolve_name(method).Parameters))
     lines.update(keys("method auto: ", AutoParameters))
+    lines.update(keys("problem: links.", LinkKeys))
+    lines.update(filter(exists, recorded()))
+    for name, method in CENTRALIZED.items():
+        lines.update(f"central {name}: {key}" for key in list(inspect.signature(method.parameters).parameters)[1:])
+    lines.update(f"variables that ranks get: {start}*" for start in EXPORTED)
+    lines.update(f"mixing {name}" for name in MIXINGS)
     lines.update(f"topology {name}" for name in TOPOLOGIES)
     return lines | {f"status {status}: exit {code}" for status, code in EXIT_CODES.items()}
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from documented import exists
 from launching import history, solution, summary
 from stored_runs import RUNS, STOPPED_AT, run
 from surface import recorded, surface
@@ -24,6 +25,11 @@ def test_nothing_public_is_lost_or_changed():
 
 def test_what_becomes_public_is_recorded():
     assert not surface() - recorded(), "if these are meant to be public, run python tests/release/surface.py"
+
+
+@pytest.mark.parametrize("line", ["in a Method: links.row", "every result: summary.links", "import: dffp_mpi.arrays:X"])
+def test_a_name_that_some_object_lacks_is_missed(line):
+    assert not exists(line)
 
 
 def test_every_kind_and_method_has_a_stored_run():
