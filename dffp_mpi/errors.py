@@ -1,5 +1,8 @@
 """The errors that users see. Each message names the cause and the cure."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """The problem, the graph or a setting is wrong, and nothing ran."""
@@ -36,3 +39,21 @@ def describe(error: BaseException) -> str:
     libraries = (str(Path(__file__).parent), str(Path(traceback.__file__).parent), "<")
     own = [f for f in frames if not f.filename.startswith(libraries) and "site-packages" not in f.filename]
     return text + "".join(f" ({Path(f.filename).name}, line {f.lineno})" for f in (own or frames)[-1:])
+
+
+def describe_failure(error: BaseException) -> str:
+    """For `except BaseException`, since a solver's panic or `sys.exit` is no `Exception`. Ctrl-C is raised again."""
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    return describe(error)
+
+
+@contextmanager
+def suppress_failure() -> Iterator[None]:
+    """Around a call of a user's function at a point where it need not be defined."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException:
+        pass

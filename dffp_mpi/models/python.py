@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.errors import AgentFault, InputError, describe
+from dffp_mpi.errors import AgentFault, InputError, describe_failure
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
@@ -96,6 +96,6 @@ class PythonModel(Model):
                 check_agent(agent)
         except InputError as error:
             raise InputError(f"{self.site.label(row)}: {error}") from None
-        except (Exception, SystemExit) as error:
-            raise AgentFault(row, describe(error)) from error
+        except BaseException as error:
+            raise AgentFault(row, describe_failure(error)) from error
         return agent

@@ -5,12 +5,12 @@ Slopes that hold only near the start could freeze an entry. They are left aside,
 
 import copy
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.errors import suppress_failure
 from dffp_mpi.models.equilibration import Equilibration, entry_sizes, is_even
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.agent import Agent
@@ -111,6 +111,6 @@ class AgentMetric(DiagonalMetric):
 def _on_all_ranks(site: Site, check: Callable[[], bool]) -> bool:
     holds = False
     # G need not be defined far from the run's path. A fault on that path comes again, and names its agent.
-    with suppress(Exception, SystemExit), np.errstate(all="ignore"):
+    with suppress_failure(), np.errstate(all="ignore"):
         holds = check()
     return all(site.world.allgather(holds))

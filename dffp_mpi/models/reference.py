@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dffp_mpi.errors import InputError, describe
+from dffp_mpi.errors import InputError, describe_failure
 from dffp_mpi.models.base import Model, Reference
 from dffp_mpi.operators.arguments import numbers
 from dffp_mpi.transport.world import World
@@ -20,8 +20,8 @@ def find_reference(model: Model, wanted: bool | None, notes: list[str]) -> Refer
         try:
             reference = model.reference(data)
             notes += [reference.note] if reference.note else []
-        except Exception as error:
-            cause = str(error) if isinstance(error, ArithmeticError) else describe(error)
+        except BaseException as error:
+            cause = str(error) if isinstance(error, ArithmeticError) else describe_failure(error)
             notes.append(WITHHELD + cause)
     return world.broadcast(reference)
 
@@ -32,9 +32,9 @@ def given_reference(given: Any, dim: int, world: World) -> Reference | None:
     if world.is_root and given is not None:
         try:
             x = given() if callable(given) else given
-        except Exception as error:
+        except BaseException as error:
             raise InputError(
-                f"The function given as reference failed: {describe(error)}. It takes no arguments."
+                f"The function given as reference failed: {describe_failure(error)}. It takes no arguments."
             ) from error
         x = numbers("reference", x, 1).copy()
         if x.size != dim:

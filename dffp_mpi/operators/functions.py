@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.errors import AgentFault, InputError, describe
+from dffp_mpi.errors import AgentFault, InputError, describe_failure, suppress_failure
 from dffp_mpi.files.limits import MAX_DIMENSION
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.operators.adapters import (
@@ -98,9 +98,9 @@ class FunctionBlock(Block):
                 except TypeError:
                     pass
                 out[row] = checked(value, self.dim, "operator")
-            except (Exception, SystemExit) as error:
+            except BaseException as error:
                 if not (isinstance(error, OverflowError) and self.watch.stand_in(row, x[row], out[row])):
-                    raise AgentFault(row, describe(error)) from error
+                    raise AgentFault(row, describe_failure(error)) from error
         if self._first_beyond(out, HUGE) >= 0:
             for row in np.flatnonzero(~(np.abs(out).sum(axis=1) <= HUGE)).tolist():
                 self.watch.stand_in(row, x[row], out[row])
@@ -121,8 +121,8 @@ class FunctionBlock(Block):
                 except TypeError:
                     pass
                 out[row] = checked(value, self.dim, "resolvent")
-            except (Exception, SystemExit) as error:
-                raise AgentFault(row, describe(error)) from error
+            except BaseException as error:
+                raise AgentFault(row, describe_failure(error)) from error
         if self._first_beyond(out, HUGE) >= 0:
             _blame_not_finite(argument, out, "resolvent")
 
@@ -160,8 +160,8 @@ def _setting_up(row: int, label: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    except (Exception, SystemExit) as error:
-        raise AgentFault(row, describe(error)) from error
+    except BaseException as error:
+        raise AgentFault(row, describe_failure(error)) from error
 
 
 def _require_finite(value: Vector, source: str) -> None:
@@ -186,9 +186,7 @@ def _shared_name(given: Sequence[Any], resolvents: Sequence[Any], start: Vector)
 
     direction = np.random.default_rng(0).standard_normal(start.size)
     probes = [start + reach * direction for reach in (1.0, -1.0, 1e3, -1e3)]
-    try:
-        with np.errstate(all="ignore"):
-            values = {b"".join(resolve(probe, 1.0).tobytes() for probe in probes) for resolve in resolvents}
-    except Exception:
-        return None
+    values = set()
+    with suppress_failure(), np.errstate(all="ignore"):
+        values = {b"".join(resolve(probe, 1.0).tobytes() for probe in probes) for resolve in resolvents}
     return hashlib.sha256(values.pop()).hexdigest() if len(values) == 1 else None

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.errors import suppress_failure
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block, Watch
@@ -79,7 +79,7 @@ class SecantWatch(Watch):
     def stand_in(self, row: int, point: Vector, out: Vector) -> bool:
         """If G overflowed because a step was too long for its steepness, give a value that says just that."""
         near, value = self._last(row)
-        with suppress(Exception):
+        with suppress_failure():
             change = before_overflow(self._operators[row], near, value, point, self.lipschitz[row])
             if change is not None:
                 out[:] = value + change * min(1.0, 1e-10 * HUGE / np.abs(change).max())
@@ -99,7 +99,7 @@ class SecantWatch(Watch):
         for row in np.flatnonzero(self._found[:, STEEPEST]).tolist():
             near, value, far = self._points[row, NEAR_X : FAR_X + 1]
             slopes[row], constant = self._found[row, STEEPEST], max(self.lipschitz[row], _least_usual(mean))
-            with suppress(Exception):  # G need not be defined off the run's path
+            with suppress_failure():
                 slopes[row] = min(slopes[row], backtrack(self._operators[row], near, value, far, constant))
         np.maximum(self.lipschitz, _RAISE_BY * slopes, out=self.lipschitz)
         self._follow_constants()
@@ -120,10 +120,9 @@ class SecantWatch(Watch):
         return needed
 
     def _probe(self, row: int, enough: float) -> float:
-        try:
+        with suppress_failure():
             return estimate_lipschitz(self._operators[row], self._points[row, LAST_X], enough)
-        except Exception:  # G need not be defined off the run's path
-            return float(self.lipschitz[row])
+        return float(self.lipschitz[row])
 
     def lower(self, mean: float) -> None:
         for row, needed in enumerate(self.needed().tolist()):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import AgentError, describe
+from dffp_mpi.errors import AgentError, describe_failure
 from dffp_mpi.models.base import Evidence, Reference
 from dffp_mpi.results.history import History
 from dffp_mpi.run.argument_types import asks_to_stop
@@ -183,8 +183,8 @@ class Driver:
     def _call_back(self, sample: Sample) -> bool:
         try:
             answer = self._setup.job.callback(self.round, sample.user_mean.copy(), self.history.last_metrics())
-        except (Exception, SystemExit) as error:
-            raise AgentError(f"The callback failed in round {self.round:,}: {describe(error)}") from error
+        except BaseException as error:
+            raise AgentError(f"The callback failed in round {self.round:,}: {describe_failure(error)}") from error
         return asks_to_stop(answer)
 
     def _stopped(self) -> Ending | None:

@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from dffp_mpi.errors import AgentError, InputError, WrongType, describe
+from dffp_mpi.errors import AgentError, InputError, WrongType, describe_failure
 from dffp_mpi.results.result import Result
 from dffp_mpi.run import rank_program
 from dffp_mpi.run.argument_types import asks_to_stop
@@ -151,9 +151,9 @@ class _Line:
         try:
             answer = self._job.callback(*arguments)
             return asks_to_stop(answer)  # the answer itself may not be fit to send
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             self._callbacks_error = error
-            return AgentError(describe(error))
+            return AgentError(describe_failure(error))
         finally:
             self._in_callback = False
 

@@ -99,7 +99,7 @@ class World:
             yield
         except (InputError, AgentError, KeyboardInterrupt):
             raise
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             raise self._unforeseen(error) from error
 
     def _unforeseen(self, error: BaseException) -> AgentError:

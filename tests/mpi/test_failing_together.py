@@ -9,11 +9,22 @@ import pytest
 from families import boxed_gradient
 from scipy.sparse import csr_array
 
-from dffp_mpi import Agent, AgentError, InputError, solve
+from dffp_mpi import Agent, AgentError, InputError, Method, solve
 
 pytestmark = pytest.mark.mpi(min_size=4)
 
+
+class Panic(BaseException):
+    """As from a solver written in Rust."""
+
+
+def throw(kind):
+    raise kind
+
+
 FAULTS = {
+    "Panic": lambda x: throw(Panic),
+    "GeneratorExit": lambda x: throw(GeneratorExit),
     "ZeroDivisionError": lambda x: 1 / 0,
     "non-finite": lambda x: x * np.nan,
     r"shape \(1,\)": lambda x: x[:1],
@@ -54,6 +65,29 @@ def test_an_error_while_one_rank_sets_up():
 
     with pytest.raises(AgentError, match=r"agent 2 failed in set-up.*no such file"):
         solve(make_agent)
+
+
+@pytest.mark.parametrize("kind", [Panic, GeneratorExit, SystemExit, KeyboardInterrupt])
+def test_what_is_no_exception_ends_all_ranks_from_any_of_the_users_functions(comm, kind):
+    def fail_in(index, value):
+        return throw(kind) if index == 2 else value
+
+    class Failing(Method):
+        def send(self, message):
+            message[:] = fail_in(comm.rank, 0)
+
+        def receive(self, mixed):
+            self.resolve()
+
+    ways = {
+        "agent 2 failed in set-up": {"problem": lambda index, count: fail_in(index, Agent(2))},
+        "agent 2 failed": {"problem": lambda index, count: Agent(2, resolvent=lambda x, step: fail_in(index, x))},
+        "The callback failed": {"problem": boxed_gradient, "callback": lambda *sample: throw(kind)},
+        "rank 2 on host": {"problem": boxed_gradient, "method": Failing},
+    }
+    for named, settings in ways.items():
+        with pytest.raises(kind) if kind is KeyboardInterrupt else pytest.raises(AgentError, match=named):
+            solve(**settings)
 
 
 def test_bad_input_on_one_rank_is_refused_on_all(comm):

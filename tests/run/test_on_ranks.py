@@ -81,9 +81,52 @@ def test_wrong_ranks_are_refused(settings, kind, words):
 
 
 def test_what_cannot_be_sent_is_named():
-    lock = threading.Lock()
-    with pytest.raises(InputError, match=r"problem cannot be sent to the ranks: .*lock"):
-        solve(lambda index, count: lock and shifted(index, count), ranks=2)
+    plant = SimpleNamespace(size=2, meters=[None, threading.Lock()])
+
+    def read(depth):
+        return read(depth - 1) if depth else plant.size
+
+    with pytest.raises(InputError, match=r"problem cannot be sent .* of read → plant → meters → \[1\]: .*lock"):
+        solve(lambda index, count: shifted(read(1), count), ranks=2)
+
+
+@pytest.mark.long
+def test_ranks_take_what_a_notebook_holds(tmp_path):
+    (tmp_path / "plant").mkdir()
+    (tmp_path / "plant" / "__init__.py").touch()
+    (tmp_path / "plant" / "costs.py").write_text("def gradient(x, target):\n    return x - target\n")
+    source = """
+        from functools import cache, cached_property, lru_cache
+        import cvxpy as cp
+        import plant.costs
+        from dffp_mpi import Agent, solve
+
+        @lru_cache(maxsize=8)
+        def fibonacci(n):
+            return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+        class Site:
+            @cached_property
+            def load(self):
+                return self.doubled(50)
+
+            @cache
+            def doubled(self, value):
+                return 2 * value
+
+        site, v, solved = Site(), cp.Variable(), []
+        for solver in ("CLARABEL", "OSQP", "SCS"):
+            solved.append(cp.Problem(cp.Minimize(cp.square(v - 1)), [v >= 3]))
+            solved[-1].solve(solver)
+
+        def make_agent(index, count):
+            assert fibonacci.cache_info().maxsize == 8 and all(round(one.value) == 4 for one in solved)
+            target = fibonacci(10) + site.load + solved[0].solve("CLARABEL") + index
+            return Agent(1, lambda x: plant.costs.gradient(x, target), 1.0)
+
+        print(round(solve(make_agent, agents=3, ranks=2).x[0], 3))
+    """
+    assert script(tmp_path, source).stdout == "160.0\n"
 
 
 @pytest.mark.long

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from dffp_mpi.errors import InputError, describe
+from dffp_mpi.errors import InputError, describe_failure
 from dffp_mpi.files.hints import nearest
 
 
@@ -25,9 +25,9 @@ def load_definition(reference: str, folder: Path, key: str) -> Any:
         sys.path.append(str(path.resolve().parent))  # it may import its neighbours
         try:
             spec.loader.exec_module(sys.modules[module_name])
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             del sys.modules[module_name]
-            raise InputError(f"{path} could not be loaded: {describe(error)}") from error
+            raise InputError(f"{path} could not be loaded: {describe_failure(error)}") from error
     defined = vars(sys.modules[module_name])
     if not callable(defined.get(name)):
         raise InputError(f"{path} defines no function or class '{name}'.{nearest(name, list(defined))}")
