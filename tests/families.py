@@ -44,17 +44,23 @@ EXAMPLES = {
     for kind, model in KINDS.items()
     for number, keys in enumerate(resolve_name(model).examples)
 }
+# What an example's operators offer, where that is less than a gradient. Only a grid's areas differ in their T.
+WEAKER = {"affine-0": "monotone", "affine-1": "cocoercive", "matrix-game-0": "monotone"}
+SEVERAL_RESOLVENTS = {"boxed-gradient", "opf-0"}
 ALL_METHODS = ["auto", *METHODS]
+# From the methods' theorems, and not from their classes, so that a method which refuses too much is caught.
+NEEDS = dict.fromkeys(["ni-dffp2", "nd-dffp2", "push-pull"], "cocoercive")
+NEEDS |= dict.fromkeys(["pg-extra", "nids", "dgd", "gradient-tracking"], "gradient")
 QUICKER = {"nd-dffp": {"sigma": 3.0, "r": 8.0, "delta": 0.1}}  # the defaults suit the paper's game alone
 FAMILIES = [*CLOSED_FORMS, *EXAMPLES]
 
 
 def needs(method):
-    return STRENGTH.index("monotone" if method == "auto" else resolve_name(METHODS[method]).needs)
+    return STRENGTH.index(NEEDS.get(method, "monotone"))
 
 
 def needs_one_resolvent(method):
-    return method != "auto" and resolve_name(METHODS[method]).needs_one_resolvent
+    return method in ("gradient-tracking", "push-pull")
 
 
 def check_method_on_family(method, family, comm=None):
@@ -68,22 +74,20 @@ def check_method_on_family(method, family, comm=None):
     }
     settings |= {"mixing": None if method == "auto" else "metropolis", "parameters": QUICKER.get(method)}
     if family in CLOSED_FORMS:
-        make_agent, offered, solution = CLOSED_FORMS[family]
-        if needs(method) > STRENGTH.index(offered) or (needs_one_resolvent(method) and make_agent is boxed_gradient):
-            with pytest.raises(InputError, match=f"{method} needs .* Use auto or ni-dffp"):
-                solve(make_agent, **settings)
-            return
-        result = solve(make_agent, **settings)
-        error = np.abs(result.local - solution).max() / np.abs(solution).max()
+        problem, offered, solution = CLOSED_FORMS[family]
     else:
-        kind, keys = EXAMPLES[family]
-        try:
-            with chdir(ROOT):
-                result = solve(kind, keys=keys, reference=True, **settings)
-        except InputError as refusal:
-            assert needs(method) > 0 and f"{method} needs" in str(refusal)
+        (problem, keys), offered, solution = EXAMPLES[family], WEAKER.get(family, "gradient"), None
+        settings |= {"keys": keys, "reference": True}
+    with chdir(ROOT):
+        if needs(method) > STRENGTH.index(offered) or (needs_one_resolvent(method) and family in SEVERAL_RESOLVENTS):
+            with pytest.raises(InputError, match=f"{method} needs .* Use auto or ni-dffp"):
+                solve(problem, **settings)
             return
+        result = solve(problem, **settings)
+    if solution is None:
         error = result.metrics["optimality_gap"]
+    else:
+        error = np.abs(result.local - solution).max() / np.abs(solution).max()
     if method == "dgd":
         assert result.status == "round_limit" and "beside the solution" in result.message
         assert 1e-5 < error < 0.2

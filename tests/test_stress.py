@@ -5,10 +5,30 @@ import sys
 import pytest
 from launching import ROOT, launch
 
+# The benchmark, with one setting of every run changed.
+SABOTAGED = """
+import sys, dffp_mpi
+from benchmarks.stress import __main__, trial
 
-def test_no_verdict_of_a_slice_is_untrue():
+def solve(*arguments, **settings):
+    return dffp_mpi.solve(*arguments, **settings | {change})
+
+trial.solve = solve
+sys.exit(__main__.main())
+"""
+
+
+def test_a_slice_has_no_untrue_verdict_and_solves_enough():
     done = launch([sys.executable, "-m", "benchmarks.stress", "--seeds", "0:2", "--rounds", "2000"], cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seeds", ["0:2", "9000:9020"])
+@pytest.mark.parametrize(("change", "said"), [({"rounds": 1}, "too few   matrix-game"), ({"rounds": -1}, "\nraised ")])
+def test_the_benchmark_fails_if_runs_raise_or_do_not_converge(change, said, seeds):
+    done = launch([sys.executable, "-c", SABOTAGED.format(change=change), "matrix-game", "--seeds", seeds], cwd=ROOT)
+    assert done.returncode == 1 and said in done.stdout, done.stdout + done.stderr
 
 
 @pytest.mark.long

@@ -1,4 +1,4 @@
-"""The stress benchmark. It exits with 1 if any verdict is untrue.
+"""The stress benchmark. It exits with 1 if a verdict is untrue, a run raises, or too few are solved.
 
     python -m benchmarks.stress [WORD ...] [--seeds 0:10] [--jobs 2] [--list open] [--store FILE]
     python -m benchmarks.stress affine-box:17
@@ -20,8 +20,9 @@ from dffp_mpi.transport.environment import limit_threads
 limit_threads()
 
 from .families import FAMILIES  # noqa: E402
+from .floors import shortfalls, store_floors  # noqa: E402
 from .tables import line, tables  # noqa: E402
-from .trial import ROUNDS, UNTRUE, run_trial  # noqa: E402
+from .trial import FAILURES, ROUNDS, run_trial  # noqa: E402
 
 
 def _seeds(text: str) -> range:
@@ -37,8 +38,11 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1, help="processes side by side")
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--method")
-    parser.add_argument("--list", nargs="+", default=[], choices=["open", "right"], help="list these instances too")
+    parser.add_argument(
+        "--list", nargs="+", default=[], choices=["open", "diverged", "right"], help="list these instances too"
+    )
     parser.add_argument("--store", type=Path, help="a file for every outcome, as JSON")
+    parser.add_argument("--record", action="store_true", help="take the families' floors from this run, if it passes")
     given = parser.parse_args()
     run = partial(run_trial, rounds=given.rounds, method=given.method)
 
@@ -47,6 +51,8 @@ def main() -> int:
     unknown += [word for word in given.words if ":" not in word and not any(word in name for name in FAMILIES)]
     if unknown:
         parser.error(f"no family matches {unknown[0]!r}. They are {', '.join(FAMILIES)}.")
+    if given.record and (named or given.seeds or given.every > 1 or given.method or given.rounds != ROUNDS):
+        parser.error("--record needs whole families, with the default method and rounds.")
     if named:
         outcomes = []
         for name, seed in named:
@@ -62,12 +68,17 @@ def main() -> int:
                 outcomes = pool.starmap(run, cases, chunksize=4)
         else:
             outcomes = list(starmap(run, cases))
-        listed = [*UNTRUE, "raised", "unjudged", *given.list]
+        listed = [*FAILURES, "unjudged", *given.list]
         print(tables(outcomes), end="\n\n")
         print(*(line(one) for verdict in listed for one in outcomes if one.verdict == verdict), sep="\n")
     if given.store:
         given.store.write_text(json.dumps([asdict(outcome) for outcome in outcomes]))
-    return int(any(outcome.verdict in UNTRUE for outcome in outcomes))
+    too_few = [] if given.method or named else shortfalls(outcomes, given.rounds)
+    print(*too_few, sep="\n")
+    failed = bool(too_few) or any(outcome.verdict in FAILURES for outcome in outcomes)
+    if given.record and not failed:
+        store_floors(outcomes)
+    return int(failed)
 
 
 if __name__ == "__main__":

@@ -33,6 +33,12 @@ def imperfect(draw: Draw) -> Instance:
     return replace(instance, keys=instance.keys | {"method": method, "links": _settings(draw)})
 
 
+def garbles(links: dict[str, Any]) -> bool:
+    """Whether a message can go unheard, or be heard otherwise than it was sent."""
+    drops = links.get("on_loss") != "resend" and ("loss" in links or "outages" in links)
+    return drops or any(key in links for key in ("bits", "keep", "noise"))
+
+
 def _settings(draw: Draw) -> dict[str, Any]:
     """Slight faults too: they leave a point that is wrong, but only just."""
     settings: dict[str, Any] = {"latency": 1.0, "seed": draw.count(0, 999)}

@@ -19,7 +19,7 @@ def line(outcome: Outcome) -> str:
     )
 
 
-def _grouped(outcomes: Sequence[Outcome], names: Callable[[Outcome], Sequence[str]]) -> Groups:
+def grouped(outcomes: Sequence[Outcome], names: Callable[[Outcome], Sequence[str]]) -> Groups:
     groups: Groups = {}
     for outcome in outcomes:
         for name in names(outcome):
@@ -34,6 +34,7 @@ def _table(title: str, success: str, groups: Groups) -> str:
         success,
         "wrong",
         "slandered",
+        "diverged",
         "raised",
         "unjudged",
         "median rounds",
@@ -51,7 +52,7 @@ def _table(title: str, success: str, groups: Groups) -> str:
                 name,
                 f"{len(group):,}",
                 f"{verdicts['right'] / max(1, len(group) - verdicts['unjudged']):.1%}",
-                *(str(verdicts[verdict]) for verdict in header[3:7]),
+                *(str(verdicts[verdict]) for verdict in header[3:8]),
                 *(f"{pick(rounds):,}" if rounds else "" for pick in (median_low, max)),
                 f"{sum(outcome.seconds for outcome in group):.0f}",
                 ", ".join(f"{count} {status}" for status, count in others.most_common()),
@@ -66,6 +67,6 @@ def tables(outcomes: Sequence[Outcome]) -> str:
     parts = []
     for solvable, success in ((True, "solved"), (False, "infeasible")):
         if chosen := [outcome for outcome in outcomes if outcome.solvable == solvable]:
-            parts.append(_table("family", success, _grouped(chosen, lambda one: [one.family]) | {"all": chosen}))
-            parts.append(_table("twist", success, _grouped(chosen, lambda one: list(one.twists) or ["none"])))
+            parts.append(_table("family", success, grouped(chosen, lambda one: [one.family]) | {"all": chosen}))
+            parts.append(_table("twist", success, grouped(chosen, lambda one: list(one.twists) or ["none"])))
     return "\n\n".join(parts)

@@ -17,12 +17,12 @@ from dffp_mpi import AgentError, InputError, solve
 from .draw import Draw
 from .families import FAMILIES
 from .instance import Instance, Unjudged
+from .links import garbles
 from .precise import many_digits
 
 ACCURACY = 1e-4
 ROUNDS = 20_000
-# Verdicts that are untrue, and fail the benchmark.
-UNTRUE = ("wrong", "slandered")
+FAILURES = ("wrong", "slandered", "raised")  # one such verdict fails the benchmark
 
 
 @dataclass
@@ -31,7 +31,8 @@ class Outcome:
 
     right: converged to the solution, or infeasible where there is none.
     wrong: converged, but not to a solution.
-    slandered: infeasible or diverged, though there is a solution.
+    slandered: infeasible, or diverged with every message heard as it was sent, though there is a solution.
+    diverged: diverged over links that drop or change messages, which can upset a method.
     open: any other status.
     raised: the input was refused, or an agent failed.
     unjudged: not run, since the judge has no answer.
@@ -58,9 +59,11 @@ def drawn(family: str, seed: int) -> Iterator[Draw]:
         yield Draw(family, seed, FAMILIES[family].few_agents, Path(folder))
 
 
-def verdict_on(status: str, solvable: bool, error: float) -> str:
+def verdict_on(status: str, solvable: bool, error: float, garbled: bool = False) -> str:
     if status == "converged":
         return "right" if solvable and error <= ACCURACY else "wrong"
+    if status == "diverged" and garbled:
+        return "diverged"
     if solvable:
         return "slandered" if status in ("infeasible", "diverged") else "open"
     return "right" if status == "infeasible" else "open"
@@ -94,7 +97,5 @@ def _solved(draw: Draw, instance: Instance, rounds: int, method: str | None, sho
         print(f"keys      {instance.keys}\nsolution  {instance.solution} (unique: {instance.unique})")
         print(f"found     {result.local if instance.problem == 'vpp' else result.x}\nmetrics   {result.metrics}")
         print(*result.summary.get("checks", []), warnings.getvalue() + result.message, sep="\n")
-    verdict = verdict_on(result.status, instance.error is not None, error)
-    if "links" in instance.keys and result.status == "diverged":  # lost or coarse messages can upset a method
-        verdict = "open"
+    verdict = verdict_on(result.status, instance.error is not None, error, garbles(instance.keys.get("links", {})))
     return {"verdict": verdict, "error": error} | {key: getattr(result, key) for key in ("status", "rounds", "message")}

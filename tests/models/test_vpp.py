@@ -154,17 +154,19 @@ def test_a_peak_is_shaved_at_any_price(tmp_path, twist):
     assert result.status == "converged" and load == pytest.approx([4.823, 4.5373, 5.1088, 9, 9, 6], abs=1e-4)
 
 
-@pytest.mark.parametrize("twist", [{"costs": 1e-6}, {"costs": 1e3}, {"costs": 1e6}, {"base": 1e3}, {"base": 1e6}])
-def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist):
+@pytest.mark.parametrize(
+    ("twist", "ceiling"),
+    [({"costs": 1e-6}, 3), ({"costs": 1e3}, 3.5), ({"costs": 1e6}, 4.5), ({"base": 1e3}, 1.5), ({"base": 1e6}, 1.5)],
+)
+def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist, ceiling):
+    """The aim is three times the plain rounds. High costs miss it, as docs/vpp.md says."""
     batteries, demand = fleet(12, 12, 1), daily_grid(12, 0).demand
     plain = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand, 8.4))
     batteries[:, 2:6] *= twist.get("costs", 1)
     base = twist.get("base", 0)
     result = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand + base, 8.4 + base), reference=True)
     assert result.status == "converged" and result.metrics["optimality_gap"] < 1e-5
-    if "costs" in twist and twist["costs"] > 1 and 3 * plain.rounds < result.rounds <= 5 * plain.rounds:
-        pytest.xfail(f"{result.rounds} rounds against {plain.rounds}: high costs miss the aim of three times")
-    assert result.rounds <= 3 * plain.rounds
+    assert result.rounds <= ceiling * plain.rounds
 
 
 @pytest.mark.parametrize(("count", "seed", "share", "graph"), [(10, 7, 0.9, "cycle"), (20, 3, 0.5, "grid")])

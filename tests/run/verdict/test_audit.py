@@ -33,8 +33,8 @@ def test_an_offset_hides_neither_its_own_entry_nor_another(offset, spread):
 def test_a_centralized_run_is_audited_too():
     solution = np.array([1e9, 0.5])
     result = solve_central(Agent(2, lambda x: [1, 0.1] * (x - solution), 1.0, gradient=True), "ffp2")
-    assert result.status != "converged" or np.abs(result.x - solution).max() < 1e-4
-    assert checks(result)["residual"]["passed"]
+    assert result.status == "converged" and np.abs(result.x - solution).max() < 1e-6
+    assert checks(result)["distance"]["passed"]
 
 
 def test_what_double_precision_cannot_resolve_is_said():
