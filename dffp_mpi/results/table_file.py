@@ -87,8 +87,12 @@ class StoredTable:
             raise damaged(self.path, f"it has {counted(len(self.values), 'row')}, where the run wrote {count:,}")
 
 
-def read_stored_table(path: Path, first_column: str) -> StoredTable:
+def read_stored_table(path: Path, first_column: str, labels: str | None = None) -> StoredTable:
+    """The column `labels` may hold any text. Its different cells are numbered as they come."""
     header, lines, decimal_commas = _read_cells(path, first_column)
+    if labels in header:
+        at, codes = header.index(labels), dict[str, int]()
+        lines = ((n, [*row[:at], str(codes.setdefault(row[at], len(codes))), *row[at + 1 :]]) for n, row in lines)
     skipped = int(first_column == "agent")
     rows = [_numbers(path, line, cells[skipped:], decimal_commas) for line, cells in lines]
     columns = [_GUARD.sub("", name).strip() for name in header[skipped:]]

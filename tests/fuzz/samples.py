@@ -24,6 +24,7 @@ from dffp_mpi.files.graphs.reading import read_graph
 from dffp_mpi.files.problems.overrides import override_key, parse_override
 from dffp_mpi.files.tables.reading import read_table
 from dffp_mpi.files.tables.records import read_records
+from dffp_mpi.models.opf.reading import read_grid
 from dffp_mpi.results.checkpoint_file import Damaged, read_checkpoint
 from dffp_mpi.results.summary_file import read_summary
 from dffp_mpi.results.table_file import read_stored_table
@@ -52,8 +53,7 @@ def raw_table(path):
 
 
 def case(path):
-    for matrix in read_case(path).matrices.values():
-        matrix.whole()
+    read_grid(read_case(path))
 
 
 def records(path):
@@ -145,6 +145,7 @@ SAMPLES = {
         "function mpc = c\n%{\n%}\nmpc.baseMVA = 1;\nmpc.bus = [1 3; 2 ...\n 1];\nmpc.bus_name = {'a'; 'b'};\n"
         "mpc.branch = [1 2 0 0 0 0 0 0 0 0 1]; % one\nmpc.branch(:, [BR_R BR_X]) = 0;\n",
     ),
+    "case with code": ([graph, case], (ROOT / "tests/models/grids/with_code.m").read_bytes()),
     "case in mat": ([graph, case], saved(savemat, {"mpc": CASE})),
     "case in packed mat": ([graph, case], saved(savemat, {"mpc": CASE}, do_compression=True)),
     "plant": ([problem], (ROOT / "problems/plant/plant.toml").read_bytes()),

@@ -49,8 +49,7 @@ def test_too_much_load_is_infeasible(tmp_path, load, why):
     ("old", "new", "why"),
     [
         ("20 120", "20 60", "not convex"),
-        ("0 0.05", "0 0", "no reactance"),
-        ("mpc.gen =", "mpc.dcline = [1 4 1];\nmpc.gen =", "DC lines"),
+        ("mpc.gen =", "mpc = toggle_softlims(mpc, 'on');\nmpc.gen =", "line 5: the extension 'softlims' adds"),
         ("mpc.gen =", "mpc.A = sparse([1], [7], [1], 1, 10);\nmpc.gen =", "mpc.A adds constraints"),
     ],
 )
@@ -68,7 +67,9 @@ def test_an_angle_limit_binds(tmp_path):
 
 
 def as_mat(path, loads=1.0, **more):
-    matrices = {name: matrix.whole().copy() for name, matrix in read_case(EXAMPLE).matrices.items()}
+    matrices = {
+        name: read_case(EXAMPLE).matrix(name).whole() for name in ("baseMVA", "bus", "gen", "branch", "gencost")
+    }
     matrices["bus"][:, 2] *= loads
     scipy.io.savemat(path, {"mpc": matrices | more})
     return {"case": str(path)}
@@ -119,8 +120,9 @@ def test_eight_bits_cost_no_rounds():
 
 
 @pytest.mark.long
-def test_the_report_draws_a_grid_with_islands(tmp_path):
-    by_hand(tmp_path, areas=1, out=tmp_path / "out")
+def test_the_report_draws_a_grid_with_islands_and_named_areas(tmp_path):
+    (tmp_path / "areas.csv").write_text('bus,area\n1,North\n2,North\n3,"South, coast"\n4,7\n5,7\n')
+    by_hand(tmp_path, areas=str(tmp_path / "areas.csv"), out=tmp_path / "out")
     assert report(tmp_path / "out") == 0 and list((tmp_path / "out").rglob("*grid.png"))
 
 

@@ -9,8 +9,10 @@ ISOLATED = 4
 
 def graph_of(case: Case) -> GraphFile:
     source, buses = case.source, case.matrix("bus")
-    names = case.bus_names
-    if names is not None and len(names) != len(buses):
+    names = case.struct.find("bus_name")
+    if not isinstance(names, tuple):
+        names = None
+    elif len(names) != len(buses):
         source.note(f"bus_name has {len(names)} names for {len(buses)} buses, so the buses' numbers are used.")
         names = None
     records, numbers = Records(source), _buses(buses, "BUS_I")
@@ -24,7 +26,7 @@ def graph_of(case: Case) -> GraphFile:
     if isolated:
         source.note(f"left out the isolated buses (type 4), with their lines: {listing(list(isolated), most=6)}.")
     switched_off = 0
-    for lines in (case.matrix("branch"), *filter(None, [case.matrices.get("dcline")])):
+    for lines in (case.matrix("branch"), *([case.matrix("dcline")] if case.has("dcline") else [])):
         in_service = lines.column("BR_STATUS") != 0
         switched_off += int((~in_service).sum())
         for row, ends in enumerate(zip(_buses(lines, "F_BUS"), _buses(lines, "T_BUS"), strict=True)):

@@ -49,7 +49,8 @@ class Ends:
 class Agreement:
     def __init__(self, grid: Grid, ties: Ties, units: Units) -> None:
         self._ties, self._units = ties, units
-        self._reactances = np.abs(grid.lines.reactance[ties.lines])
+        lines = grid.lines
+        self._reactances = np.where(lines.free, typical(lines.reactance), np.abs(lines.reactance))[ties.lines]
         self._least_power = _least(grid.buses.load / units.power)
         asked = np.unique(asking_prices(grid, units.power) - units.level) / units.price
         self._least_price = _least(asked)

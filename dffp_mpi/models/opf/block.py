@@ -56,7 +56,7 @@ class AreaBlock(Block):
 
     def costs(self) -> Vector:
         rows = zip(self.areas, self._programs.solutions, strict=True)
-        return np.array([area.offers.costs(area.outputs(y)).sum() for area, y in rows])
+        return np.array([area.cost(y) for area, y in rows])
 
     def pulls_on_outputs(self) -> Rows:
         """A row an area, and 0 but at its outputs: by how much the price at an offer misses what it asks."""

@@ -8,7 +8,8 @@ from dffp_mpi.arrays import Vector
 
 _PIECEWISE_LINEAR, _POLYNOMIAL = 1, 2
 _LARGEST = 1e30
-_ROUNDING = 1e-5  # of the steepest slope: the points of a straight line are printed with few digits
+# The points of a straight line are printed with few digits, so that it may seem not to be convex.
+_ROUNDING_OF_COSTS, _ROUNDING_OF_SLOPES = 1e-3, 1e-5
 
 
 class Offer(NamedTuple):
@@ -44,16 +45,31 @@ def _curve(highest_first: Vector, low: float, high: float) -> Offer:
 def _pieces(outputs: Vector, costs: Vector, low: float, high: float) -> list[Offer]:
     """The first offer is the output up to the first corner, and each other is what its piece adds.
 
-    The outer pieces go on past their points, as in MATPOWER.
+    As in MATPOWER, the cost is the highest of the pieces' lines, so the outer pieces go on past their points.
     """
     if outputs.size < 2 or (np.diff(outputs) <= 0).any():
         raise ValueError("needs two points or more, with rising outputs. Correct its row.")
     slopes = np.diff(costs) / np.diff(outputs)
-    if (np.maximum.accumulate(slopes) - slopes > _ROUNDING * np.abs(slopes).max()).any():
-        raise ValueError("is not convex: a piece is less steep than the one before. Make the slopes rise.")
-    corners = outputs[1:-1]
+    heights, corners = costs[:-1] - slopes * outputs[:-1], outputs[1:-1]
+    if (np.diff(slopes) < 0).any():
+        slack = _ROUNDING_OF_COSTS * np.ptp(costs) + _ROUNDING_OF_SLOPES * np.abs(slopes).max() * np.ptp(outputs)
+        slopes, heights, corners = _highest(slopes, heights)
+        piece = np.searchsorted(corners, outputs)
+        if (heights[piece] + slopes[piece] * outputs - costs > slack).any():
+            raise ValueError("is not convex: a piece is less steep than the one before. Make the slopes rise.")
     first, last = np.searchsorted(corners, low, side="right"), np.searchsorted(corners, high)
     ends = [*corners[first:last], high]
     widths = zip(np.diff(ends), slopes[first + 1 :], strict=False)
-    opening = Offer(low, ends[0], costs[first] - slopes[first] * outputs[first], slopes[first])
+    opening = Offer(low, ends[0], heights[first], slopes[first])
     return [opening, *(Offer(0.0, width, 0.0, slope) for width, slope in widths)]
+
+
+def _highest(slopes: Vector, heights: Vector) -> tuple[Vector, Vector, Vector]:
+    """Of the lines height + slope·x, those that are highest somewhere, and the corners between them."""
+    kept: list[tuple[float, float, float]] = []  # each with the x from which on it is highest
+    for slope, height in dict(sorted(zip(slopes.tolist(), heights.tolist(), strict=True))).items():
+        while kept and (corner := (kept[-1][1] - height) / (slope - kept[-1][0])) <= kept[-1][2]:
+            kept.pop()
+        kept.append((slope, height, corner if kept else -np.inf))
+    slopes, heights, corners = np.array(kept).T
+    return slopes, heights, corners[1:]

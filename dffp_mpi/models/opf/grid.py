@@ -19,11 +19,14 @@ class Records:
     def __getitem__(self, which: Indices | NDArray[np.bool_]) -> Self:
         return type(self)(*(getattr(self, field.name)[which] for field in fields(self)))  # type: ignore[arg-type]
 
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
 
 @dataclass
 class Buses(Records):
     """Attributes:
-    load: with the shunt conductance.
+    load: with the shunt conductance, and the fixed losses of the DC lines that end there.
     angle: as the case holds it at a reference bus, and NaN elsewhere.
     """
 
@@ -34,10 +37,13 @@ class Buses(Records):
 
 @dataclass
 class Lines(Records):
-    """A line carries (θ[start] − θ[end] − shift)/reactance.
+    """A line's flow leaves its start, and (1 − loss)·flow reaches its end.
+
+    An AC line obeys θ[start] − θ[end] = shift + reactance·flow, where the reactance may be 0. A DC line obeys no such
+    law, has the reactance 0, and alone has a loss or a cost. Each piece of a piecewise linear cost is a line.
 
     Attributes:
-        row: in the case's matrix, from 0.
+        row: in the case's matrix `branch` or `dcline`, from 0.
         start, end: places in `Buses`.
         reactance: in radians a MW, with the tap.
         rating: infinite where there is none.
@@ -52,9 +58,33 @@ class Lines(Records):
     rating: Vector
     low: Vector
     high: Vector
+    dc: NDArray[np.bool_]
+    loss: Vector
+    constant: Vector
+    linear: Vector
+    quadratic: Vector
+
+    @property
+    def free(self) -> NDArray[np.bool_]:
+        """The lines whose flows do not follow from the angles."""
+        return self.reactance == 0
+
+    @property
+    def susceptance(self) -> Vector:
+        """0 for a free line."""
+        return 1 / np.where(self.free, np.inf, self.reactance)
 
     def flows(self, angles: Vector) -> Vector:
-        return (angles[self.start] - angles[self.end] - self.shift) / self.reactance
+        """0 for a free line."""
+        return (angles[self.start] - angles[self.end] - self.shift) / np.where(self.free, np.inf, self.reactance)
+
+    def costs(self, flows: Vector) -> Vector:
+        return self.constant + (self.linear + self.quadratic * flows) * flows
+
+    def loss_range(self) -> tuple[Vector, Vector]:
+        """The least and the most that each can lose."""
+        least, most = np.sort(self.loss * np.where(self.loss == 0, 0.0, [self.low, self.high]), axis=0)
+        return least, most
 
 
 @dataclass
@@ -96,8 +126,8 @@ class Grid:
         return self.graph(np.arange(len(self.buses)), [str(number) for number in self.buses.number])
 
     def islands(self) -> Indices:
-        """For each bus, the first of its island."""
-        return self.bus_graph().parts()
+        """For each bus, the first of its island. DC lines join no islands, since they tie no angles."""
+        return replace(self, lines=self.lines[~self.lines.dc]).bus_graph().parts()
 
     def incidence(self) -> Any:
         """Sparse, with a row a line: 1 at its start, and −1 at its end."""
@@ -111,7 +141,8 @@ class Grid:
 
     def surplus(self, outputs: Vector, flows: Vector) -> Vector:
         """At each bus, what is left over."""
-        leaving = self.at_buses(self.lines.start, flows) - self.at_buses(self.lines.end, flows)
+        lines = self.lines
+        leaving = self.at_buses(lines.start, flows) - self.at_buses(lines.end, (1 - lines.loss) * flows)
         return self.at_buses(self.offers.bus, outputs) - self.buses.load - leaving
 
     def references(self) -> Indices:
@@ -126,7 +157,7 @@ class Grid:
         """An island with ties and one reference bus holds no angle: its areas agree sooner if all may shift alike."""
         islands, angles = self.islands(), self.buses.angle
         several = self.at_buses(islands, np.isfinite(angles) * 1.0)[islands] > 1
-        free = np.isin(islands, islands[self.lines.start[ties]]) & ~several
+        free = np.isin(islands, islands[self.lines.start[ties[~self.lines.dc[ties]]]]) & ~several
         return replace(self, buses=replace(self.buses, angle=np.where(free, np.nan, self.held_angles())))
 
     def held_angles(self) -> Vector:

@@ -32,6 +32,7 @@ class PowerFlow(Model):
     class Keys(KindKeys, frozen=True):
         case: str
         areas: int | str | None = None
+        dc_lines: bool = False
 
     examples = ({"case": "problems/power_flow/grid.m"},)
     audited = False
@@ -44,13 +45,14 @@ class PowerFlow(Model):
 
     def graph(self, folder: Path, read: ReadOptions) -> tuple[Graph, list[str]]:
         case = read_case(folder / self.keys.case, read)
-        self._grid = read_grid(case)
+        self._grid = read_grid(case, self.keys.dc_lines)
         self._owners, self._names, notes = choose_areas(self._grid, stated_areas(case), self.keys.areas, folder, read)
-        return self._grid.graph(self._owners, self._names), notes
+        return self._grid.graph(self._owners, self._names), case.source.notes + notes
 
     def build(self) -> AreaBlock:
         site, world = self.site, self.site.world
-        grid = self._grid if world.is_root else read_grid(read_case(site.folder / self.keys.case, site.read))
+        path = site.folder / self.keys.case
+        grid = self._grid if world.is_root else read_grid(read_case(path, site.read), self.keys.dc_lines)
         owners = world.broadcast(self._owners)
         ties = self._ties = Ties.between(grid, owners)
         units = self._units = units_of(grid)
@@ -147,7 +149,7 @@ class PowerFlow(Model):
         if self._why or not (rise := self._proof.rise(ends)) > 0:
             return self._why
         room = max(
-            self._proof.room(area, block.dispatch(row).outputs, pulls[2 * area.ties :][: len(area.offers)])
+            self._proof.room(area, block.dispatch(row).outputs, pulls[2 * area.ties :])
             for row, (area, pulls) in enumerate(zip(block.areas, block.pulls_on_outputs(), strict=True))
         )
         if self.site.world.max(np.array([float(not 2 * self.site.count * room < rise)]))[0]:

@@ -27,7 +27,7 @@ def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> Dispatch:
 
 def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch, mismatch: float) -> Details:
     buses, lines, offers = grid.buses, grid.lines, grid.offers
-    areas, cost = np.array(names)[owners], float(offers.costs(found.outputs).sum())
+    areas, cost = np.array(names)[owners], float(offers.costs(found.outputs).sum() + lines.costs(found.flows).sum())
     tie = owners[lines.start] != owners[lines.end]
     congested = np.minimum(lines.high - found.flows, found.flows - lines.low) <= _AT_LIMIT * np.abs(found.flows)
     generators, first, of_offer = np.unique(offers.generator, return_index=True, return_inverse=True)
@@ -37,7 +37,7 @@ def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch
         return np.bincount(of_offer, values).astype(np.float64)
 
     facts = {"cost": cost, "load": buses.load.sum(), "buses": len(buses), "lines": len(lines), "tie_lines": tie.sum()}
-    facts |= {"congested": lines.row[congested] + 1, "largest_mismatch": mismatch}
+    facts |= {"congested": lines.row[congested & ~lines.dc] + 1, "largest_mismatch": mismatch}
     tables = {
         "generators.csv": _table(
             generator=generators + 1, bus=buses.number[at], area=areas[at], output=by_generator(found.outputs),
@@ -46,6 +46,7 @@ def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch
         "lines.csv": _table(
             line=lines.row + 1, from_bus=buses.number[lines.start], to_bus=buses.number[lines.end], flow=found.flows,
             rating=np.where(np.isinf(lines.rating), np.nan, lines.rating), tie=tie * 1, congested=congested * 1,
+            dc=lines.dc * 1, loss=lines.loss * found.flows + 0.0,
         ),
         "buses.csv": _table(
             bus=buses.number, area=areas, load=buses.load, generation=grid.at_buses(offers.bus, found.outputs),
@@ -58,6 +59,9 @@ def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch
         f"{congested.sum():,} of {counted(len(lines), 'line')} at a limit; "
         f"{counted(int(tie.sum()), 'tie line')}, whose ends differ by {mismatch:.1e} MW at most",
     ]
+    if lines.dc.any():
+        carried = np.bincount(np.unique(lines.row[lines.dc], return_inverse=True)[1], found.flows[lines.dc])
+        said.append(f"{np.abs(carried).sum():,.7g} MW on {counted(carried.size, 'DC line')}")
     return Details({"opf": facts}, said, dict(tables))
 
 

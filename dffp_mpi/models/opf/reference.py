@@ -19,22 +19,24 @@ _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance":
 
 def solve_grid(grid: Grid, units: Units) -> Reference:
     buses, lines, offers, (power, price, angle, level) = grid.buses, grid.lines, grid.offers, units
-    curved, count, incidence = np.flatnonzero(offers.quadratic > 0), len(offers), grid.incidence()
-    feeds = sparse.eye_array(len(buses), format="csc")[:, offers.bus]
-    drops = sparse.diags_array(angle / power / lines.reactance) @ incidence
-    laws = sparse.block_array([[feeds, -incidence.T, None], [None, -sparse.eye_array(len(lines)), drops]])
+    squares, count = np.concatenate([offers.quadratic, lines.quadratic]), len(offers)
+    curved, at = np.flatnonzero(squares > 0), sparse.eye_array(len(buses), format="csc")
+    carried = at[:, lines.end] @ sparse.diags_array(1 - lines.loss) - at[:, lines.start]
+    weights = np.where(lines.free, ~lines.dc * power / angle, lines.susceptance)  # of each line's law of angles
+    drops = sparse.diags_array(angle / power * weights) @ grid.incidence()
+    laws = sparse.block_array([[at[:, offers.bus], carried, None], [None, sparse.diags_array(lines.free - 1.0), drops]])
     laws = sparse.hstack([laws, sparse.csr_array((laws.shape[0], curved.size))]).tocsr()
-    given = np.concatenate([buses.load, lines.shift / lines.reactance]) / power
+    given = np.concatenate([buses.load, lines.shift * weights]) / power
     held = grid.held_angles() / angle
     none = np.zeros(curved.size)
     low = np.concatenate([offers.low / power, lines.low / power, np.where(np.isnan(held), -np.inf, held), none])
     high = np.concatenate(
         [offers.high / power, lines.high / power, np.where(np.isnan(held), np.inf, held), none + np.inf]
     )
-    linear = np.concatenate([(offers.linear - level) / price, np.zeros(len(lines) + len(buses)), none + 1])
-    quadratic, pick = offers.quadratic[curved] * power / price, sparse.eye_array(linear.size, format="csr")
-    fixed = (offers.constant + offers.quadratic.clip(max=0) * np.nan_to_num(offers.low, neginf=0) ** 2).sum()
-    fixed += level * buses.load.sum()
+    linear = np.concatenate([(offers.linear - level) / price, lines.linear / price, np.zeros(len(buses)), none + 1])
+    quadratic, pick = squares[curved] * power / price, sparse.eye_array(linear.size, format="csr")
+    fixed = offers.constant.sum() + lines.constant.sum() + level * buses.load.sum()
+    fixed += squares[squares < 0] @ (power * low[: squares.size][squares < 0]) ** 2
 
     tangents, heights = sparse.csr_array((0, linear.size)), np.empty(0)
     reach = np.abs(given).sum() + 1
@@ -47,15 +49,14 @@ def solve_grid(grid: Grid, units: Units) -> Reference:
         if found.status:
             raise ArithmeticError(f"HiGHS found no dispatch. {found.message}")
         outputs, points = power * found.x[:count], [found.x[curved]]
-        cost, bound = (
-            float(offers.costs(outputs).sum()),
-            fixed + power * price * _dual_value(found, given, heights, low, high),
-        )
+        flows = power * found.x[count : squares.size]
+        cost = float(offers.costs(outputs).sum() + lines.costs(flows).sum())
+        bound = fixed + power * price * _dual_value(found, given, heights, low, high)
         scale = max(float(np.abs(offers.costs(outputs) - offers.constant).sum()), power * price)
         if cost - bound <= _WANTED * scale:
             break
 
-    flows = lines.flows(angle * found.x[count + len(lines) :][: len(buses)])
+    flows = np.where(lines.free, flows, lines.flows(angle * found.x[squares.size :][: len(buses)]))
     beyond = np.abs(grid.surplus(outputs, flows)), lines.low - flows, flows - lines.high
     slopes = laws.T @ found.eqlin.marginals + tangents.T @ found.ineqlin.marginals
     unbalanced = np.abs(linear - slopes - found.lower.marginals - found.upper.marginals).max()

@@ -11,7 +11,7 @@ _LINES_AN_ANGLE = 2.8  # the unit of angle is what the unit of power needs acros
 
 
 class Units(NamedTuple):
-    """Prices count from `level`. Generation equals load, so what all offers ask alike changes no dispatch."""
+    """Prices count from `level`. Without losses, what all offers ask alike changes no dispatch."""
 
     power: float
     price: float
@@ -23,7 +23,7 @@ def units_of(grid: Grid) -> Units:
     offers = grid.offers
     power = float(np.abs(grid.buses.load).mean()) or typical(np.concatenate([offers.low, offers.high]))
     asked = asking_prices(grid, power)
-    level = float(np.clip(0.0, asked.min(), asked.max())) if asked.size else 0.0
+    level = float(np.clip(0.0, asked.min(), asked.max())) if asked.size and not grid.lines.loss.any() else 0.0
     price = typical(asked - level, abs(level) or 1.0)
     return Units(power, price, _LINES_AN_ANGLE * power * typical(grid.lines.reactance), level)
 

@@ -12,7 +12,7 @@ from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.style import COLOURS, GREY, new_figure
 from dffp_mpi.report.wording import number
 from dffp_mpi.results.load_run import Run
-from dffp_mpi.results.table_file import StoredTable
+from dffp_mpi.results.table_file import StoredTable, read_stored_table
 
 _MOST_NUMBERED = 40
 
@@ -29,7 +29,7 @@ def opf_section(run: Run, solution: StoredTable) -> Section:
     cost = run.facts(_Facts).opf.cost
     if cost is None:
         return Section("Solution", "There is no dispatch to draw.")
-    buses, lines = run.table("buses.csv", "bus"), run.table("lines.csv", "line")
+    buses, lines = read_stored_table(run.folder / "buses.csv", "bus", labels="area"), run.table("lines.csv", "line")
     places = {name: place for place, name in enumerate(_names(buses))}
     named = [(f"{start:.0f}", f"{end:.0f}") for start, end in zip(lines["from_bus"], lines["to_bus"], strict=True)]
     if not places or any(name not in places for pair in named for name in pair):

@@ -158,7 +158,7 @@ def test_matpower_case(save, content):
     graph, case = read_graph(save(content)), read_case(save(content))
     assert (graph.names, graph.edges.tolist()) == (["1", "2", "3"], EDGES)
     assert "isolated buses (type 4), with their lines: '4'" in graph.notes[0]
-    assert {name: matrix.whole().tolist() for name, matrix in case.matrices.items()} == MATRICES
+    assert {name: case.matrix(name).whole().tolist() for name in MATRICES} == MATRICES
 
 
 def test_bus_names_in_a_mat_file(save):
@@ -167,9 +167,16 @@ def test_bus_names_in_a_mat_file(save):
 
 
 @pytest.mark.parametrize(
-    "text", [CASE + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;", CASE.replace("20", "60/3")]
+    "text",
+    [
+        CASE + "mpc.bus(:, [PD, QD]) = loads(2030);",
+        CASE + "mpc = scale_load(1.2, mpc);",
+        CASE + "[mpc.bus, mpc.gen] = scale_load(1.2, mpc.bus, mpc.gen); mpc = toggle_reserves(mpc, 'on');",
+        CASE + "for k = 1:3, mpc.bus(k, PD) = 2 * mpc.bus(k, PD); end",
+        CASE.replace("20", "peak"),
+    ],
 )
-def test_a_case_gives_only_what_it_states(save, text):
+def test_a_graph_does_not_need_the_loads(save, text):
     assert read_graph(save(text)).edges.tolist() == EDGES
     with pytest.raises(InputError, match=r"line \d+: .*mpc.bus"):
         read_case(save(text)).matrix("bus").column("PD")
@@ -186,10 +193,10 @@ def test_adjacency_matrix_in_a_mat_file(save, matrix):
 
 
 BROKEN = {
-    "changes mpc.branch": CASE + "mpc.branch(2, BR_STATUS) = 0;",
-    "line 21: this code changes": CASE + "x = 1; mpc.branch(1, :) = [];",
-    "changes mpc.bus": CASE + "mpc.bus = [mpc.bus; 5 1];",
-    "line 3: this code": CASE.replace("];", "]';", 1),
+    "may change mpc.branch": CASE + "mpc.branch(outage, BR_STATUS) = 0;",
+    "line 21: this code may change": CASE + "x = 1; mpc.branch(1, :) = [];",
+    "line 21: .* this row has 2 cells": CASE + "mpc.bus = [mpc.bus; 5 1];",
+    "line 8: this code": CASE.replace("];", "] * other;", 1),
     "line 8: this '\\(' is never closed": NATIVE[: NATIVE.index("  L2")],
     "line 10: .* is not like": NATIVE.replace("Kiel Ulm", "Kiel"),
     "demand matrices": "\n".join(line for line in NATIVE.split("\n") if " L" not in line),
