@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.network.topologies import TOPOLOGIES
+from dffp_mpi.network.topologies import SHARING, TOPOLOGIES
 
 from .precise import exactly, precise
 
@@ -26,7 +26,7 @@ class Draw:
     def __init__(self, family: str, seed: int, few_agents: bool, folder: Path) -> None:
         self.random = np.random.default_rng([zlib.crc32(family.encode()), seed])
         self.folder = folder
-        self.graph = str(self.random.choice(sorted(TOPOLOGIES)))
+        self.graph = str(self.random.choice(sorted(TOPOLOGIES.keys() - {SHARING})))
         self.agents = self.count(1, 5 if few_agents and self.chance(0.9) else 20)
         self.twists: dict[str, float] = {}
         self._chosen = {name for name in ("values", "unit", "entries") if self.chance(_SHARE)}

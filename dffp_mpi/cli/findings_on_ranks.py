@@ -75,10 +75,10 @@ def check_input(job: Job, world: World) -> None:
 
 
 def _describe(setup: Setup) -> None:
-    assert setup.atlas and setup.owners is not None
+    assert setup.atlas
     graph, method = setup.atlas.graph, name_of(type(setup.method))
     show("ok", f"{setup.problem.common.kind}: {counted(graph.size, 'agent')} of dim {setup.block.dim:,}, by {method}")
-    crossing = cut_edges(graph, setup.owners)
+    crossing = cut_edges(graph, setup.atlas.owners)
     show("ok", f"the graph is connected, with {counted(len(graph.edges), 'edge')}, {crossing:,} of them between ranks")
     for note in setup.notes:
         show("note", note)

@@ -27,7 +27,6 @@ class Clock:
     def __init__(self, inward: Channels, losses: Losses, offsets: Indices, wire: Rows, theirs: Indices) -> None:
         self.now, self.counts = np.zeros(offsets.size - 1), np.zeros((offsets.size - 1, len(COUNTS)))
         self.waits, self.free_at = np.zeros((theirs.size, 2)), np.zeros(theirs.size)
-        self._heard = np.diff(np.append(0, np.cumsum(inward.carries))[offsets])
         delay = inward.latency.copy()
         self._jitter = bind(add_jitter, losses.keys, inward.latency, inward.jitter, delay)
         self._jitters, self._limited = bool(inward.jitter.any()), bool(inward.seconds_a_byte.any())
@@ -40,9 +39,6 @@ class Clock:
         if self._jitters:
             self._jitter(round)
         self._wait(resends, self._limited)
-
-    def count_free_exchange(self, size: int) -> None:
-        self.counts += np.outer(self._heard, [1, size, 0])
 
 
 @kernel

@@ -21,25 +21,26 @@ class Coder:
     """
 
     def __init__(
-        self, message: Rows, which: Indices, delivered: Flags, bits: Vector, keep: Vector, vectors: int, riders: int,
-        coded: bool,
+        self, message: Rows, which: Indices, delivered: Flags, bits: Vector, keep: Vector, lengths: Indices,
+        vectors: int, riders: int, coded: bool,
     ) -> None:  # fmt: skip
-        """Unless some link of the graph is `coded`, only `sizes` is worked out."""
+        """A vector is 0 past its row's length. Unless some link of the graph is `coded`, only `sizes` is worked out."""
         count, width = which.size, message.shape[1]
         entries = (width - riders) // vectors
         self.sent, self.copies = np.zeros((count, coded * width)), np.zeros((count, coded * vectors * entries))
         self.riders, self.sizes = np.zeros((count, riders)), np.zeros(count)
-        kept = np.ceil(keep * entries * (1 - 1e-12)).astype(np.int64)
+        kept = np.ceil(keep * lengths * (1 - 1e-12)).astype(np.int64)
         # The places of the kept entries go as a list or as a mask. One bit, or the scale's sign, says "afresh".
-        places = np.where(kept < entries, np.minimum(kept * (entries - 1).bit_length(), entries), 0)
-        scale = np.where(bits < 64, 64, kept < entries)
+        places = np.where(kept < lengths, np.minimum(kept * np.frexp(lengths - 1)[1], lengths), 0)
+        scale = np.where(bits < 64, 64, kept < lengths) * (lengths > 0)
         fixed = np.ceil((vectors * (kept * bits + places + scale) + riders) / 8)
         self._weighing = which, fixed, delivered, self.riders, self.sizes, width - riders
         self._steps = [bind(_weigh, message, *self._weighing, False)]
         if coded:
             change, ranked = np.zeros((2, count, vectors, entries))
             self._steps.append(bind(_subtract, message, which, self.copies, self.sent, change))
-            if (kept < entries).any():
+            if (kept < lengths).any():
+                kept = np.maximum(kept, 1)
                 self._steps += [lambda: np.abs(change, out=ranked).sort(), bind(_thin, ranked, kept, change)]
             self._steps.append(bind(_round, bits, kept, change))
             self._steps.append(bind(_add, message, which, change, delivered, self.sent, self.copies))

@@ -16,7 +16,7 @@ from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
 from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack, stamp
 from dffp_mpi.network.placement import Part
-from dffp_mpi.transport.exchange import Atlas, Exchange, Plan, State
+from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm, Plan, State
 from dffp_mpi.transport.link_exchange import LinkExchange
 from dffp_mpi.transport.link_layout import link_ends, one_way, row_a_link
 from dffp_mpi.transport.world import World
@@ -33,24 +33,17 @@ class Simulated(Exchange):
     """
 
     def __init__(
-        self,
-        world: World,
-        part: Part,
-        size: int,
-        shape: tuple[int, ...],
-        atlas: Atlas | None,
-        conditions: Conditions,
-        riders: int = 0,
+        self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None, conditions: Conditions
     ) -> None:
-        self.conditions, self._riders = conditions, riders
+        self.conditions, self._riders = conditions, form.riders
         self._round = self._turns = self._tree_messages = self._tree_bytes = 0
         self._begun = False
         self._trips: dict[int, tuple[Vector, Vector]] = {}
-        super().__init__(world, part, size, shape, atlas)
+        super().__init__(world, part, size, form, atlas)
 
     def _open(self, shape: tuple[int, ...]) -> None:
         conditions, part, links, width = self.conditions, self._part, self.links, math.prod(shape)
-        by_link = isinstance(self, LinkExchange)
+        by_link = self.form.by_link
         # One row serves all an agent's links, unless their running copies may come to differ.
         shrinks = conditions.coded or self._riders > 0
         self._apart = by_link or (shrinks and (conditions.drops or not conditions.coded_alike))
@@ -60,16 +53,16 @@ class Simulated(Exchange):
         senders = one_way(senders, own, conditions.outward.carries, conditions.inward.carries)
         which = each if by_link else agents
         message, mixed = (np.zeros((each.size if by_link else part.agents.size, width)) for _ in range(2))
-        self.message, self.mixed = (rows.reshape(len(rows), *shape) for rows in (message, mixed))
+        self._outgoing, self._incoming = (rows.reshape(len(rows), *shape) for rows in (message, mixed))
         self.outbox: Rows = message
         self._skips = conditions.on_loss == "skip" and not by_link
         wire = self.wire = Wire(senders, own, width, holds=conditions.noisy or (conditions.drops and not self._skips))
-        self.message_bytes, self.halo_bytes = 8 * width, wire.halo.nbytes
         losses = self._losses = Losses(conditions.inward, conditions)
         self.arrived = losses.arrived
         clock = self._clock = Clock(conditions.inward, losses, part.offsets, wire.rows, wire.theirs)
 
-        sizes = np.full(each.size, 8.0 * width)
+        sizes = 8.0 * self.form.lengths(each.size)
+        self._link_bytes = sizes[own]
         self._pack = self._pack_exact = bind(pack, message, which, sizes, agents, clock.now, wire.rows)
         self._coder: Coder | None = None
         self._acknowledged: Losses | None = None
@@ -91,7 +84,7 @@ class Simulated(Exchange):
             else bind(mix_heard, wire.rows, part.offsets, wire.own, source, self._weights, mixed, width)
             for source in (wire.source, wire.theirs)
         )
-        self._world.connect(senders, wire.rows)
+        self._connect(senders, wire.rows)
 
     def _open_coder(self, message: Rows, which: Indices, own: Indices, shape: tuple[int, ...]) -> Coder:
         outward, delivered = self.conditions.outward, np.ones(which.size, dtype=bool)
@@ -103,7 +96,8 @@ class Simulated(Exchange):
         used = outward.carries
         bits[own[used]], keep[own[used]] = outward.bits[used], outward.keep[used]
         vectors = shape[0] if len(shape) == 2 and not self._riders else 1
-        return Coder(message, which, delivered, bits, keep, vectors, self._riders, self.conditions.coded)
+        lengths = (self.form.lengths(which.size) - self._riders) // vectors
+        return Coder(message, which, delivered, bits, keep, lengths, vectors, self._riders, self.conditions.coded)
 
     def spare_copies(self) -> None:
         """For a method that fills `outbox` and reads `wire` itself, in place of `message` and `mixed`.
@@ -128,6 +122,9 @@ class Simulated(Exchange):
         self._expect(self.wire.first_held, self._skips)
 
     def exchange(self) -> None:
+        return self._swap() if self.message is self._outgoing else self._with_whole_rows(self._swap)
+
+    def _swap(self) -> None:
         if not self._begun:
             self.begin_round()
         conditions, round, self._begun = self.conditions, self._round, False
@@ -144,7 +141,7 @@ class Simulated(Exchange):
             self._add_noise(self._noisy_entries, round)
         self._hear()
 
-    def _exchange_exactly(self) -> None:
+    def _swap_exactly(self) -> None:
         """A method's start is sent whole, and resent if lost."""
         self.wire.hold_all()
         self._pack_exact()
@@ -155,7 +152,8 @@ class Simulated(Exchange):
             self._losses.draw_resends(turn)
             self._clock.wait(turn, True)
         else:
-            self._clock.count_free_exchange(self.message_bytes)
+            carries = self.conditions.inward.carries
+            self._clock.counts[:, :2] += self.links.sum(np.column_stack([carries, carries * self._link_bytes]))
         self._hear_all()
 
     def sum(self, values: ArrayLike) -> Vector:

@@ -1,7 +1,7 @@
 """What a decentralized method is made of. A user's own method is written the same way."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, cast
+from typing import Any, ClassVar, Literal
 
 import msgspec
 import numpy as np
@@ -9,11 +9,10 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.links.conditions import Conditions
-from dffp_mpi.methods.private import SharedOnly
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.exchange import Atlas, Exchange, Plan
-from dffp_mpi.transport.link_exchange import LinkExchange
+from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm, Plan
+from dffp_mpi.transport.link_exchange import LinkExchange, SparseExchange
 from dffp_mpi.transport.world import World
 
 Needs = Literal["monotone", "cocoercive", "gradient"]
@@ -68,6 +67,15 @@ class Method(ABC):
     def message_shape(cls, agents: Block) -> tuple[int, ...] | None:
         """For a method whose message is not whole vectors. It must then leave out the private entries itself."""
         return None
+
+    @classmethod
+    def _message_form(cls, agents: Block, links: Conditions | None) -> MessageForm:
+        """Only `auto` meets a layout that is not rectangular."""
+        by_link, columns = issubclass(cls, LinkMethod), agents.layout.link_columns
+        if shape := cls.message_shape(agents):
+            return MessageForm(shape, by_link, 0, cls.riders, columns)
+        vectors = () if cls.vectors_a_round == 1 else (cls.vectors_a_round,)
+        return MessageForm((*vectors, agents.shared), by_link, agents.dim - agents.shared, cls.riders, columns)
 
     def prepare(self) -> None:
         """Set `steps`, and the weights through `network.plan`. By default only the mixing matrix is set."""
@@ -135,21 +143,13 @@ def open_exchange(
     atlas: Atlas | None,
     links: Conditions | None,
 ) -> Exchange:
-    vectors = () if method.vectors_a_round == 1 else (method.vectors_a_round,)
-    shape = method.message_shape(agents) or (*vectors, agents.shared)
-    by_link = issubclass(method, LinkMethod)
+    form = method._message_form(agents, links)
     if links:
         from dffp_mpi.links.simulated import Simulated, SimulatedByLink  # its kernels load only here
 
-        return (SimulatedByLink if by_link else Simulated)(world, part, size, shape, atlas, links, method.riders)
-    return (LinkExchange if by_link else Exchange)(world, part, size, shape, atlas)
-
-
-def network_for(method: type[Method], exchange: Exchange, agents: Block) -> Exchange:
-    """The exchange as the method sees it."""
-    if agents.shared == agents.dim or method.message_shape(agents):
-        return exchange
-    return cast(Exchange, SharedOnly(exchange, agents.dim))
+        return (SimulatedByLink if form.by_link else Simulated)(world, part, size, form, atlas, links)
+    exchange = LinkExchange if form.by_link else Exchange if form.columns is None else SparseExchange
+    return exchange(world, part, size, form, atlas)
 
 
 def buffers(method: Method) -> dict[str, Rows]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
 
@@ -17,9 +18,12 @@ from dffp_mpi.methods.base import Method
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.layout import Name, headings
 from dffp_mpi.operators.metric import Metric, MetricName
 
 Seed: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
+
+_NAMES_SHOWN = 6
 
 
 class KindKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -69,7 +73,7 @@ class Model(ABC):
     """Every rank has one. A method that says "collective" may communicate through `site.world`.
 
     `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's variables, under any metric.
-    They have the shared entries only, and the rows of `x` have the private ones too.
+    They are by entry, as a `Layout` has it, but for the whole `mean` that `details` is given. `x` has whole rows.
     """
 
     Keys: ClassVar[type[KindKeys]]
@@ -102,6 +106,10 @@ class Model(ABC):
     def specialised(self) -> "Model":
         """The model to build, where the agents decide that. Collective."""
         return self
+
+    def names(self) -> Sequence[Sequence[Name]] | None:
+        """For each of this rank's agents, the parts of x that it uses. None where x is one plain vector."""
+        return None
 
     def auto(self, links: Conditions | None) -> type[Method] | None:
         """After `build`: the scheme that `auto` runs, if this kind has its own."""
@@ -158,8 +166,8 @@ class Model(ABC):
         return None
 
     def columns(self, dim: int) -> list[str]:
-        """The header of solution.csv after `agent`."""
-        return [f"x{j}" for j in range(dim)]
+        """On the root: the header of solution.csv after `agent`."""
+        return headings(self.site.layout.all_names) if self.site.layout else [f"x{j}" for j in range(dim)]
 
     def rows(self, x: Rows) -> Rows:
         """This rank's rows of solution.csv. Private entries have been cut off."""
@@ -167,5 +175,6 @@ class Model(ABC):
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         """Collective, once, at the end. The root's is used, but for `values`."""
-        shown = np.array2string(mean, precision=6, threshold=8, edgeitems=3, max_line_width=10**6)
-        return Details(lines=[f"x = {shown}"])
+        names = self.site.layout.all_names[:_NAMES_SHOWN] if self.site.layout else [Name("x", "shared", mean.shape)]
+        shown = partial(np.array2string, precision=6, threshold=8, edgeitems=3, max_line_width=10**6)
+        return Details(lines=[f"{name.heading} = {shown(name.of(mean).ravel())}" for name in names])

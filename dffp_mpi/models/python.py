@@ -6,8 +6,6 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
-
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentFault, InputError, describe_failure
 from dffp_mpi.files.hints import nearest
@@ -18,6 +16,7 @@ from dffp_mpi.models.python_scaling import restate_agents
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
+from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.metric import Metric, MetricName
 
 
@@ -44,14 +43,23 @@ class PythonModel(Model):
         model.site = site
         return model
 
+    def names(self) -> list[list[Name]] | None:
+        uses_names = self._first_with(lambda agent: "a dictionary" if agent.shares else None)
+        if self.site.common(uses_names, "shares =") is None:
+            return None
+        shares = (agent.shares or {} for agent in self._agents)
+        return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
+
     def build(self) -> Block:
-        site, agents = self.site, self._agents
+        site, agents, layout = self.site, self._agents, self.site.layout
         private = max(site.world.allgather(max(int(agent.private) for agent in agents)))
-        sizes = self._first_with(lambda agent: int(agent.dim - agent.private))
-        shared = site.common(sizes, "dim − private =" if private else "dim")
-        require_memory(4 * 8 * (shared + private) * len(agents), f"{len(agents):,} agents of dim {shared + private:,}")
-        self._start: Vector = np.pad(self.start(shared), (0, private))
-        return FunctionBlock(agents, self._start, [site.label(row) for row in range(len(agents))])
+        if layout is None:
+            sizes = self._first_with(lambda agent: int(agent.dim - agent.private))
+            layout = Layout.all_shared(site.common(sizes, "dim − private =" if private else "dim"), len(agents))
+        layout = layout.with_private((agent.private for agent in agents), private)
+        require_memory(4 * 8 * layout.dim * len(agents), f"{len(agents):,} agents of dim {layout.dim:,}")
+        self._start: Vector = layout.whole_rows(self.start(layout.entries.size))
+        return FunctionBlock(agents, self._start, [site.label(row) for row in range(len(agents))], layout)
 
     def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
         assert isinstance(block, FunctionBlock)

@@ -29,7 +29,7 @@ _WORTH_SCALES, _WORTH_A_RESTART = 2.0, 16.0  # the ratio between the changes of 
 
 def restate_agents(site: Site, agents: Sequence[Agent], plain: Block, start: Vector) -> tuple[Block, Metric]:
     """Collective."""
-    fits = 1 < plain.dim <= _MOST_PROBED and site.count * plain.dim**2 <= _MOST_SLOPES
+    fits = 1 < plain.dim <= _MOST_PROBED and site.count * plain.dim**2 <= _MOST_SLOPES and plain.layout.is_rectangular
     if not _on_all_ranks(site, lambda: fits and all(can_rescale(agent.resolvent) for agent in agents)):
         return plain, Metric()
     metric = AgentMetric(site, agents, plain, start)
@@ -98,7 +98,7 @@ class AgentMetric(DiagonalMetric):
         def make() -> bool:
             agents = [rescaled_agent(agent, scales) for agent in self._agents]
             made.append(FunctionBlock(agents, start / scales, [site.label(row) for row in range(len(agents))]))
-            made[0].shared, made[0].private = self.block.shared, self.block.private
+            made[0].layout = self.block.layout
             return True
 
         if not (changes.max() > ratio * changes.min() and _on_all_ranks(site, make)):

@@ -12,7 +12,9 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.network.placement import Part
+from dffp_mpi.operators.layout import Layout
 from dffp_mpi.transport.agent_sums import sum_over_agents
+from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
 
 _PLACEHOLDER = re.compile(r"\{(?:agent(?::(0?\d{1,2})d?)?|(name))\}")
@@ -29,7 +31,8 @@ class Site:
     folder: that of the problem file, where paths begin.
     objects: further arguments for the agents, from Python.
     method: the name of the one that was asked for.
-    start: the user's starting point, if any.
+    start: the user's starting point by entry, if any.
+    layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
     warm: `start` is the mean of an earlier run.
     notes: for the user. The root shows those of all ranks, once each.
     """
@@ -45,6 +48,8 @@ class Site:
     objects: dict[str, Any] = field(default_factory=dict)
     method: str = "auto"
     notes: list[str] = field(default_factory=list)
+    layout: Layout | None = None
+    holders: Holders = field(init=False)
 
     @property
     def agents(self) -> Indices:

@@ -11,6 +11,9 @@ from dffp_mpi.arrays import Indices
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.sharing import expander
+
+SHARING = "sharing"
 
 _DRAWS = 200
 _BYTES_AN_EDGE = 400  # in NetworkX
@@ -82,7 +85,15 @@ TOPOLOGIES: dict[str, Callable[[int, float | None, int], Any]] = {
     "barabasi-albert": lambda n, degree, seed: _nx().barabasi_albert_graph(
         n, min(max(1, int(degree or _DEGREE) // 2), n - 1), seed=seed
     ),
+    # This is the graph of agents that all hold all of x. Where they use names, `sharing_edges` replaces it.
+    SHARING: lambda n, degree, seed: expander(range(n), seed),
 }
+
+
+def simple_edges(pairs: Indices, size: int) -> Indices:
+    """As a `Graph` has them: sorted, each once, and without loops."""
+    numbers = np.sort(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1) @ [size, 1])
+    return np.column_stack(np.divmod(numbers[np.diff(numbers, prepend=-1) > 0], size))
 
 
 def make_topology(name: str, size: int, degree: float | None = None, seed: int = 0) -> Graph:
@@ -93,8 +104,7 @@ def make_topology(name: str, size: int, degree: float | None = None, seed: int =
         drawn = TOPOLOGIES[name](size, degree, seed * _DRAWS + draw)
         if not isinstance(drawn, np.ndarray):  # its nodes are the agents' numbers
             drawn = np.fromiter(chain.from_iterable(drawn.edges), np.int64).reshape(-1, 2)
-        pairs = np.sort(np.sort(drawn[drawn[:, 0] != drawn[:, 1]], axis=1) @ [size, 1])
-        graph = Graph(names, np.column_stack(np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], size)), numbers)
+        graph = Graph(names, simple_edges(drawn, size), numbers)
         if not graph.parts().any():
             return graph
     raise InputError(f"{_DRAWS} {name} graphs of {size} agents were all disconnected. Raise network.degree.")

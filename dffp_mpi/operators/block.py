@@ -1,14 +1,15 @@
 """A block: the operators of one rank's agents, which work in place on one row an agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.operators.layout import Layout
 
 
 class Watch:
@@ -37,8 +38,11 @@ class Watch:
     def trust(self) -> None:
         """No agent's constant has been too small up to here."""
 
-    def observe_sum(self, mean: Vector, total: Vector, force: float) -> bool:
-        """Take in `total` = ΣGᵢ at `mean`, whose terms' norms add up to `force`. True if that brings new warnings."""
+    def observe_sum(self, mean: Vector, total: Vector, force: float, add_up: Callable[[list[Vector]], Vector]) -> bool:
+        """Take in `total` = ΣGᵢ at `mean`, whose terms' norms add up to `force`. True if that brings new warnings.
+
+        `add_up` sums vectors over all entries of x, and is collective.
+        """
         return False
 
     def has_warnings(self) -> bool:
@@ -53,8 +57,7 @@ class Block(ABC):
     """The constants hold one number an agent.
 
     Attributes:
-        shared: how many of the first entries the agents must agree on.
-        private: how many of its own each agent has after these. The rest of its row is padding.
+        layout: what the columns of the rows stand for. By default all agents agree on all `dim` of them.
         lipschitz: of each Gᵢ, and 0 where Gᵢ is constant.
         cocoercivity: the c of each Gᵢ: 0 where there is none, infinite where Gᵢ is constant.
         gradient: every Gᵢ here is the gradient of a convex function.
@@ -72,9 +75,8 @@ class Block(ABC):
         gradient: bool = False,
         resolvent_name: str | None = None,
     ) -> None:
-        self.dim = self.shared = dim
-        self.size = len(lipschitz)
-        self.private = np.zeros(self.size, dtype=np.int64)
+        self.dim, self.size = dim, len(lipschitz)
+        self.layout = Layout.all_shared(dim, self.size)
         self.lipschitz = np.array(lipschitz, dtype=np.float64)
         constant = self.lipschitz == 0
         if cocoercivity is None:
@@ -83,6 +85,16 @@ class Block(ABC):
         self.gradient = gradient or bool(constant.all())
         self.resolvent_name = resolvent_name
         self.watch = Watch(self.lipschitz)
+
+    @property
+    def shared(self) -> int:
+        """How many of the first columns hold entries that agents must agree on."""
+        return self.layout.shared
+
+    @property
+    def private(self) -> Indices:
+        """How many entries of its own each agent has after these."""
+        return self.layout.private
 
     @abstractmethod
     def apply(self, x: Rows, out: Rows) -> None:

@@ -1,7 +1,7 @@
 """The block of agents given as plain Python functions."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,7 @@ from dffp_mpi.operators.adapters import (
 )
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.lending import Lender, take_row
 from dffp_mpi.operators.lipschitz import HUGE, estimate_lipschitz, spectral_norm
 from dffp_mpi.operators.resolvent import Resolvent
@@ -42,43 +43,63 @@ def check_agent(agent: Any) -> None:
         raise InputError(
             f"private is {agent.private} and dim is {agent.dim}, so no entry is shared. Let dim count both kinds."
         )
+    if agent.shares is not None:
+        _check_shares(agent)
     for name in ("lipschitz", "cocoercivity"):
         value = getattr(agent, name)
         if value is not None and not (isinstance(value, numbers.Real) and 0 <= float(value) < np.inf):
             raise InputError(f"{name} is {value!r}. Give a finite number, 0 or more, or leave it out.")
 
 
+def _check_shares(agent: Agent) -> None:
+    shares = agent.shares
+    if not isinstance(shares, Mapping) or not all(isinstance(name, str) and name for name in shares):
+        raise InputError(f'shares is {shares!r:.60}. Give names with their sizes, such as {{"left": 3, "right": 3}}.')
+    for name, size in shares.items():
+        if not isinstance(size, numbers.Integral) or isinstance(size, bool) or size < 1:
+            raise InputError(f"shares[{name!r}] is {size!r:.60}. Give its size, a whole number from 1.")
+    if (named := sum(shares.values())) + agent.private != agent.dim:
+        raise InputError(
+            f"shares names {named} entries and private is {agent.private}, but dim is {agent.dim}. "
+            "Let dim be their sum."
+        )
+
+
 class FunctionBlock(Block):
     """Calls each agent's functions in turn, and watches that G is what the agent declared.
 
     Attributes:
-        agents: padded to one length.
+        agents: as functions of their whole rows.
     """
 
     watch: SecantWatch
 
-    def __init__(self, agents: Sequence[Agent], start: Vector, labels: Sequence[str]) -> None:
-        """The agents may be shorter than `start`, by their private entries."""
-        dim, given = start.size, agents
-        agents = _of_length(dim, given, labels)
+    def __init__(
+        self, agents: Sequence[Agent], start: Vector | Rows, labels: Sequence[str], layout: Layout | None = None
+    ) -> None:
+        """`start` is a whole row, for all agents or for each. Without a `layout` every agent has all its columns."""
+        dim, given, agents = start.shape[-1], agents, list(agents)
         operators, resolvents, known, constants = [], [], [], []
-        first = np.zeros((len(agents), 2, dim))
-        for row, agent in enumerate(agents):
+        first, starts = np.zeros((len(agents), 2, dim)), np.broadcast_to(start, (len(agents), dim))
+        for row, agent in enumerate(given):
             with _setting_up(row, labels[row]):
+                if layout and (agent.dim < dim or agent.shares):
+                    from dffp_mpi.operators.embedding import embedded
+
+                    agent = agents[row] = embedded(agent, layout.columns_of(row), dim)
                 operators.append(as_operator(agent.operator, dim))
                 resolvents.append(as_resolvent(agent.resolvent, dim))
                 point, value = first[row]
-                point[:] = resolvents[row](start, 1.0)  # G may be defined on T's domain alone
+                point[:] = resolvents[row](starts[row], 1.0)  # G may be defined on T's domain alone
                 _require_finite(point, "resolvent")
                 value[:] = operators[row](point)
                 _require_finite(value, "operator")
-                known.append(constant := _known_constant(agent))
+                known.append(constant := _known_constant(given[row]))
                 constants.append(estimate_lipschitz(operators[row], point) if constant is None else constant)
-        name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
         super().__init__(dim, np.array(constants))
-        self.shared = int(given[0].dim - given[0].private)
-        self.private[:] = [agent.private for agent in given]
-        self.resolvent_name = name if self.shared == dim else None
+        self.layout = layout or self.layout
+        if self.layout.is_plain:
+            self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
         self.agents = agents
         estimated = np.array([constant is None for constant in known])
         self.watch = SecantWatch(self, agents, operators, estimated, first)
@@ -128,18 +149,6 @@ class FunctionBlock(Block):
 
     def state(self) -> dict[str, NDArray[Any]]:
         return self.watch.state()
-
-
-def _of_length(dim: int, agents: Sequence[Agent], labels: Sequence[str]) -> Sequence[Agent]:
-    if all(agent.dim == dim for agent in agents):
-        return agents
-    from dffp_mpi.operators.padding import padded
-
-    longer = []
-    for row, agent in enumerate(agents):
-        with _setting_up(row, labels[row]):
-            longer.append(padded(agent, dim))
-    return longer
 
 
 def _known_constant(agent: Agent) -> float | None:

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
 
@@ -14,9 +12,9 @@ _SLACK = 1e-3
 _NOISE = 1e-6  # of a value of G, relatively; float32 results stay below it
 
 
-def falls(dx: Vector, dg: Vector, height: float) -> bool:
-    """Whether a secant between values of the size `height` is beyond doubt that of no monotone operator."""
-    return bool(dx @ dg < -(_SLACK * np.linalg.norm(dg) + _NOISE * height) * np.linalg.norm(dx))
+def falls(dx_dx: float, dg_dg: float, dx_dg: float, height: float) -> bool:
+    """Whether a secant with these inner products, between values of the size `height`, is clearly not monotone."""
+    return dx_dg < -(_SLACK * dg_dg**0.5 + _NOISE * height) * dx_dx**0.5
 
 
 @kernel

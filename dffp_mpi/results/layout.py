@@ -9,3 +9,6 @@ SOLUTION = "solution.csv"
 WARM_STATE = "state.npz"
 
 OWN_GRAPH = "the problem's own"  # the summary's network.graph, where the kind brings one
+
+# Past this, where agents hold only some entries, solution.csv has x in one row, and not a row an agent.
+MOST_SOLUTION_CELLS = 20_000_000

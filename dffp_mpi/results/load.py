@@ -35,14 +35,21 @@ def load(folder: str | os.PathLike[str]) -> Result:
     history["round"] = history["round"].astype(np.int64)
     rows = run.solution.values if run.solution else np.empty((0, 0))
     ending = summary.status, summary.message, summary.rounds, summary.metrics
-    result = Result(np.empty(0), *ending, history, rows, list(range(len(rows))), run.content)
     if not run.solution:
-        return result
+        return Result(np.empty(0), *ending, history, rows, [], run.content)
     with np.errstate(over="ignore", invalid="ignore"):
-        result = replace(result, x=rows.mean(axis=0), warm_state=read_warm_state(run.folder))
+        x, local = (
+            rows.mean(axis=0),
+            rows if len(rows) == summary.agents else np.broadcast_to(rows, (summary.agents, rows.shape[1])),
+        )
+    result = Result(x, *ending, history, local, list(range(summary.agents)), run.content)
+    result = replace(result, warm_state=read_warm_state(run.folder))
     if PRIVATE in summary.files:
         result = replace(result, private=_private(run))
     facts = run.facts(_Facts)
+    if sum(map(math.prod, facts.shared.values())) > x.size:
+        raise run.damaged("its shared names have more entries than x")
+    result = replace(result, shared=next(_cut(x, [facts.shared])))
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
     if facts.opf:
@@ -72,6 +79,7 @@ class _Facts(msgspec.Struct):
     vpp: _Plant | None = None
     opf: _PowerFlow | None = None
     cvxpy: _Cvxpy | None = None
+    shared: dict[str, list[Count]] = {}
 
 
 def _x_of_plant(plant: _Plant, result: Result) -> Vector:
@@ -93,14 +101,20 @@ def _private(run: Run) -> dict[int, Vector]:
     return {agent: np.array(own) for agent, own in enumerate(values.values())}
 
 
+def _cut(values: Vector, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
+    """For each group of names with their shapes, the values that come next."""
+    sizes = [math.prod(shape) for shapes in groups for shape in shapes.values()]
+    pieces = iter(np.split(values.copy(), np.cumsum(sizes, dtype=np.int64)))
+    return ({name: next(pieces).reshape(shape) for name, shape in shapes.items()} for shapes in groups)
+
+
 def _by_name(run: Run, stored: _Cvxpy) -> dict[str, Any]:
     def cut(file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
-        sizes = [math.prod(shape) for shapes in groups for shape in shapes.values()]
-        values = read_stored_columns(run.folder / file, first_column, "value")[1][0] if sizes else np.empty(0)
-        if values.size != sum(sizes):
-            raise run.damaged(f"{file} has {values.size:,} rows, where the run wrote {sum(sizes):,}")
-        pieces = iter(np.split(values, np.cumsum(sizes, dtype=np.int64)))
-        return ({name: next(pieces).reshape(shape) for name, shape in shapes.items()} for shapes in groups)
+        size = sum(math.prod(shape) for shapes in groups for shape in shapes.values())
+        values = read_stored_columns(run.folder / file, first_column, "value")[1][0] if any(groups) else np.empty(0)
+        if values.size != size:
+            raise run.damaged(f"{file} has {values.size:,} rows, where the run wrote {size:,}")
+        return _cut(values, groups)
 
     variables = dict(enumerate(cut("variables.csv", "agent", stored.variables)))
     (prices,) = cut("prices.csv", "name", [stored.prices])

@@ -12,7 +12,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.results.checkpoint_file import checkpoints_in
-from dffp_mpi.results.layout import HISTORY, OWN_GRAPH, SOLUTION, SUMMARY
+from dffp_mpi.results.layout import HISTORY, MOST_SOLUTION_CELLS, OWN_GRAPH, SOLUTION, SUMMARY
 from dffp_mpi.results.summary_file import Schema, Summary, checked, damaged, read_summary
 from dffp_mpi.results.table_file import StoredTable, read_stored_table
 
@@ -96,7 +96,8 @@ def _read_history(folder: Path, summary: Summary) -> StoredTable:
 
 def _read_solution(folder: Path, summary: Summary) -> StoredTable:
     solution = read_stored_table(folder / SOLUTION, "agent")
-    solution.require_rows(summary.agents)
+    is_mean = len(solution.values) == 1 and summary.agents * summary.dim > MOST_SOLUTION_CELLS
+    solution.require_rows(1 if is_mean else summary.agents)
     # The first release did not count the columns. Only a battery's row was then other than x.
     written = summary.dim if summary.columns is None and summary.kind != "vpp" else summary.columns
     if written not in (None, len(solution.columns)):

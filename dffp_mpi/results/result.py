@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.results.sparse_rows import SparseRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,19 +33,20 @@ class Result:
     """The same on every rank, but for `local`, `local_agents`, `private` and `variables`.
 
     Attributes:
-        x: the agents' mean, in the shared entries.
+        x: in each shared entry, the mean of the agents that hold it.
         status: converged, completed, stopped, round_limit, stalled, diverged or infeasible.
         message: what the status means, and what to try next.
         rounds: how many were run.
         metrics: those of the last round. One that is not defined is None.
         history: `round`, `seconds` and each metric at the sampled rounds.
-        local: a row for each of this rank's agents, as in solution.csv.
+        local: a row for each of this rank's agents, as in solution.csv. An entry that an agent does not hold has x.
         local_agents: the numbers of those agents.
         summary: the content of summary.json.
         private: by agent, its private entries. A rank has those of its own agents, and the root has all.
         variables: by agent in the same way, the variables of its CVXPY model by name.
         prices: of the coupled constraints, by name.
         objective: the sum of the CVXPY models' objectives.
+        shared: the parts of x by name, where agents use names. The prices are not among them.
         warm_state: for `solve(start=)`. What it holds is not public.
     """
 
@@ -62,6 +64,7 @@ class Result:
     prices: dict[str, Any] = field(default_factory=dict, repr=False)
     objective: float | None = field(default=None, repr=False)
     warm_state: "WarmState | None" = field(default=None, repr=False)
+    shared: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def plot(self, *metrics: str) -> "Figure":
         """The errors round by round, or the `metrics` that are named, beside x."""
@@ -74,3 +77,13 @@ class Result:
         residual = "" if (value := self.metrics.get("residual")) is None else f", residual={value:.1e}"
         x = np.array2string(self.x, precision=4, threshold=6, edgeitems=2, max_line_width=10**6, separator=", ")
         return f"Result(status={self.status!r}, rounds={self.rounds}{residual}, x={x})"
+
+
+def _whole_rows(result: Result) -> Rows:
+    if isinstance(rows := vars(result)["local"], SparseRows):
+        rows = vars(result)["local"] = rows.whole()
+    return rows
+
+
+# `local` may be given as `SparseRows`, and is then written out only for a user who asks for it.
+Result.local = property(_whole_rows, lambda result, rows: vars(result).update(local=rows))  # type: ignore[assignment]

@@ -1,6 +1,7 @@
 """The one writer of a run's tables and summary."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,7 +14,8 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError
 from dffp_mpi.results.atomic import replacing
 from dffp_mpi.results.history import History
-from dffp_mpi.results.layout import HISTORY, PRIVATE, SOLUTION, SUMMARY, WARM_STATE
+from dffp_mpi.results.layout import HISTORY, MOST_SOLUTION_CELLS, PRIVATE, SOLUTION, SUMMARY, WARM_STATE
+from dffp_mpi.results.sparse_rows import SparseRows
 from dffp_mpi.results.summary_file import write_summary
 from dffp_mpi.results.table_file import Table, write_table
 from dffp_mpi.results.warm_state import WarmState, write_warm_state
@@ -23,7 +25,9 @@ def history_file(history: History) -> dict[str, Table]:
     return {HISTORY: [history.names, *([int(row[0]), *row[1:]] for row in history.rows.tolist())]}
 
 
-def solution_file(agents: Sequence[str], columns: Sequence[str], rows: Rows) -> dict[str, Table]:
+def solution_file(agents: Sequence[str], columns: Sequence[str], rows: Rows | SparseRows) -> dict[str, Table]:
+    if isinstance(rows, SparseRows) and math.prod(rows.shape) > MOST_SOLUTION_CELLS:
+        agents, rows = ["all"], rows.mean[None]
     named = ([name, *row.tolist()] for name, row in zip(agents, rows, strict=True))
     return {SOLUTION: itertools.chain([["agent", *columns]], named)}
 

@@ -1,6 +1,5 @@
 """A run that its links have led astray: when to give it up, and what to tell its user."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,8 +29,9 @@ class Astray:
         # During an outage any method may stand still.
         outages_end = links.settings.get("outages_end", 0)
         settled = bool(_cure_for_loss(setup)) and self.round > outages_end
-        settled = settled and self._stands_still(setup.site.count, course, sample)
-        self.round, self.residual, self.mean = course.round, course.residual, sample.mean.tolist()
+        settled = settled and self._stands_still(course, sample)
+        self.round, self.residual = course.round, course.residual
+        self.mean = sample.mean.tolist() if _cure_for_loss(setup) else []
         if settled:
             return "stalled", (
                 f"{course.reached()}. The agents have settled on one point, but their forces do not balance there, "
@@ -41,9 +41,9 @@ class Astray:
             return "stalled", f"{course.reached()}, and has not improved since round {course.best_round:,}."
         return None
 
-    def _stands_still(self, agents: int, course: Course, sample: Sample) -> bool:
+    def _stands_still(self, course: Course, sample: Sample) -> bool:
         """All these rounds have moved the agents far less than one plain step against the imbalance would."""
-        moved = float(np.linalg.norm(sample.mean - self.mean)) + sample.spread / math.sqrt(agents)
+        moved = float(np.linalg.norm(sample.mean - self.mean)) + sample.disagreement
         unchanged = abs(course.residual - self.residual) <= _STILL * course.residual
         return unchanged and course.residual > _ROUND_OFF and moved * sample.slope < _STILL * sample.imbalance
 

@@ -118,7 +118,7 @@ class Checkpoints:
         assert atlas
         keys = msgspec.structs.asdict(setup.problem.model.keys)
         identity = {
-            "problem": {"kind": setup.problem.common.kind, "dim": setup.block.dim}
+            "problem": {"kind": setup.problem.common.kind, "dim": setup.block.dim, "layout": setup.block.layout.digest}
             | {key: value for key, value in keys.items() if not callable(value)},
             "graph": {
                 "agents": atlas.graph.size,

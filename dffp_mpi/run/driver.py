@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, describe_failure
 from dffp_mpi.models.base import Evidence, Reference
 from dffp_mpi.results.history import History
@@ -18,9 +19,8 @@ from dffp_mpi.run.course import Course
 from dffp_mpi.run.metrics import Gauge, Sample
 from dffp_mpi.run.progress import Progress
 from dffp_mpi.run.setup import Setup
-from dffp_mpi.run.verdict.entries import Entries
+from dffp_mpi.run.verdict.entries import Entries, ScatteredEntries
 from dffp_mpi.run.verdict.judge import Ending, Judge
-from dffp_mpi.run.verdict.private import PrivateEntries
 from dffp_mpi.run.verdict.probe import Probe
 from dffp_mpi.transport.environment import say
 
@@ -32,7 +32,7 @@ class Driver:
 
     def __init__(self, setup: Setup, reference: Reference | None, checkpoints: Checkpoints | None) -> None:
         self._setup, self._checkpoints = setup, checkpoints
-        self._gauge = Gauge(setup, reference)
+        self._gauge, self._is_scored = Gauge(setup, reference), reference is not None
         self.course, self.history, self._revisions = Course(warm=setup.site.warm), History(), Revisions()
         self.judge, self._astray = self._new_judge(), Astray()
         self.warnings: list[str] = []
@@ -47,10 +47,10 @@ class Driver:
         self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.exchange.halo_bytes)]))[0])
 
     def _new_judge(self) -> Judge:
-        setup, model, dim = self._setup, self._setup.problem.model, self._setup.block.shared
-        entries = Entries(setup.world, setup.site.count)
-        if model.audited and dim < setup.block.dim:
-            entries = PrivateEntries(setup.site, setup.block)
+        setup, model, layout = self._setup, self._setup.problem.model, self._setup.block.layout
+        entries, dim = Entries(setup.world, setup.site.count), layout.size
+        if model.audited and not layout.is_plain:
+            entries = ScatteredEntries(setup.site, layout, setup.site.holders)
 
         def probe() -> Probe:
             method, site = setup.method, setup.site
@@ -64,7 +64,7 @@ class Driver:
             return model.certificate(setup.metric.to_user(setup.method.x), sample.user_mean, sample.user_total)
 
         name = partial(entries.name, shared_name=shared_name)
-        start = setup.start if dim == setup.block.dim else np.tile(setup.start, (setup.block.size, 1))
+        start = setup.start if layout.is_plain else np.broadcast_to(setup.start, setup.method.x.shape)
         return Judge(
             setup.job,
             self.course,
@@ -148,7 +148,7 @@ class Driver:
         return ending
 
     def _advance(self, until: int) -> None:
-        method, exchange, world = self._setup.method, self._setup.network, self._setup.world
+        method, exchange, world = self._setup.method, self._setup.exchange, self._setup.world
         send, receive, swap = method.send, method.receive, exchange.exchange
         message, mixed = exchange.message, exchange.mixed
         while self.round < until:
@@ -169,20 +169,21 @@ class Driver:
             self.course.verdict = None
         if self.round and (why := setup.problem.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.course.verdict = ["infeasible", why]
-        of_links = setup.exchange.measures()
+        of_links, holders = setup.exchange.measures(), setup.site.holders
+        x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
         if setup.world.is_root:
-            metrics = self._gauge.metrics(sample, residual) | of_links
+            metrics = self._gauge.metrics(sample, residual, x) | of_links
             self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
-        if setup.block.watch.observe_sum(sample.mean, sample.total, sample.force) or sample.has_warnings:
+        if setup.block.watch.observe_sum(sample.mean, sample.total, sample.force, holders.total) or sample.has_warnings:
             self._warn()
         if self._has_callback and heard:
-            self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(sample))
+            self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
         self.sample_seconds += time.monotonic() - began
         return sample
 
-    def _call_back(self, sample: Sample) -> bool:
+    def _call_back(self, x: Vector) -> bool:
         try:
-            answer = self._setup.job.callback(self.round, sample.user_mean.copy(), self.history.last_metrics())
+            answer = self._setup.job.callback(self.round, x.copy(), self.history.last_metrics())
         except BaseException as error:
             raise AgentError(f"The callback failed in round {self.round:,}: {describe_failure(error)}") from error
         return asks_to_stop(answer)

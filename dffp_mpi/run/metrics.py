@@ -1,6 +1,7 @@
 """The metrics of a sampled round, from two reductions. docs/results.md defines them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,20 +11,19 @@ from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.base import Reference
 from dffp_mpi.operators.metric import Points
 from dffp_mpi.run.setup import Setup
-from dffp_mpi.transport.world import sum_by_name
 
 _FBS_STEP = 0.1  # NI-DFFP's τ in the paper. It is the same for all methods, or their figures would not compare.
 
 
 @dataclass(kw_only=True)
 class Sample:
-    """The same on every rank. It is in the method's variables u, but for the fields named `user_`.
+    """Its numbers are the same on every rank. It is in the method's variables u, but for the fields named `user_`.
 
     Attributes:
-        mean, total: x̄ and ΣGᵢx̄, in the shared entries.
-        own, user_own: if there are private entries, this rank's rows with x̄ in the shared ones.
+        mean, total: x̄ and ΣGᵢx̄ by entry, each over the entry's holders.
+        own, user_own: unless all agents hold all entries, this rank's rows with x̄ in the shared ones.
         size: the norm of x̄, with the agents' private entries as a root mean square.
-        spread: the norm of all the xᵢ − x̄.
+        spread, disagreement: the norm of all the xᵢ − x̄, and the same with a mean over each entry's holders.
         imbalance: ‖Σ(Gᵢxᵢ + ξᵢ)‖, where each private entry is an entry of the sum.
         force: Σ‖Gᵢxᵢ‖.
         slope: `needed`, or where that is 0, the sum of the inverse steps.
@@ -39,6 +39,7 @@ class Sample:
     user_imbalance: float
     size: float
     spread: float = 0.0
+    disagreement: float = 0.0
     imbalance: float
     force: float
     slope: float
@@ -68,20 +69,17 @@ class Gauge:
         self._setup, self._reference = setup, reference
         self._kinds_reference = None if reference and reference.given else reference
         self._points, self._values = np.empty_like(setup.method.x), np.empty_like(setup.method.x)
-        self._sums = np.empty((3, setup.block.dim))
         self.origin: dict[str, float] = {}
 
     def sample(self) -> Sample:
-        setup, (points, forces, total) = self._setup, self._sums
-        method, block, watch = setup.method, setup.block, setup.block.watch
-        metric, shared, count = setup.metric, setup.block.shared, setup.site.count
+        setup, values, at_mean = self._setup, self._values, self._points
+        method, block, watch, metric = setup.method, setup.block, setup.block.watch, setup.metric
+        layout, holders, shared = block.layout, setup.site.holders, block.shared
         own_sums = setup.problem.model.local_sums(metric.to_user(method.x), self._kinds_reference)
-        block.measure(method.x, self._values)
-        force, stiffness = _sum_at_own_points(method.x, self._values, setup.argument(), method.steps, points, forces)
-        first = sum_by_name(
-            setup.world,
-            points=points[:shared],
-            forces=forces[:shared],
+        block.measure(method.x, values)
+        force, stiffness = _add_subgradients(method.x, values, setup.argument(), method.steps)
+        first = holders.sums(
+            {"points": method.x, "forces": values},
             private=self._private_squares(),
             force=force,
             stiffness=stiffness,
@@ -90,28 +88,32 @@ class Gauge:
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
         )
-        points[:shared], forces[:shared], forces[shared:] = first.points / count, first.forces, 0.0
-        at_mean = self._points
-        at_mean[:, :shared], at_mean[:, shared:] = points[:shared], method.x[:, shared:]
-        block.measure(at_mean, self._values)
-        squares = user_squares = _sum_at_mean(method.x, at_mean, self._values, total)
+        mean, user_forces = first.points / holders.count, self._converted(metric.force_to_user, first.forces)
+        at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), method.x[:, shared:]
+        block.measure(at_mean, values)
+        squares = user_squares = _squared_distance(method.x, at_mean)
+        user_mean = self._converted(metric.to_user, mean)
         if metric.name != "none":
-            user_squares = np.square(metric.to_user(method.x) - metric.to_user(points))[:, :shared].sum()
-        second = sum_by_name(
-            setup.world, total=total[:shared], squares=squares, user_squares=user_squares, sums=np.asarray(own_sums)
+            user_squares = np.square(metric.to_user(method.x)[:, :shared] - layout.in_rows(user_mean)).sum()
+        second = holders.sums(
+            {"total": values},
+            squares=squares,
+            user_squares=user_squares,
+            norms=np.array([holders.own_share(vector * vector) for vector in (mean, first.forces, user_forces)]),
+            sums=np.asarray(own_sums),
         )
-        total[:shared], mean = second.total, points[:shared].copy()
-        private_size, private_imbalance, private_user_imbalance = np.sqrt(first.private).tolist()
+        size, imbalance, user_imbalance = np.sqrt(second.norms + first.private / [holders.agents, 1, 1]).tolist()
         sample = Sample(
             mean=mean,
             total=second.total,
-            user_mean=metric.to_user(points.copy())[:shared],
-            user_total=metric.force_to_user(total.copy())[:shared],
+            user_mean=user_mean,
+            user_total=self._converted(metric.force_to_user, second.total),
             user_spread=math.sqrt(second.user_squares),
-            user_imbalance=math.hypot(_norm(metric.force_to_user(forces)), private_user_imbalance),
-            size=math.hypot(_norm(mean), private_size / math.sqrt(count)),
+            user_imbalance=user_imbalance,
+            size=size,
             spread=math.sqrt(second.squares),
-            imbalance=math.hypot(_norm(first.forces), private_imbalance),
+            disagreement=math.sqrt(second.squares / (holders.density * holders.agents)),
+            imbalance=imbalance,
             force=first.force,
             slope=first.needed or first.stiffness,
             assumed=first.assumed,
@@ -120,20 +122,24 @@ class Gauge:
             has_warnings=first.warnings > 0,
             sums=second.sums,
         )
-        if shared < block.dim:
+        if not layout.is_plain:
             sample.own = at_mean.copy()
             sample.user_own = metric.to_user(sample.own)
         if not self.origin:
             self._set_origin(sample)
         return sample
 
+    def _converted(self, convert: Callable[[Points], Points], by_entry: Vector) -> Vector:
+        """A vector by entry under one of the metric's maps, which work on rows."""
+        layout = self._setup.block.layout
+        return by_entry if self._setup.metric.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
+
     def _private_squares(self) -> Vector:
         """Of the private entries, and of their forces in the method's and the user's variables."""
         method, shared = self._setup.method, self._setup.block.shared
         if shared == self._setup.block.dim:
             return np.zeros(3)
-        forces = self._values + (self._setup.argument() - method.x) / method.steps[:, None]
-        parts = method.x, forces, self._setup.metric.force_to_user(forces)
+        parts = method.x, self._values, self._setup.metric.force_to_user(self._values)
         return np.array([np.square(rows[:, shared:]).sum() for rows in parts])
 
     def _set_origin(self, sample: Sample) -> None:
@@ -147,18 +153,23 @@ class Gauge:
         """
         if (own := self._setup.problem.model.residual(sample.sums)) is not None:
             return own
-        length = max(sample.size, 1e-3 * sample.force / sample.slope, 1e-8 * self.origin["size"])
-        reach = sample.slope * length
-        force = min(reach, max(sample.force, min(1e-3 * reach, self.origin["force"] or math.inf), 1e-6 * reach))
+        # The sums of norms and slopes are over all agents, but only its holders act on an entry.
+        density = self._setup.site.holders.density
+        slope, now, at_first = density * sample.slope, density**0.5 * sample.force, density**0.5 * self.origin["force"]
+        length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
+        reach = slope * length
+        force = min(reach, max(now, min(1e-3 * reach, at_first or math.inf), 1e-6 * reach))
         # Round-off from the first rounds stays in the multipliers' sum, however small x becomes.
-        force = max(force, 1e-7 * sample.slope * self.origin["size"])
-        disagreement = sample.spread / math.sqrt(self._setup.site.count)
-        if not math.isfinite(disagreement + sample.imbalance + reach):
+        force = max(force, 1e-7 * slope * self.origin["size"])
+        if not math.isfinite(sample.disagreement + sample.imbalance + reach):
             return math.inf
-        return max(_share(disagreement, length), _share(sample.imbalance, force))
+        return max(_share(sample.disagreement, length), _share(sample.imbalance, force))
 
-    def metrics(self, sample: Sample, residual: float) -> dict[str, float | None]:
-        """On the root. All agents start at one point, so the paper's consensus error is relative to 1."""
+    def metrics(self, sample: Sample, residual: float, x: Vector) -> dict[str, float | None]:
+        """On the root. `x` is the whole mean, if there is a reference.
+
+        All agents start at one point, so the paper's consensus error is relative to 1.
+        """
         fbs = self._forward_backward(sample)
         found = {
             "residual": residual,
@@ -169,8 +180,8 @@ class Gauge:
         reference = self._reference
         own = self._setup.problem.model.metrics(sample.user_mean, sample.user_total, sample.sums, self._kinds_reference)
         if reference and (reference.given or "optimality_gap" not in own):
-            disagreement = sample.user_spread / math.sqrt(self._setup.site.count)
-            error = math.hypot(disagreement, _norm(sample.user_mean - reference.x))
+            holders = self._setup.site.holders
+            error = math.hypot(sample.user_spread / math.sqrt(holders.density * holders.agents), _norm(x - reference.x))
             found["optimality_gap"] = error / (_norm(reference.x) or 1.0)
             own.pop("optimality_gap", None)
         return found | own
@@ -197,32 +208,22 @@ def _norm(x: Vector) -> float:
 
 
 @kernel
-def _sum_at_own_points(
-    x: Rows, g: Rows, argument: Rows, steps: Vector, points: Vector, forces: Vector
-) -> tuple[float, float]:
-    """Fill in Σxᵢ and Σ(Gᵢxᵢ + ξᵢ). Returns Σ‖Gᵢxᵢ‖ and the sum of the inverse steps."""
+def _add_subgradients(x: Rows, g: Rows, argument: Rows, steps: Vector) -> tuple[float, float]:
+    """Turn each Gᵢxᵢ into Gᵢxᵢ + ξᵢ. Returns Σ‖Gᵢxᵢ‖ and the sum of the inverse steps."""
     force = stiffness = 0.0
-    for j in range(points.size):
-        points[j] = forces[j] = 0.0
     for i in range(x.shape[0]):
         per_step = 1.0 / steps[i]
-        for j in range(points.size):
-            points[j] += x[i, j]
-        for j in range(points.size):
-            forces[j] += g[i, j] + (argument[i, j] - x[i, j]) * per_step
         force += _norm(g[i])
         stiffness += per_step
+        for j in range(x.shape[1]):
+            g[i, j] += (argument[i, j] - x[i, j]) * per_step
     return force, stiffness
 
 
 @kernel
-def _sum_at_mean(x: Rows, means: Rows, g: Rows, total: Vector) -> float:
-    """Fill in ΣGᵢx̄. Returns Σ‖xᵢ − x̄‖²."""
+def _squared_distance(x: Rows, y: Rows) -> float:
     squares = 0.0
-    for j in range(total.size):
-        total[j] = 0.0
     for i in range(x.shape[0]):
-        for j in range(total.size):
-            total[j] += g[i, j]
-            squares += (x[i, j] - means[i, j]) * (x[i, j] - means[i, j])
+        for j in range(x.shape[1]):
+            squares += (x[i, j] - y[i, j]) * (x[i, j] - y[i, j])
     return squares

@@ -4,7 +4,6 @@ import ctypes
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from dffp_mpi.models.reference import find_reference, given_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.save_run import history_file, private_file, save_run, solution_file
+from dffp_mpi.results.sparse_rows import SparseRows
 from dffp_mpi.results.summary_file import as_json
 from dffp_mpi.results.table_file import Table
 from dffp_mpi.results.warm_state import WarmState, gathered
@@ -95,7 +95,7 @@ class _Session:
         _return_freed_memory()
         self.read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
         built = time.monotonic()
-        self.reference = given_reference(job.own_reference, setup.block.shared, world)
+        self.reference = given_reference(job.own_reference, setup.block.layout.size, world)
         self.reference = self.reference or find_reference(setup.problem.model, job.reference, setup.notes)
         self.seconds["reference"] = time.monotonic() - built
         checkpoints = Checkpoints(setup, job.out) if job.out else None
@@ -129,7 +129,7 @@ class _Session:
 
     def run(self) -> Result:
         setup, driver, model = self.setup, self.driver, self.setup.problem.model
-        self.running = True
+        self.running, layout = True, setup.block.layout
         with blaming(setup.site, lambda: f"in round {driver.round}"):
             ending = driver.run()
             self.seconds["iterate"] = driver.counts()["seconds"]
@@ -137,16 +137,18 @@ class _Session:
             ending, last = driver.conclude(ending)
             if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
                 ending = ending[0], f"{driver.course.reached()}. {setup.method.caveat}"
-            x = setup.metric.to_user(setup.method.x)
-            rows = np.array(model.rows(x[:, : setup.block.shared]))
-            details = model.details(x, last.user_mean, last.user_total)
-            state = None if ending[0] in NO_ANSWER else self._warm_state(last.user_mean)
+            x, mean = setup.metric.to_user(setup.method.x), setup.site.holders.to_all(last.user_mean)
+            rows = np.array(model.rows(x[:, : layout.shared]))
+            details = model.details(x, mean, last.user_total)
+            state = None if ending[0] in NO_ANSWER else self._warm_state(mean)
         self.running = False
         if state and self.job.out:  # the root's result then has all rows, so that none is sent twice
             state = gathered(state, self.world)
-            state = state if self.world.is_root else WarmState(last.user_mean)
+            state = state if self.world.is_root else WarmState(mean)
         private, of_links = self._private(x), setup.exchange.facts()
-        solution = setup.exchange.gather({"rows": rows}) if self.job.out else {}
+        own = {"values": rows} | ({} if layout.is_rectangular else {"entries": layout.in_rows(layout.entries, -1)})
+        local, solution = _as_rows(own, mean), setup.exchange.gather(own) if self.job.out else {}
+        names = [name for name in self.world.broadcast(layout.all_names) if name.role == "shared"]
         summary: dict[str, Any] = {}
         if setup.atlas:
             for note in advice_on_speed(setup, driver.round):
@@ -154,13 +156,14 @@ class _Session:
                 say(f"note: {note}")
             tables = {**history_file(driver.history), **details.tables}
             if solution:
-                tables |= solution_file(setup.atlas.graph.names, model.columns(setup.block.shared), solution["rows"])
+                tables |= solution_file(setup.atlas.graph.names, model.columns(layout.size), _as_rows(solution, mean))
                 tables |= private_file(setup.atlas.graph.names, private) if private else {}
             facts = {
-                "columns": rows.shape[1],
+                "columns": local.shape[1],
                 "answer": details.lines,
                 "reference": self.reference and self.reference.facts,
             } | details.facts
+            facts |= {"shared": {name.name: name.shape for name in names}} if names else {}
             summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, state)
         # Only the root of `solve` gets the whole graph. As lists, a large one may double the peak memory.
         network = summary.get("network", {})
@@ -168,17 +171,19 @@ class _Session:
         shared: dict[str, Any] = summary | {"network": slim}
         shared, history = self.world.broadcast((shared, driver.history.columns()))
         summary = summary | {"network": as_json(network)} if summary and not self.job.command else shared
-        own = setup.site.agents.tolist()
-        ending = shared["status"], shared["message"]
-        result = Result(last.user_mean, *ending, driver.round, shared["metrics"], history, rows, own, summary, private)
-        return replace(result, warm_state=state, **details.values)
+        fields: dict[str, Any] = {"x": mean, "rounds": driver.round, "history": history, "summary": summary}
+        fields |= {"local": local, "local_agents": setup.site.agents.tolist(), "private": private}
+        fields |= {"shared": {name.name: name.of(mean).copy() for name in names}, "warm_state": state}
+        return Result(**fields | {key: shared[key] for key in ("status", "message", "metrics")} | details.values)
 
     def _warm_state(self, mean: Vector) -> WarmState:
         setup = self.setup
         state = state_at_the_end(
             setup.site, setup.block, setup.metric, setup.method, setup.argument(), setup.exchange, mean
         )
-        state.identity.update(identity_of(setup.problem.common.kind, setup.atlas) if setup.atlas else {})
+        state.identity.update(
+            identity_of(setup.problem.common.kind, setup.atlas, setup.block.layout) if setup.atlas else {}
+        )
         return state
 
     def _private(self, x: Rows) -> dict[int, Vector]:
@@ -217,6 +222,10 @@ class _Session:
         if self.folder:
             save_run(Path(self.folder), summary, tables, state)
         return summary
+
+
+def _as_rows(arrays: dict[str, Any], mean: Vector) -> Rows | SparseRows:
+    return SparseRows(**arrays, mean=mean) if "entries" in arrays else arrays["values"]
 
 
 def _release(method: Method) -> None:

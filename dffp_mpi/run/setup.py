@@ -7,30 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.links.conditions import Conditions, read_conditions
 from dffp_mpi.methods.auto.choice import choose_auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
-from dffp_mpi.methods.base import Method, Needs, network_for, open_exchange
+from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
 from dffp_mpi.models.site import Site
-from dffp_mpi.network.choice import choose_mixing, choose_owners
-from dffp_mpi.network.placement import split
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric
 from dffp_mpi.operators.tilt import Tilted, tilted
 from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
-from dffp_mpi.results.warm_state import WarmState
 from dffp_mpi.run.consistency import require_same_job
+from dffp_mpi.run.distribution import place_agents, share_names, share_start
 from dffp_mpi.run.job import Job
-from dffp_mpi.run.problem import Problem, check_problem, given_start, load_graph
+from dffp_mpi.run.problem import Problem, check_problem, given_start
 from dffp_mpi.run.problem_file import read_problem
 from dffp_mpi.run.warm_start import WarmStart, earlier_run
 from dffp_mpi.transport.exchange import Atlas, Exchange
+from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
 
 _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
@@ -38,12 +37,11 @@ _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
 
 @dataclass
 class Setup:
-    """`atlas`, `owners` and `notes` are on the root alone.
+    """`atlas` and `notes` are on the root alone.
 
     Attributes:
         block: the agents that the method runs on, in its variables u.
         plain_block: the same in the user's variables, x = `metric.to_user(u)`. `start` is in these too.
-        network: the exchange as the method sees it.
     """
 
     job: Job
@@ -55,13 +53,11 @@ class Setup:
     metric: Metric
     links: Conditions | None
     exchange: Exchange
-    network: Exchange
     method: Method
     method_name: str
     start: Vector
     shares_resolvent: bool
     atlas: Atlas | None
-    owners: Indices | None
     notes: list[str]
 
     def argument(self) -> Rows:
@@ -101,26 +97,35 @@ def set_up(job: Job, world: World) -> Setup:
     wanted = find_method(problem.method)
     parameters = _parameters(wanted, problem)  # a mistyped key is found before the data are read
     earlier = earlier_run(None if job.resume else job.start, world)
-    atlas, owners, notes, site = _lay_out(problem, job, world, earlier)
-    links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, notes)
+    atlas, site = place_agents(problem, job, world)
+    given, source = (earlier.mean, "The earlier run's x") if earlier else (None, "")
+    if world.is_root and not earlier:
+        given, source = given_start(problem, job)
+    one_way = world.broadcast(bool(atlas and atlas.graph.directions is not None))
     name = site.method = name_of(wanted) if wanted else "auto"
+    restated, was_warm, was_rectangular = _as_resumed(job, world)
     problem.model.site, site.objects = site, job.objects
     with blaming(site, lambda: "in set-up, before round 0"):
         problem.model = problem.model.specialised()
+        # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
+        atlas = share_names(problem, job, atlas, rectangular=bool(wanted) or one_way or was_rectangular)
+        links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
+        share_start(site, given, source, warm=earlier is not None)
         block = plain_block = problem.model.build()
+    site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
     require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
     if not np.isfinite(block.lipschitz).all():
         raise InputError(
             f"{site.label(int(np.isfinite(block.lipschitz).argmin()))} has data too large for float64. Rescale them."
         )
-    metric, (restated, was_warm) = Metric(), _as_resumed(job, world)
+    metric = Metric()
     with blaming(site, lambda: "in set-up, before round 0"):
         if isinstance(parameters, AutoParameters) and parameters.metric != "none" and restated:
             block, metric = problem.model.restate(block, parameters.metric)
             if parameters.metric == "full" and metric.name != "full":
                 site.notes.append(f'metric = "full" is for a learning kind. This run uses "{metric.name}".')
-        start = np.pad(problem.model.start(block.shared), (0, block.dim - block.shared))
-        warm, agents, points = None, block, np.tile(metric.from_user(start), (block.size, 1))
+        start = block.layout.whole_rows(problem.model.start(block.layout.entries.size))
+        warm, agents, points = None, block, np.broadcast_to(metric.from_user(start), (block.size, block.dim)).copy()
         if site.warm:
             warm = WarmStart(earlier, problem.common.kind, site, block, atlas)
             points = warm.points(start, metric)
@@ -128,59 +133,41 @@ def set_up(job: Job, world: World) -> Setup:
         elif was_warm:
             agents = tilted(block, *np.zeros((2, *points.shape)))
 
-    notes += dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs)
+    notes = list(dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs))
     facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
     shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
-    one_way = world.broadcast(bool(atlas and atlas.graph.directions is not None))
     chosen = fit_method(wanted, Offer(problem.common.kind, offered, shares_resolvent, one_way))
     chosen = chosen or problem.model.auto(links) or choose_auto(offered, block, links)
     exchange = open_exchange(chosen, world, site.part, site.count, block, atlas, links)
-    network = network_for(chosen, exchange, block)
-    method = chosen(agents, network, points, parameters)
+    method = chosen(agents, exchange, points, parameters)
     method.prepare()
     if warm:
         warm.tune(method, exchange)
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:
         notes.append(f"{name} weighs the edges itself, so your mixing matrix is not used. To use it, name a method.")
     return Setup(
-        job, world, problem, site, block, plain_block, metric, links, exchange, network, method, name, start,
-        shares_resolvent, atlas, owners, notes,
+        job, world, problem, site, block, plain_block, metric, links, exchange, method, name, start,
+        shares_resolvent, atlas, notes,
     )  # fmt: skip
 
 
-def _as_resumed(job: Job, world: World) -> tuple[bool, bool]:
+def _as_resumed(job: Job, world: World) -> tuple[bool, bool, bool]:
     """Whether the run may have a metric, and began warm. A checkpoint's state has a meaning only on those terms."""
     if not (job.resume and job.out):
-        return True, False
-    terms = True, False
+        return True, False, False
+    terms = True, False, False
     for path in checkpoints_in(job.out) if world.is_root else []:
         with suppress(Damaged):  # which is reported when the state is restored
             record, arrays = read_checkpoint(path)
-            terms = record.get("restated", False), "agents.tilt.pulls" in arrays
+            terms = (
+                record.get("restated", False),
+                "agents.tilt.pulls" in arrays,
+                not record["identity"]["problem"].get("layout"),
+            )
             break
     return world.broadcast(terms)
-
-
-def _lay_out(
-    problem: Problem, job: Job, world: World, earlier: WarmState | None
-) -> tuple[Atlas | None, Indices | None, list[str], Site]:
-    """The root reads the graph and the start, and gives each rank its part."""
-    atlas, owners, shares = None, None, None
-    notes: list[str] = []
-    if world.is_root:
-        keys = problem.common.network
-        graph, notes = load_graph(problem, job)
-        owners = choose_owners(keys.placement, graph, world.size, problem.folder)
-        weights = choose_mixing(keys.mixing if job.mixing is None else job.mixing, graph, problem.folder)
-        parts, edges = split(graph, owners, world.size)
-        vars(graph).pop("adjacency")  # which is large, and made again for the few that need it
-        atlas = Atlas(graph, weights, [part.agents for part in parts], edges)
-        given = (earlier.mean, "The earlier run's x", True) if earlier else (*given_start(problem, job), False)
-        shares = [(part, graph.size, given) for part in parts]
-    part, count, given = world.scatter(shares)
-    return atlas, owners, notes, Site(world, part, count, problem.folder, problem.common.read, *given)
 
 
 def _offered(block: Block) -> Needs:

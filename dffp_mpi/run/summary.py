@@ -21,7 +21,7 @@ _LIBRARIES = ("numpy", "scipy", "networkx", "mpi4py", "cvxopt", "daqp")
 def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: dict[str, float]) -> dict[str, Any]:
     """On the root."""
     job, problem, world = setup.job, setup.problem, setup.world
-    assert setup.atlas and setup.owners is not None
+    assert setup.atlas
     graph, counts = setup.atlas.graph, driver.counts()
     links = graph.edges.size if graph.directions is None else int(graph.directions.sum())
     messages = links * counts["exchanges"]
@@ -34,7 +34,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "chosen_method": name_of(type(setup.method)),
         "agents": graph.size,
         "ranks": world.size,
-        "dim": setup.block.shared,
+        "dim": setup.block.layout.size,
         "metrics": driver.history.last_metrics(),
         "checks": [msgspec.structs.asdict(check) for check in driver.judge.checks],
         "rounds": driver.round,
@@ -43,7 +43,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "probes": driver.judge.questions,
         "metric": {"name": setup.metric.name, "numbers_shared": setup.metric.numbers_shared},
         "messages": messages,
-        "bytes": setup.exchange.message_bytes * messages,
+        "bytes": round(setup.exchange.message_bytes * messages),
         "wire_bytes": counts["wire_bytes"],
         "seconds": seconds | {"metrics": driver.sample_seconds},
         "resumed_from": driver.resumed_from,
@@ -65,9 +65,9 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         | {
             "graph": problem.graph if isinstance(problem.graph, str | Path) else "a NetworkX graph",
             "mixing": (_users_mixing(setup) or setup.atlas.mixing) if setup.atlas.mixing else "the method's own",
-            "cut_edges": cut_edges(graph, setup.owners),
+            "cut_edges": cut_edges(graph, setup.atlas.owners),
             "hosts": world.hosts,
-            "rank_of_agent": setup.owners,
+            "rank_of_agent": setup.atlas.owners,
             "names": graph.names,
             "edges": graph.edges,
             "directions": graph.directions,

@@ -14,6 +14,7 @@ from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.metric import NEVER, Metric
 from dffp_mpi.operators.tilt import tilted
 from dffp_mpi.results.result import NO_ANSWER, Result
@@ -48,9 +49,9 @@ def _require_answer(status: str, source: str) -> None:
         raise InputError(f"{source} is a run that ended {status}, so it has no answer to start from. Drop the start.")
 
 
-def identity_of(kind: str, atlas: Atlas) -> dict[str, str]:
+def identity_of(kind: str, atlas: Atlas, layout: Layout) -> dict[str, str]:
     agents = hashlib.sha256("\0".join(atlas.graph.names).encode(errors="replace")).hexdigest()
-    return {"kind": kind, "agents": agents, "graph": atlas.graph.digest()}
+    return {"kind": kind, "agents": agents, "graph": atlas.graph.digest(), "layout": layout.digest}
 
 
 def state_at_the_end(
@@ -73,11 +74,13 @@ class WarmStart:
     def __init__(self, earlier: WarmState | None, kind: str, site: Site, block: Block, atlas: Atlas | None) -> None:
         """`earlier` is the root's."""
         self._site, self._block, shares = site, block, None
+        self._by_link: dict[str, Any] = {}
         private = site.world.gather(block.private)
         if earlier and atlas:
-            now, rows = identity_of(kind, atlas), earlier.by_agent
-            same = {name for name in now if now[name] == earlier.identity.get(name)}
-            fits = {"kind", "agents"} <= same and earlier.agents.size == site.count and rows["x"].shape[1] == block.dim
+            now, rows = identity_of(kind, atlas, block.layout), earlier.by_agent
+            same = {name for name in now if now[name] == earlier.identity.get(name, "")}
+            fits = {"kind", "agents", "layout"} <= same and earlier.agents.size == site.count
+            fits = fits and rows["x"].shape[1] == block.dim
             ranks = atlas.agents_by_rank
             if not (
                 fits and all(np.array_equal(rows["private"][own], k) for own, k in zip(ranks, private, strict=True))
@@ -85,14 +88,17 @@ class WarmStart:
                 cause = "had other agents, or agents of other sizes" if rows else "left no multipliers"
                 site.notes.append(f"The earlier run {cause}, so this one starts from its x alone.")
                 rows, same = {}, set()
-            earlier = replace(earlier, identity=earlier.identity if "graph" in same else {})
+            self._by_link = earlier.by_link
+            earlier = WarmState(
+                np.empty(0), identity=earlier.identity if "graph" in same else {}, tuning=earlier.tuning
+            )
             shares = [replace(earlier, by_agent={name: array[own] for name, array in rows.items()}) for own in ranks]
         self._own: WarmState = site.world.scatter(shares)
 
     def points(self, start: Vector, metric: Metric) -> Rows:
         """In the method's variables. A metric that follows the iterates is taken there."""
-        user = self._own.by_agent.get("x", np.tile(start, (self._block.size, 1)))
-        points = np.array(metric.from_user(user))
+        user = self._own.by_agent.get("x", np.broadcast_to(start, (self._block.size, self._block.dim)))
+        points = np.array(metric.from_user(user), order="C")
         if metric.next_refresh != NEVER:
             metric.refresh(points, metric.next_refresh)
         return points
@@ -102,11 +108,11 @@ class WarmStart:
         if not (rows and block.shared):
             return block
         # Their sum is what was left of the residual. It must be 0, or the problem would be another.
-        multipliers = rows["multipliers"] - self._site.sum_over_agents(rows["multipliers"]) / self._site.count
-        multipliers = np.pad(multipliers, ((0, 0), (0, block.dim - block.shared)))
+        holders, multipliers = self._site.holders, np.pad(rows["multipliers"], ((0, 0), (0, block.dim - block.shared)))
+        multipliers -= block.layout.whole_rows(holders.exact_sum(multipliers) / holders.count)
         return tilted(block, metric.force_from_user(rows["pulls"]), metric.force_from_user(multipliers))
 
     def tune(self, method: Method, exchange: Exchange) -> None:
         own = self._own
         if own.identity.get("method") == name_of(type(method)):
-            method.adopt(own.tuning, exchange.scatter_links(own.by_link))
+            method.adopt(own.tuning, exchange.scatter_links(self._by_link))

@@ -7,18 +7,15 @@ from numpy.typing import NDArray
 
 from dffp_mpi.transport.world import World
 
-_LEAST_EXPONENT = -1000
 
-
-def _largest_exponents(world: World, terms: NDArray[Any]) -> NDArray[np.int64]:
-    """By entry, an e with |term| < 2^e for every agent. `terms` has a row for each of this rank's."""
-    largest = np.abs(terms).max(axis=0)
-    own = np.where(largest > 0, np.frexp(largest)[1], _LEAST_EXPONENT).astype(np.float64)
-    return world.max(own.ravel()).reshape(own.shape).astype(np.int64)
+def on_exact_grid(terms: NDArray[Any], largest: NDArray[Any], count: int) -> NDArray[np.float64]:
+    """Rounded so that `count` terms, none larger in size than `largest`, add up exactly in any order."""
+    grid = np.frexp(largest)[1] + count.bit_length() - 53
+    return np.ldexp(np.rint(np.ldexp(terms, -grid)), grid)
 
 
 def sum_over_agents(world: World, count: int, terms: NDArray[Any]) -> NDArray[np.float64]:
-    """The terms of all `count` agents are rounded to a grid on which they add up exactly, in any order."""
-    grid = _largest_exponents(world, terms) + count.bit_length() - 53
-    own = np.rint(np.ldexp(terms, -grid)).sum(axis=0)
-    return np.ldexp(world.sum(own.ravel()).reshape(own.shape), grid)
+    """`terms` has a row for each of this rank's agents, of `count` in all."""
+    shape = terms.shape[1:]
+    largest = world.max(np.abs(terms).max(axis=0).astype(np.float64).ravel()).reshape(shape)
+    return world.sum(on_exact_grid(terms, largest, count).sum(axis=0).ravel()).reshape(shape)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.mixing import MIXINGS
@@ -43,6 +43,7 @@ class Atlas:
 
     graph: Graph
     chosen_weights: Vector | None
+    owners: Indices
     agents_by_rank: list[Indices]
     edges_by_rank: list[Indices]
     weights: Vector | None = None
@@ -63,34 +64,73 @@ class State:
     shared: dict[str, Any]
 
 
+class MessageForm(NamedTuple):
+    """Attributes:
+    shape: of what travels, for one agent or one link.
+    by_link: a method fills a row a link, and gets back what was heard. Otherwise it fills a row an agent.
+    private: how many further columns the method's rows have, which never travel.
+    riders: how many numbers at the end must arrive exactly, however the rest is coded.
+    columns: a `Layout`'s `link_columns`, if the rows begin with these. Their padding does not travel.
+    """
+
+    shape: tuple[int, ...]
+    by_link: bool = False
+    private: int = 0
+    riders: int = 0
+    columns: IndexRows | None = None
+
+    def used_cells(self, opposite: Indices, rows: Rows) -> Any:
+        """Which cells of a buffer with a row a link travel, or None if all do. Link k hears the row `opposite[k]`."""
+        if self.columns is None:
+            return None
+        used, width = np.ones(rows.shape, dtype=bool), self.columns.shape[1]
+        used[: len(self.columns), :width] = used[opposite, :width] = self.columns >= 0
+        return used
+
+    def lengths(self, count: int) -> Indices:
+        """How many numbers each of `count` rows sends."""
+        return np.full(count, math.prod(self.shape)) - (0 if self.columns is None else (self.columns < 0).sum(axis=1))
+
+
 class Exchange:
     """Each agent sends one message to all its neighbours, and gets their weighted differences from its own.
 
     Attributes:
         size: the number of agents.
         degrees: of this rank's agents.
-        message: what this rank's agents send next, each in the given `shape`.
+        message: what this rank's agents send next, each in the given `form`.
         mixed: (I − W)·message, after an exchange.
         reductions: how often scalars were shared.
-        message_bytes, halo_bytes: of one message, and of all that this rank gets from others in an exchange.
+        message_bytes, halo_bytes: of the mean message, and of all that this rank gets from others in an exchange.
     """
 
-    def __init__(self, world: World, part: Part, size: int, shape: tuple[int, ...], atlas: Atlas | None) -> None:
-        self.size = size
+    def __init__(self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None) -> None:
+        self.size, self.form = size, form
         self.degrees = np.diff(part.offsets)
         self.reductions = 0
         self._world, self._part, self._atlas = world, part, atlas
         self._weights = np.zeros(part.neighbours.size)
-        self._open(shape)
+        self._open(form.shape)
+        self.message, self.mixed = self._outgoing, self._incoming
+        if form.private:
+            self.message, self.mixed = np.zeros((2, *self._outgoing.shape[:-1], form.shape[-1] + form.private))
+        self.message_bytes = 8.0 * math.prod(form.shape)
+        if form.columns is not None:
+            numbers, links = world.sum(np.array([form.lengths(len(form.columns)).sum(), len(form.columns)], float))
+            self.message_bytes = float(8 * numbers / max(links, 1))
 
     def _open(self, shape: tuple[int, ...]) -> None:
         senders, width = self._senders(), math.prod(shape)
         own = senders.agents.size
         rows, results = np.zeros((own + senders.halo.size, width)), np.zeros((own, width))
-        self.message, self.mixed = rows[:own].reshape(own, *shape), results.reshape(own, *shape)
-        self.message_bytes, self.halo_bytes = 8 * width, rows[own:].nbytes
+        self._outgoing, self._incoming = rows[:own].reshape(own, *shape), results.reshape(own, *shape)
         self._meanwhile, self._afterwards = self._bind(senders, rows, results)
-        self._world.connect(senders, rows)
+        self._connect(senders, rows)
+
+    def _connect(self, senders: Part, rows: Rows) -> None:
+        used, halo = self.form.used_cells(senders.neighbours, rows), senders.agents.size + np.arange(senders.halo.size)
+        self.halo_bytes = 8 * (halo.size * rows.shape[1] if used is None else int(used[halo].sum()))
+        self._world.connect(senders, rows, used)
 
     @cached_property
     def links(self) -> Links:
@@ -115,8 +155,22 @@ class Exchange:
 
     def exchange(self) -> None:
         """Send `message` to the neighbours and fill `mixed`."""
+        if self.message is not self._outgoing:
+            return self._with_whole_rows(self._swap)
         self._world.exchange(self._meanwhile)
         self._afterwards()
+
+    def _swap(self) -> None:
+        self._world.exchange(self._meanwhile)
+        self._afterwards()
+
+    def _with_whole_rows(self, swap: Callable[[], None]) -> None:
+        """In a private entry it is as if all neighbours agreed: nothing is mixed in, and a link returns what it got."""
+        shared = self._outgoing.shape[-1]
+        self._outgoing[:] = self.message[..., :shared]
+        swap()
+        self.mixed[..., :shared] = self._incoming
+        self.mixed[..., shared:] = self.message[..., shared:] if self.form.by_link else 0.0
 
     def mix(self, rows: Rows) -> Rows:
         """(I − W)·rows, for a method's start: a vector an agent, or a whole message. It counts as an exchange."""
@@ -126,11 +180,14 @@ class Exchange:
 
     def _mix(self, rows: Rows) -> Rows:
         self.message[:] = rows
-        self._exchange_exactly()
+        if self.message is self._outgoing:
+            self._swap_exactly()
+        else:
+            self._with_whole_rows(self._swap_exactly)
         return self.mixed.copy()
 
-    def _exchange_exactly(self) -> None:
-        self.exchange()
+    def _swap_exactly(self) -> None:
+        self._swap()
 
     def sum(self, values: ArrayLike) -> Vector:
         """Add up a few numbers, each already summed over this rank's agents, over all ranks."""

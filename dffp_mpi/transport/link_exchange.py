@@ -8,11 +8,12 @@ import numpy as np
 from dffp_mpi.arrays import Flags, Rows
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.placement import Part
-from dffp_mpi.transport.exchange import Exchange
-from dffp_mpi.transport.kernels import copy_rows
+from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm
+from dffp_mpi.transport.kernels import copy_rows, mix_columns, take_columns
 from dffp_mpi.transport.link_layout import Links, row_a_link
+from dffp_mpi.transport.world import World
 
-__all__ = ["LinkExchange", "Links"]
+__all__ = ["LinkExchange", "Links", "SparseExchange"]
 
 
 class LinkExchange(Exchange):
@@ -26,7 +27,7 @@ class LinkExchange(Exchange):
     @cached_property
     def sent(self) -> Rows:
         """After an exchange, `message` as it was coded."""
-        return self.message
+        return self._outgoing
 
     def _senders(self) -> Part:
         return row_a_link(self._part, self.links)
@@ -37,3 +38,25 @@ class LinkExchange(Exchange):
     def _mix(self, rows: Rows) -> Rows:
         heard = super()._mix(rows[self.links.row])
         return self.links.sum(((self.message - heard).T * self._weights).T)
+
+
+class SparseExchange(Exchange):
+    """`message` has a row an agent, of which each link takes the `form`'s columns. An entry is mixed over its links."""
+
+    def __init__(self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None) -> None:
+        assert form.columns is not None
+        self._whole_rows = np.zeros((2, part.agents.size, form.shape[0] + form.private))
+        super().__init__(world, part, size, MessageForm(form.columns.shape[1:], columns=form.columns), atlas)
+        self.message, self.mixed = self._whole_rows
+        self._take = bind(take_columns, self.message, self.links.row, form.columns, self._outgoing)
+
+    def _senders(self) -> Part:
+        return row_a_link(self._part, self.links)
+
+    def _bind(self, part: Part, rows: Rows, mixed: Rows) -> tuple[None, Callable[[], None]]:
+        links = np.arange(len(mixed)), part.neighbours, self.links.row, self.form.columns, self._weights
+        return None, bind(mix_columns, rows, *links, self._whole_rows[1])
+
+    def _with_whole_rows(self, swap: Callable[[], None]) -> None:
+        self._take()
+        swap()

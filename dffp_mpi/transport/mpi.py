@@ -5,7 +5,7 @@ import os
 import pickle
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -30,6 +30,7 @@ _DOZE_AFTER = 0.02
 _QUICK_POLLS = 16  # most waits end within these, which spare the clock and the checks of a long wait
 # How long a failed rank waits for the others to hear of it, before it aborts them.
 _GRACE_IN_ROUNDS, _GRACE_IN_SETUP = 10.0, 60.0
+_SWAP_TAG = 1  # a round's messages have 0
 LONGEST_MESSAGE = 2**30  # bytes. Before MPI 4, counts and offsets have 31 bits
 _ERRORS = {InputError: 2, AgentError: 1, KeyboardInterrupt: 130}  # with the exit code of an abort
 
@@ -48,6 +49,7 @@ class MpiWorld(World):
         self._halo: Halo | None = None
         self._requests: list[Any] = []
         self._pack: Callable[[], None] | None = None
+        self._unpack: Callable[[], None] | None = None
         self._start = self._poll = _idle
         self._reductions, self._last_reduction = 0, (0, False)
         self._unfinished: list[MPI.Request] = []
@@ -72,6 +74,13 @@ class MpiWorld(World):
         self.sum(np.zeros(1))
 
     # Each of these opens with a reduction. Once all ranks have started that, all go on to its end.
+
+    def swap(self, outgoing: Mapping[int, Rows], incoming: Mapping[int, Rows]) -> None:
+        self._reduce(np.zeros(1), False)
+        requests = [self._comm.Irecv(array, rank, _SWAP_TAG) for rank, array in incoming.items()]
+        requests += [self._comm.Isend(array, rank, _SWAP_TAG) for rank, array in outgoing.items()]
+        self._wait(requests, to_the_end=True)
+        self._then_heed(None)
 
     def broadcast(self, value: Value) -> Value:
         packed = _pack(value) if self.is_root else np.empty(0, dtype=np.uint8)
@@ -125,12 +134,12 @@ class MpiWorld(World):
             self._fail_together()
         return result
 
-    def connect(self, part: Part, rows: Rows) -> None:
+    def connect(self, part: Part, rows: Rows, used: Any = None) -> None:
         from dffp_mpi.transport.halo import Halo
         from dffp_mpi.transport.polling import bound_to
 
-        self._halo = Halo(self._comm, part, rows)
-        self._requests, self._pack = self._halo.requests, self._halo.pack
+        self._halo = Halo(self._comm, part, rows, used)
+        self._requests, self._pack, self._unpack = self._halo.requests, self._halo.pack, self._halo.unpack
         self._start, self._poll = bound_to(self._requests, _QUICK_POLLS, self._crowding > 1)
         self.barrier()  # from here on, a rank that fails can stand in for its exchanges
         self._stalls.neighbours = {
@@ -151,6 +160,8 @@ class MpiWorld(World):
             if code > 0:
                 raise MPI.Exception(code)
             self._wait(self._requests)
+        if self._unpack:
+            self._unpack()
 
     def _finish(self, requests: list[Any]) -> None:
         crowded = self._crowding > 1
@@ -298,7 +309,7 @@ class MpiWorld(World):
         super().disconnect()
         if self._halo:
             self._halo.free()
-        self._halo, self._requests, self._pack = None, [], None
+        self._halo, self._requests, self._pack, self._unpack = None, [], None, None
         self._start = self._poll = _idle
         self._watch_ring()
 

@@ -3,7 +3,7 @@
 import math
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -54,6 +54,9 @@ class World:
     def barrier(self) -> None:
         pass
 
+    def swap(self, outgoing: Mapping[int, Rows], incoming: Mapping[int, Rows]) -> None:
+        """Send arrays to some other ranks, and fill those that others send here. No round uses it."""
+
     # These four carry Python objects between the ranks of a run. No round uses them.
 
     def broadcast(self, value: Value) -> Value:
@@ -70,8 +73,11 @@ class World:
     def allgather(self, value: Value) -> list[Value]:
         return self.broadcast(self.gather(value))
 
-    def connect(self, part: Part, rows: Rows) -> None:
-        """Prepare to send the part's own `rows` to its neighbours, and to receive theirs in the halo."""
+    def connect(self, part: Part, rows: Rows, used: Any = None) -> None:
+        """Prepare to send the part's own `rows` to its neighbours, and to receive theirs in the halo.
+
+        Where rows differ in length, `used` flags the cells that travel.
+        """
 
     def exchange(self, meanwhile: Callable[[], None] | None) -> None:
         """Fill the halo, and call `meanwhile` while the rows are under way."""

@@ -14,6 +14,8 @@ For θ = 0 this is the map of PD3O (Yan, 2018). With w = (z, v), its anchor s, t
 The plain round has no anchor: w⁺ = w + Δw, with y = x + z − z⁻.
 """
 
+from functools import partial
+
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Rows, Vector
@@ -142,9 +144,8 @@ class AutoMonotone(Scheme):
     state: State
 
     def _plan(self) -> Plan:
-        return self.network.plan(
-            plan_for_monotone, self.agents.lipschitz, self._inverse_cocoercivity(), mixing="metropolis"
-        )
+        facts = self.agents.lipschitz, self._inverse_cocoercivity(), self._degrees()
+        return self.network.plan(partial(plan_for_monotone, gap=self.agents.layout.gap), *facts, mixing="metropolis")
 
     def settle(self) -> None:
         found = self.found
@@ -234,9 +235,12 @@ class AutoCocoercive(AutoMonotone):
         return cocoercive_constants(self.agents)
 
 
-def plan_for_monotone(graph: Graph, _: Vector, lipschitz: Vector, inverse_cocoercivity: Vector) -> Plan:
+def plan_for_monotone(
+    graph: Graph, _: Vector, lipschitz: Vector, inverse_cocoercivity: Vector, degrees: Vector, gap: float | None
+) -> Plan:
     # A G that mostly rotates is barely co-coercive, and gets longer steps as a monotone one.
     cocoercive = inverse_cocoercivity.sum() <= 2.5 * lipschitz.sum()
-    plan = plan_weights(graph, np.maximum(inverse_cocoercivity, lipschitz) if cocoercive else lipschitz)
+    constants = np.maximum(inverse_cocoercivity, lipschitz) if cocoercive else lipschitz
+    plan = plan_weights(graph, constants, False, degrees, gap)
     plan.shared["cocoercive"] = cocoercive
     return plan

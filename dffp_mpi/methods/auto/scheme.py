@@ -81,8 +81,14 @@ class Scheme(Method):
 
     def _plan(self) -> Plan:
         return self.network.plan(
-            lambda graph, _, own: plan_weights(graph, own), self.agents.lipschitz, mixing="metropolis"
+            lambda graph, _, own, degrees: plan_weights(graph, own, False, degrees, self.agents.layout.gap),
+            self.agents.lipschitz,
+            self._degrees(),
+            mixing="metropolis",
         )
+
+    def _degrees(self) -> Any:
+        return self.network.degrees if self.agents.layout.is_rectangular else self.agents.layout.degrees
 
     def settle(self) -> None:
         """Choose the review and the first steps."""

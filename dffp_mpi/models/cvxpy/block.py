@@ -35,6 +35,8 @@ class CvxpyBlock(Block):
     solves: how many each agent has made.
     """
 
+    layout: Layout
+
     def __init__(self, site: Site, layout: Layout, agents: Sequence[CvxpyAgent]) -> None:
         """Collective."""
         super().__init__(layout.dim, np.zeros(len(agents)))

@@ -9,6 +9,7 @@ import numpy as np
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.models.site import Site
+from dffp_mpi.operators import layout
 from dffp_mpi.operators.conic import Port, Role
 
 
@@ -29,11 +30,14 @@ class Name(NamedTuple):
         )
 
 
-class Layout:
+class Layout(layout.Layout):
     """Attributes:
     is_price, is_limit: by entry, whether it is a price, and whether that of an inequality.
     group: by entry, the number of its name.
     """
+
+    names: list[Name]  # type: ignore[assignment]
+    __setattr__ = object.__setattr__
 
     def __init__(self, site: Site, ports: Sequence[Sequence[Port]]) -> None:
         """Collective. `ports` has those of each of this rank's agents."""
@@ -47,10 +51,11 @@ class Layout:
             _require_alike(name, label, *first.setdefault((role != "shared", text), (name, label)))
         if not first:
             raise InputError("No agent has a shared variable or a coupled constraint. Give from_cvxpy one of them.")
-        self.names, self.dim = [], 0
+        names, dim = [], 0
         for _, (name, _) in sorted(first.items()):
-            self.names.append(name._replace(entries=slice(self.dim, self.dim + math.prod(name.shape))))
-            self.dim += math.prod(name.shape)
+            names.append(name._replace(entries=slice(dim, dim + math.prod(name.shape))))
+            dim += math.prod(name.shape)
+        vars(self).update(vars(layout.Layout.all_shared(dim, len(ports))), names=names)
         self._entries = {name[:2]: np.arange(self.dim)[name.entries] for name in self.names}
         self.group = np.repeat(np.arange(len(self.names)), [math.prod(name.shape) for name in self.names])
         roles = np.array([name.role for name in self.names])[self.group]

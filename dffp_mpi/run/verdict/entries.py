@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.operators.metric import Metric, Points
+from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.models.site import Site
+from dffp_mpi.operators.layout import Layout
+from dffp_mpi.operators.metric import DiagonalMetric, Metric, Points
+from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World, sum_by_name
 
 Question = tuple[str, tuple[Any, ...]]
@@ -16,7 +19,7 @@ Question = tuple[str, tuple[Any, ...]]
 class Entries:
     """Here every agent holds every entry. Rows may have several views of a point side by side.
 
-    All methods but `metric` and `name` are collective, and their results are for the root.
+    All methods but `name` are collective, and their results are for the root.
 
     Attributes:
         holders: how many agents have each entry.
@@ -35,7 +38,8 @@ class Entries:
         return point
 
     def sums(self, **own: Rows | float) -> SimpleNamespace:
-        return sum_by_name(self.world, **{name: _summed(rows) for name, rows in own.items()})
+        summed = {name: rows.sum(axis=0) if isinstance(rows, np.ndarray) else rows for name, rows in own.items()}
+        return sum_by_name(self.world, **summed)
 
     def largest(self, rows: Rows) -> Vector:
         return self.world.max(rows.max(axis=0))
@@ -52,5 +56,82 @@ class Entries:
         return shared_name(entry)
 
 
-def _summed(rows: Rows | float) -> Vector | float:
-    return rows.sum(axis=0) if isinstance(rows, np.ndarray) else rows
+class ScatteredEntries(Entries):
+    """For any other layout. The root's vector has x, and then each agent's private entries in turn.
+
+    No other rank is told of entries that its agents do not hold. Its own vector is one number that means nothing.
+    """
+
+    def __init__(self, site: Site, layout: Layout, holders: Holders) -> None:
+        super().__init__(site.world, site.count)
+        self._layout, self._holders = layout, holders
+        labels = [site.label(row) for row in range(site.agents.size)]
+        by_rank = site.world.gather((site.agents, layout.private, layout.in_rows(layout.entries, -1), labels))
+        counts = np.zeros(site.count * site.world.is_root, dtype=np.int64)
+        self._labels: dict[int, str] = {}
+        for agents, private, _, labels in by_rank:
+            counts[agents] = private
+            self._labels |= dict(zip(agents.tolist(), labels, strict=True))
+        self._firsts = layout.size + np.cumsum(counts) - counts
+        self._size = layout.size + int(counts.sum()) if by_rank else 1
+        self._places = [self._places_of(*theirs[:3]) for theirs in by_rank]
+        count = np.zeros(layout.entries.size) + holders.count
+        self.holders = self._joined(count, np.ones((site.agents.size, layout.dim)))
+
+    def _places_of(self, agents: Indices, private: Indices, entries: Indices) -> Indices:
+        """For each cell of a rank's rows, its entry. The padding lies just past the end."""
+        own = np.arange(self._layout.dim - self._layout.shared)
+        shared = np.broadcast_to(entries, (agents.size, self._layout.shared))
+        places = np.hstack([shared, np.where(own < private[:, None], self._firsts[agents, None] + own, -1)])
+        return np.where(places < 0, self._size, places)
+
+    def pass_on(self, question: Question | None) -> Question | None:
+        if not question:
+            return self.world.scatter([None] * len(self._places))
+        padded = [np.append(given, 0.0) if isinstance(given, np.ndarray) else given for given in question[1]]
+        cut = ((given[own] if isinstance(given, np.ndarray) else given for given in padded) for own in self._places)
+        return self.world.scatter([(question[0], tuple(own)) for own in cut])
+
+    def whole(self, point: Points) -> Vector:
+        return self._joined(self._layout.by_entry(point), point)
+
+    def sums(self, **own: Rows | float) -> SimpleNamespace:
+        arrays = {name: rows for name, rows in own.items() if isinstance(rows, np.ndarray)}
+        found = {name: self._joined(self._holders.sum(self._by_view(rows)), rows) for name, rows in arrays.items()}
+        if numbers := {name: number for name, number in own.items() if name not in arrays}:
+            found |= vars(super().sums(**numbers))
+        return SimpleNamespace(**found)
+
+    def largest(self, rows: Rows) -> Vector:
+        return self._joined(self._holders.max(self._by_view(rows)), rows)
+
+    def norms(self, sizes: Rows) -> Vector:
+        most = self._holders.max(sizes)
+        shares = sizes[:, : self._layout.shared] / self._layout.in_rows(np.where(most > 0, most, 1.0), 1.0)
+        return self._joined(most * np.sqrt(self._holders.sum(np.square(shares))), sizes)
+
+    def metric(self, of_rows: Metric) -> Metric:
+        if of_rows.name == "none":
+            return Metric()
+        scales = self.whole(of_rows.to_user(np.ones((self._layout.private.size, self._layout.dim))))
+        return DiagonalMetric(scales, 0)
+
+    def name(self, entry: int, shared_name: Callable[[int], str]) -> str:
+        if entry < self._layout.size:
+            return shared_name(entry)
+        agent = int(np.searchsorted(self._firsts, entry, side="right")) - 1
+        return f"private entry {entry - self._firsts[agent]} of {self._labels[agent]}"
+
+    def _by_view(self, rows: Rows) -> Any:
+        return rows.reshape(len(rows), -1, self._layout.dim)
+
+    def _joined(self, by_entry: Vector, rows: Rows) -> Vector:
+        """The root's vector, from what the holders of the shared entries found and from the private columns."""
+        views, layout = self._by_view(rows), self._layout
+        shared, private = self._holders.to_root(by_entry), self.world.gather(views[..., layout.shared :])
+        whole = np.ones((views.shape[1], self._size + 1))
+        if self.world.is_root:
+            whole[:, : layout.size] = shared
+        for places, theirs in zip(self._places, private, strict=True):
+            whole[:, places[:, layout.shared :]] = theirs.transpose(1, 0, 2)
+        return whole[:, :-1].ravel()
