@@ -127,7 +127,17 @@ class MpiWorld(World):
         self._unfinished = [self._comm.Iallreduce(values, result, MPI.MAX if maximum else MPI.SUM)]
         self._finish(self._unfinished)
         self._unfinished = []
+        # A failed rank may have stood in for this reduction. It would not join the operation that this one opens.
+        if self._meetings.request is not None:
+            self._wait([self._meetings.request], to_the_end=True)
+            self._conclude()
+        if self._bad_news and not self._all_started():
+            self._fail_together()
         return result
+
+    def _all_started(self) -> bool:
+        """Whether every rank had begun this rank's latest reduction before the failure."""
+        return min(report.reductions for report in self._bad_news or ()) == self._reductions
 
     def _then_heed(self, result: Value) -> Value:
         if self._bad_news:
@@ -199,10 +209,8 @@ class MpiWorld(World):
             self._attend_if_due()
         elif meeting is not None and requests[0] is not meeting and meeting.Test():
             self._conclude()
-        if self._bad_news and not to_the_end:
-            all_started = min(report.reductions for report in self._bad_news) == self._reductions
-            if not (requests is self._unfinished and all_started):
-                self._fail_together()
+        if self._bad_news and not (to_the_end or (requests is self._unfinished and self._all_started())):
+            self._fail_together()
 
     def look(self) -> None:
         """Between operations. A rank that has reported where it is stays there until all have."""
