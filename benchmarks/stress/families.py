@@ -6,6 +6,7 @@ from typing import NamedTuple
 from . import (
     affine,
     cvxpy_agents,
+    cvxpy_writings,
     game,
     grids,
     kinked_agents,
@@ -55,6 +56,7 @@ FAMILIES = {
     "python-players": Family(private_agents.players, 40, True),
     "cvxpy-targets": Family(cvxpy_agents.targets, 30, True),
     "cvxpy-dispatch": Family(cvxpy_agents.dispatch, 30, True),
+    "cvxpy-writings": Family(cvxpy_writings.rewritten, 60, True),
     "links": Family(links.imperfect, 300, True),
     "opf": Family(grids.dispatch, 80),
     "unsolvable-affine": Family(affine.unbounded, 40),

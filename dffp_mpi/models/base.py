@@ -165,6 +165,10 @@ class Model(ABC):
         """Why the problem has no solution, if a sampled round proves so. Collective, and the same on all ranks."""
         return None
 
+    def diagnosis(self) -> str:
+        """For a run that ends undecided, what was seen that may explain it. The same on all ranks."""
+        return ""
+
     def columns(self, dim: int) -> list[str]:
         """On the root: the header of solution.csv after `agent`."""
         return headings(self.site.layout.all_names) if self.site.layout else [f"x{j}" for j in range(dim)]

@@ -15,6 +15,7 @@ from dffp_mpi.models.base import KindKeys, Model, Seed
 from dffp_mpi.models.python_scaling import restate_agents
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.cvxpy_agent import CvxpyAgent
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.metric import Metric, MetricName
@@ -102,6 +103,8 @@ class PythonModel(Model):
             agent = function(int(self.site.agents[row]), self.site.count)
             if not (isinstance(agent, Agent) and agent.model):
                 check_agent(agent)
+            if isinstance(agent, CvxpyAgent):  # now, since the next agent's function may set the same parameters
+                self.site.warnings += [f"{self.site.label(row)}: {text}" for text in agent.warnings()]
         except InputError as error:
             raise InputError(f"{self.site.label(row)}: {error}") from None
         except BaseException as error:

@@ -35,6 +35,7 @@ class Site:
     layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
     warm: `start` is the mean of an earlier run.
     notes: for the user. The root shows those of all ranks, once each.
+    warnings: on this rank's agents, from set-up. The driver reports them with its own.
     """
 
     world: World
@@ -48,6 +49,7 @@ class Site:
     objects: dict[str, Any] = field(default_factory=dict)
     method: str = "auto"
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     layout: Layout | None = None
     holders: Holders = field(init=False)
 

@@ -11,6 +11,8 @@ from dffp_mpi.arrays import Indices, Vector
 Role = Literal["shared", "<=", "=="]
 ConeKind = Literal["zero", "nonnegative", "second order", "semidefinite", "exponential", "power"]
 
+LARGEST = 1e150  # and its inverse the smallest size whose square is safe in double precision
+
 
 class Cone(NamedTuple):
     """`size` counts its rows. A power cone has the `exponents` of all entries but the last."""
@@ -51,6 +53,15 @@ class Program:
 
     def cost(self, w: Vector) -> float:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)
+
+    def rows_of(self, kind: ConeKind) -> Any:
+        """By row, whether its cone is of this kind."""
+        return np.repeat([cone.kind == kind for cone in self.cones], [cone.size for cone in self.cones])
+
+    def cone_of_rows(self) -> Indices:
+        """By row, the number of its cone, where each row of a flat cone counts as one."""
+        sizes = [size for cone in self.cones for size in ([1] * cone.size if cone.is_flat else [cone.size])]
+        return np.repeat(np.arange(len(sizes)), sizes)
 
     def scaled(self, columns: Vector, rows: Vector, cost: float) -> "Program":
         """In the variables w/`columns`, with each row and the cost divided by its unit."""

@@ -13,6 +13,7 @@ from dffp_mpi.operators.agent import Agent
 
 if TYPE_CHECKING:
     from dffp_mpi.operators.conic import Port, Program
+    from dffp_mpi.operators.cvxpy_formulation import Formulation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +23,7 @@ class CvxpyAgent(Agent):
     Attributes:
         readout: the map from w to the entries of the user's variables, which have these `shapes`.
         maximises: the program's cost is the user's objective, negated.
+        formulation: what the user wrote, with the values that its parameters had.
     """
 
     model: ClassVar[str] = "dffp_mpi.models.cvxpy.model:CvxpyModel"
@@ -30,6 +32,20 @@ class CvxpyAgent(Agent):
     readout: Any = field(repr=False)
     shapes: dict[str, tuple[int, ...]]
     maximises: bool
+    formulation: "Formulation" = field(repr=False)
+
+    def warnings(self) -> list[str]:
+        """Where the compiled problem is not the one that the user may have in mind."""
+        found = [
+            f"its parameter {parameter.name()!r} has changed since from_cvxpy, and the old value counts. "
+            "Call from_cvxpy again to use the new one."
+            for parameter in self.formulation.changed_parameters()
+        ]
+        if self.formulation.rounded_exponents:
+            found.append(
+                "CVXPY has rounded an exponent to a fraction. Give that atom approx=False or a larger max_denom."
+            )
+        return found
 
     def variables(self, w: Vector) -> dict[str, Any]:
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()], dtype=int)
@@ -42,7 +58,8 @@ def from_cvxpy(problem: Any, shared: Iterable[Any] = (), coupled: Mapping[str, A
 
     Args:
         shared: the variables on which all agents must agree, matched by name. The others are private.
-        coupled: constraints by name, each `<=`, `>=` or `==`. They hold with both sides summed over the agents.
+        coupled: by name, an expression whose sum over the agents is 0, or a constraint with `<=`, `>=` or `==` that
+            holds with both sides summed. Python swaps the sides of `3.0 == v`, so prefer `supply - demand`.
     """
     if not (find_spec("cvxpy") and find_spec("clarabel")):
         raise InputError(

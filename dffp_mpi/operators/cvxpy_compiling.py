@@ -1,16 +1,21 @@
-"""Check a CVXPY problem and compile it to numbers. This is the only file that calls CVXPY."""
+"""Check a CVXPY problem and compile it to numbers."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.lin_ops import lin_utils
 from scipy import sparse
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.operators.conic import Cone, Port, Program, Role
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.operators.conic import LARGEST, Cone, Port, Program, Role
+from dffp_mpi.operators.cvxpy_formulation import Formulation, nodes
+from dffp_mpi.operators.facial_reduction import on_faces
 
 _TIED_ENTRIES = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # attributes under which CVXPY stores fewer entries
+_BYTES_AN_ENTRY = 500  # compiling takes more, for each entry of a variable or a constraint
 
 
 def compiled(problem: Any, shared: Any, coupled: Any) -> dict[str, Any]:
@@ -19,20 +24,26 @@ def compiled(problem: Any, shared: Any, coupled: Any) -> dict[str, Any]:
         raise InputError(f"from_cvxpy takes a cvxpy.Problem, not {type(problem).__name__}.")
     agreed, limits = _checked_shared(shared), _checked_coupled(coupled)
     _require_convex(problem, limits)
-    parts = [problem, *agreed, *(term for _, term in limits.values())]
-    _require_values(parts)
-    variables = _by_name(parts)
-    ports, ties = _ports(agreed, limits)
     maximises = isinstance(problem.objective, cp.Maximize)
     cost = -problem.objective.expr if maximises else problem.objective.expr
-    program, readout = _compile(cost, problem.constraints + ties, [*ports.values(), *variables.values()])
+    parts = nodes([cost, problem.constraints, agreed, [term for _, term in limits.values()]])
+    _require_values(parts)
+    _require_no_choices(parts)
+    _skip_ids(parts)
+    variables = _by_name(parts)
+    entries = sum(part.size for part in parts if isinstance(part, cp.Variable | cp.Constraint))
+    require_memory(_BYTES_AN_ENTRY * entries, f"its problem, with {entries:,} variables and constraints,")
+    formulation = Formulation.of(cost, problem.constraints, limits, parts)
+    ports, ties = _ports(agreed, limits)
+    trees = [cost, problem.constraints + ties, [*ports.values(), *variables.values()]]
+    program, readout = _compile(*(_renumbered(trees) if _ids_collide(parts) else trees))
     found, dim = [], 0
     for (name, role), port in ports.items():
         found.append(Port(name, role, port.shape, readout[dim : dim + port.size].indices.astype(np.int64)))
         dim += port.size
     shapes = {name: variable.shape for name, variable in variables.items()}
     fields = {"dim": dim, "program": program, "ports": tuple(found), "readout": readout[dim:]}
-    return fields | {"shapes": shapes, "maximises": maximises}
+    return fields | {"shapes": shapes, "maximises": maximises, "formulation": formulation}
 
 
 def _checked_shared(shared: Any) -> list[Any]:
@@ -45,7 +56,7 @@ def _checked_shared(shared: Any) -> list[Any]:
                 f"shared takes whole CVXPY variables, not {type(variable).__name__}. To share a part or a function of "
                 "one, make a named variable and constrain it to equal that."
             )
-        if variable.name() == f"{cp.settings.VAR_PREFIX}{variable.id}":
+        if _is_unnamed(variable):
             raise InputError('a shared variable has no name, by which agents match it. Use cp.Variable(..., name="x").')
     return variables
 
@@ -62,11 +73,19 @@ def _checked_coupled(coupled: Any) -> dict[str, tuple[Role, Any]]:
             limits[name] = "<=", constraint.expr
         elif isinstance(constraint, cp.NonNeg):
             limits[name] = "<=", -constraint.expr
+        elif isinstance(constraint, cp.Expression):
+            limits[name] = "==", constraint
+        elif (
+            isinstance(constraint, int | float | np.number | np.ndarray) and np.asarray(constraint).dtype.kind in "iuf"
+        ):
+            limits[name] = "==", cp.Constant(constraint)
         else:
             raise InputError(
-                f"coupled[{name!r}] must be one CVXPY constraint with <=, >= or ==, not {type(constraint).__name__}. "
-                "If it has no variable, put one side in cp.Constant."
+                f"coupled[{name!r}] must be an expression whose sum is 0, or one CVXPY constraint with <=, >= or ==, "
+                f"not {type(constraint).__name__}. If a constraint has no variable, put one side in cp.Constant."
             )
+        if limits[name][1].is_complex():
+            raise InputError(f"coupled[{name!r}] is complex. Couple its cp.real and its cp.imag, under two names.")
     return limits
 
 
@@ -76,19 +95,63 @@ def _require_convex(problem: Any, limits: dict[str, tuple[Role, Any]]) -> None:
     for name, (role, term) in limits.items():
         parts[f"coupled[{name!r}]"] = term.is_affine() if role == "==" else term.is_convex()
     for part in (part for part, convex in parts.items() if not convex):
+        if not problem.is_dcp() and problem.variables() and problem.is_dgp():
+            raise InputError(
+                "its problem is a geometric program, which is convex only in the logarithms of its variables. Make "
+                "y = log x the variable: a monomial is then cp.exp of an affine expression, and a posynomial their sum."
+            )
         raise InputError(f"{part} is not convex by CVXPY's rules (DCP). Rewrite it so that is_dcp() holds.")
 
 
 def _require_values(parts: list[Any]) -> None:
-    for parameter in (parameter for part in parts for parameter in part.parameters() if parameter.value is None):
+    for parameter in (part for part in parts if isinstance(part, cp.Parameter) and part.value is None):
         raise InputError(f"its parameter {parameter.name()!r} has no value. Set it before from_cvxpy.")
 
 
+def _require_no_choices(parts: list[Any]) -> None:
+    """CVXPY counts a finite set as convex, and would give Clarabel its relaxation."""
+    if any(isinstance(part, cp.FiniteSet) and part.vec.size > 1 for part in parts):
+        raise InputError("its cp.FiniteSet has integer choices, which are not convex. Relax them to a range.")
+
+
+def _skip_ids(parts: list[Any]) -> None:
+    """CVXPY tells objects apart by ids from a counter, and unpickled objects have those of another process."""
+    counter = lin_utils.ID_COUNTER
+    counter.count = max(counter.count, 1 + max(getattr(part, "id", 0) for part in parts))
+
+
+def _ids_collide(parts: list[Any]) -> bool:
+    ids = [part.id for part in parts if isinstance(part, cp.Variable | cp.Parameter | cp.Constraint)]
+    return len(set(ids)) < len(ids)
+
+
+def _renumbered(trees: list[Any]) -> list[Any]:
+    """A copy with new ids, and with the parameters' values in their places."""
+    parts, by_name = nodes(trees), dict[str, Any]()
+    copies = {id(part): cp.Constant(part.value) for part in parts if isinstance(part, cp.Parameter)}
+    for variable in (part for part in parts if isinstance(part, cp.Variable)):
+        bounds = variable.bounds and [getattr(bound, "value", bound) for bound in variable.bounds]
+        attributes: dict[str, Any] = variable.attributes | {"bounds": bounds}
+        fresh = cp.Variable(variable.shape, **attributes)
+        copies[id(variable)] = by_name.setdefault(variable.name(), fresh)
+    cost, constraints, watched = trees
+    trees = [cost.tree_copy(copies), *([part.tree_copy(copies) for part in group] for group in (constraints, watched))]
+    for constraint in trees[1]:
+        constraint.constr_id = lin_utils.get_id()
+    return trees
+
+
+def _is_unnamed(variable: Any) -> bool:
+    return bool(variable.name() == f"{cp.settings.VAR_PREFIX}{variable.id}")
+
+
 def _by_name(parts: list[Any]) -> dict[str, Any]:
+    """Two objects with one id and one given name are one variable that was unpickled twice."""
     variables: dict[str, Any] = {}
-    for variable in (variable for part in parts for variable in part.variables()):
+    for variable in (part for part in parts if isinstance(part, cp.Variable)):
         name = variable.name()
-        if variables.setdefault(name, variable).id != variable.id:
+        first = variables.setdefault(name, variable)
+        if first is not variable and (first.id != variable.id or first.shape != variable.shape or _is_unnamed(first)):
             raise InputError(f"two of its variables are named {name!r}. Give each a name of its own.")
         if variable.attributes["integer"] or variable.attributes["boolean"]:
             raise InputError(f"its variable {name!r} is integer or boolean, which is not convex. Relax it to a range.")
@@ -123,9 +186,10 @@ def _compile(cost: Any, constraints: list[Any], watched: list[Any]) -> tuple[Pro
     whole = cp.Problem(cp.Minimize(cost), [entries == marker, *constraints])
     try:
         data, _, inverse = whole.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+    except MemoryError:
+        raise InputError("its problem is too large for the memory here. Split it among more agents.") from None
     except (cp.SolverError, ValueError) as error:
-        cause = "it has integer choices, which are not convex" if "mixed-integer" in str(error) else str(error)
-        raise InputError(f"CVXPY cannot compile its problem: {' '.join(cause.split())}") from None
+        raise InputError(f"CVXPY cannot compile its problem: {' '.join(str(error).split())}") from None
     A, b, dims = sparse.csr_array(data["A"]), np.asarray(data["b"], dtype=np.float64), data["dims"]
     marked = data["param_prob"].var_id_to_col[marker.id] + np.arange(marker.size)
     marks = A[:, marked].tocsc()
@@ -134,7 +198,7 @@ def _compile(cost: Any, constraints: list[Any], watched: list[Any]) -> tuple[Pro
     readout.eliminate_zeros()
 
     place = np.arange(b.size) - dims.zero
-    no_limit = (place >= 0) & (place < dims.nonneg) & (b == np.inf)
+    no_limit = (place >= 0) & (place < dims.nonneg) & (b >= LARGEST)
     rows = np.setdiff1d(np.flatnonzero(~no_limit), marks.indices)
     upper = sparse.triu(sparse.csr_array(data.get("P", (A.shape[1],) * 2))[columns][:, columns])
     cones = (Cone("zero", dims.zero - marker.size), Cone("nonnegative", int(dims.nonneg - no_limit.sum())))
@@ -149,15 +213,23 @@ def _compile(cost: Any, constraints: list[Any], watched: list[Any]) -> tuple[Pro
     if not all(
         np.isfinite(part).all() for part in (program.P.data, program.q, program.A.data, program.b, program.offset)
     ):
-        raise InputError("its problem holds a NaN or an infinity. Only a bound may be infinite.")
-    return program, readout
+        raise InputError(
+            "its problem holds a NaN or an infinity, or numbers whose products overflow. Only a bound may be infinite."
+        )
+    return on_faces(program), readout
 
 
 def _curved_cones(dims: Any) -> tuple[Cone, ...]:
-    powers = [(share, 1 - share) for share in dims.p3d] + [tuple(shares) for shares in getattr(dims, "pnd", [])]
+    powers = [(share, 1 - share) for share in dims.p3d] + [_adding_to_one(each) for each in getattr(dims, "pnd", [])]
     return (
         *(Cone("second order", int(size)) for size in dims.soc),
         *(Cone("semidefinite", int(side * (side + 1) // 2)) for side in dims.psd),
         *[Cone("exponential", 3)] * dims.exp,
         *(Cone("power", len(shares) + 1, shares) for shares in powers),
     )
+
+
+def _adding_to_one(shares: Any) -> tuple[float, ...]:
+    """CVXPY lets the sum be off by 1e-6, and Clarabel only by round-off."""
+    first = [float(share / sum(shares)) for share in shares[:-1]]
+    return (*first, 1 - sum(first))

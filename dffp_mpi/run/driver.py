@@ -100,6 +100,7 @@ class Driver:
             self._exchanges_at_first = setup.world.exchanges
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
+        self._warn(setup.site.warnings)
 
     def run(self) -> Ending:
         job, world = self._setup.job, self._setup.world
@@ -175,7 +176,7 @@ class Driver:
             metrics = self._gauge.metrics(sample, residual, x) | of_links
             self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
         if setup.block.watch.observe_sum(sample.mean, sample.total, sample.force, holders.total) or sample.has_warnings:
-            self._warn()
+            self._warn([f"{setup.site.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
         if self._has_callback and heard:
             self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
         self.sample_seconds += time.monotonic() - began
@@ -194,12 +195,13 @@ class Driver:
     def conclude(self, ending: Ending) -> tuple[Ending, Sample]:
         """With the last sample."""
         sample = self._gauge.sample()
-        return with_likely_cause(self.judge.conclude(ending, sample), self._setup), sample
+        status, message = with_likely_cause(self.judge.conclude(ending, sample), self._setup)
+        if status not in ("converged", "infeasible") and (seen := self._setup.problem.model.diagnosis()):
+            message = f"{message} {seen}"
+        return (status, message), sample
 
-    def _warn(self) -> None:
-        setup = self._setup
-        own = [f"{setup.site.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()]
-        for warning in (warning for theirs in setup.world.gather(own) for warning in theirs):
+    def _warn(self, own: list[str]) -> None:
+        for warning in (warning for theirs in self._setup.world.gather(own) for warning in theirs):
             self.warnings.append(warning)
             if len(self.warnings) <= _WARNINGS_SHOWN:
                 say(f"warning: {warning}")

@@ -20,13 +20,16 @@ from dffp_mpi.errors import InputError, describe, describe_failure
 from dffp_mpi.run.job import Job
 
 _LruCache = type(functools.cache(len))
+_CVXPY_IDS = "cvxpy.lin_ops.lin_utils"
 
 
 def pack(job: Job) -> bytes:
     # A notebook's cells are in no file, and a traceback needs their lines.
     cells = {name: entry for name, entry in list(linecache.cache.items()) if len(entry) == 4 and entry[1] is None}
     try:
-        return pickle.dumps((sys.argv, cells, *_dumps(job)))
+        packed, submodules = _dumps(job)
+        ids = sys.modules.get(_CVXPY_IDS) if b"cvxpy." in packed else None
+        return pickle.dumps((sys.argv, cells, packed, submodules, ids and ids.get_id()))
     except Exception as error:
         name, *inner = _path_to_culprit(job, set()) or ["The job"]
         because = f", because of {' → '.join(inner)}" if inner else ""
@@ -37,9 +40,12 @@ def pack(job: Job) -> bytes:
 
 
 def unpack(parcel: bytes) -> Job:
-    sys.argv, cells, job, submodules = pickle.loads(parcel)
+    sys.argv, cells, job, submodules, next_id = pickle.loads(parcel)
     linecache.cache.update(cells)
     try:
+        if next_id:  # CVXPY would give new variables the ids that those in the job have
+            counter = import_module(_CVXPY_IDS).ID_COUNTER
+            counter.count = max(counter.count, next_id)
         for name in submodules:
             with suppress(ImportError):  # its name may only look like one that a function uses
                 import_module(name)

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentFault, InputError
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.models.cvxpy.certificates import why_unsolvable_alone
+from dffp_mpi.models.cvxpy.interior import least_memory
 from dffp_mpi.models.cvxpy.layout import Layout
 from dffp_mpi.models.cvxpy.local import LocalSolver
 from dffp_mpi.models.cvxpy.units import find_units
@@ -22,6 +25,7 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.cvxpy_agent import CvxpyAgent
 
 _WIDEST = 1e24  # the factor by which a step may differ from the natural one
+_BYTES_AN_ENTRY = 128  # at least, for each agent and entry of x
 
 
 class CvxpyBlock(Block):
@@ -39,6 +43,9 @@ class CvxpyBlock(Block):
 
     def __init__(self, site: Site, layout: Layout, agents: Sequence[CvxpyAgent]) -> None:
         """Collective."""
+        require_memory(_BYTES_AN_ENTRY * len(agents) * layout.dim, f"{len(agents):,} agents of dim {layout.dim:,}")
+        for row, agent in enumerate(agents):
+            require_memory(least_memory(agent.program), f"{site.label(row)}, with its semidefinite matrices,")
         super().__init__(layout.dim, np.zeros(len(agents)))
         self.layout, self.entries = layout, [layout.entries_of(agent.ports) for agent in agents]
         ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
@@ -67,15 +74,8 @@ class CvxpyBlock(Block):
         self._bend(steps)
         for row, solver in enumerate(self.solvers):
             answer = solver.solve_cold(np.zeros(solver.program.q.size))
-            if answer.infeasible:
-                raise InputError(
-                    f"{site.label(row)} is infeasible alone: no point meets its own constraints. Relax them."
-                )
-            if answer.unbounded:
-                raise InputError(
-                    f"{site.label(row)} is unbounded, whatever the prices and the shared variables: its private "
-                    "variables can improve its objective without end. Bound them."
-                )
+            if answer.infeasible or answer.unbounded:
+                raise InputError(f"{site.label(row)} {why_unsolvable_alone(solver.program, solver.ports, answer)}")
             self._answers[row, : self._lengths[row]] = np.nan_to_num(np.append(answer.w, answer.y))
         self._resolve(np.zeros_like(steps), steps)
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.errors import describe
 from dffp_mpi.operators.conic import Cone, Program
 
 _FAR = 1e3  # in the units of `units.py`
@@ -30,18 +31,30 @@ class Answer(NamedTuple):
         return self.status.endswith("DualInfeasible")
 
 
-def solve_cold(program: Program, tol: float = 1e-11) -> Answer:
+def least_memory(program: Program) -> float:
+    """In bytes. Clarabel has dense blocks over the entries of each semidefinite cone, and aborts if they do not fit."""
+    is_used = abs(program.A).sum(axis=1) > 0
+    used = np.bincount(program.cone_of_rows(), is_used & program.rows_of("semidefinite"))
+    return 24 * float(used @ used)
+
+
+def solve_cold(program: Program, tol: float = 1e-11, infeasibility_tol: float = 1e-8) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
+    settings.tol_infeas_rel = infeasibility_tol
     settings.max_threads = 1
     cones = [_as_clarabel(cone) for cone in program.cones if cone.size]
     P = sparse.triu(program.P, format="csc")
     # A bound that stands for none would set the scale of Clarabel's tolerances.
-    is_limit = np.repeat([cone.kind == "nonnegative" for cone in program.cones], [cone.size for cone in program.cones])
-    shrink = _FAR / np.maximum(is_limit * program.b, _FAR)
+    shrink = _FAR / np.maximum(program.rows_of("nonnegative") * program.b, _FAR)
     A = (sparse.diags_array(shrink) @ program.A).tocsc()
-    found = clarabel.DefaultSolver(P, program.q, A, shrink * program.b, cones, settings).solve()
+    try:
+        found = clarabel.DefaultSolver(P, program.q, A, shrink * program.b, cones, settings).solve()
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as panic:  # Rust's is no Exception, and its class cannot be imported
+        return Answer(describe(panic), np.full(program.q.size, np.nan), np.full(program.b.size, np.nan), math.inf)
     gap = abs(found.obj_val - found.obj_val_dual) / max(1.0, abs(found.obj_val))
     error = float(np.max([found.r_prim, found.r_dual, gap]))
     return Answer(str(found.status), np.array(found.x), shrink * np.array(found.z), error if error >= 0 else math.inf)

@@ -56,7 +56,7 @@ class Layout(layout.Layout):
             names.append(name._replace(entries=slice(dim, dim + math.prod(name.shape))))
             dim += math.prod(name.shape)
         vars(self).update(vars(layout.Layout.all_shared(dim, len(ports))), names=names)
-        self._entries = {name[:2]: np.arange(self.dim)[name.entries] for name in self.names}
+        self._entries = {name[:2]: np.arange(name.entries.start, name.entries.stop) for name in self.names}
         self.group = np.repeat(np.arange(len(self.names)), [math.prod(name.shape) for name in self.names])
         roles = np.array([name.role for name in self.names])[self.group]
         self.is_price, self.is_limit = roles != "shared", roles == "<="

@@ -10,6 +10,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.models.cvxpy.active_set import ActiveSet
 from dffp_mpi.models.cvxpy.interior import Answer, solve_cold
 from dffp_mpi.models.cvxpy.newton import Conditions
+from dffp_mpi.models.cvxpy.units import least_size
 from dffp_mpi.operators.conic import Program
 
 _EXACT, _ROUGHEST = 1e-13, 1e-5
@@ -25,6 +26,7 @@ class LocalSolver:
 
     def __init__(self, program: Program, ports: Indices) -> None:
         self.program, self.ports = program, ports
+        self.least_size = least_size(program)
         self._conditions = Conditions(program)
         self._active_set = ActiveSet(program) if ActiveSet.suits(program) else None
 

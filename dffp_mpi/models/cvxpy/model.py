@@ -7,9 +7,10 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Details, Evidence, Model, Reference
+from dffp_mpi.models.cvxpy.accuracy import own_errors, runaway
 from dffp_mpi.models.cvxpy.block import CvxpyBlock
 from dffp_mpi.models.cvxpy.layout import Layout
-from dffp_mpi.models.cvxpy.no_solution import why_no_solution
+from dffp_mpi.models.cvxpy.no_solution import Search
 from dffp_mpi.models.cvxpy.outputs import details_of
 from dffp_mpi.models.cvxpy.reference import Piece, central
 from dffp_mpi.models.cvxpy.standing import evidence, measure
@@ -28,6 +29,7 @@ class CvxpyModel(Model):
     def __init__(self, keys: Any, agents: Sequence[CvxpyAgent]) -> None:
         super().__init__(keys)
         self._agents, self._searched_at, self._missed = agents, 0.0, 0.0
+        self._search = Search()
 
     @property
     def generated(self) -> bool:
@@ -72,14 +74,26 @@ class CvxpyModel(Model):
         return found
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
-        return evidence(self._standing, self._block, self.site.count)
+        site, block, now = self.site, self._block, self._standing
+        found = [
+            [(error, part, site.label(row)) for error, part in own_errors(agent, block, row, now.extent)]
+            for row, agent in enumerate(self._agents)
+        ]
+        worst = map(max, zip(*site.world.allgather(list(map(max, zip(*found, strict=True)))), strict=True))
+        own = [Evidence(f"{part} of {label}", error, 1.0, 0.0) for error, part, label in worst]
+        return [*evidence(now, block, site.count), *own]
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         now, solves = self._standing, self._block.solves[0]
         if solves < max(_FIRST_SEARCH, _SEARCH_FACTOR * self._searched_at) or not np.isfinite(now.residual):
             return None
         before, self._searched_at, self._missed = self._missed, solves, now.residual
-        return why_no_solution(self.site, self._block, now) if 2 * now.residual > before else None
+        self._search.seen = ""
+        return self._search.why_no_solution(self.site, self._block, now) if 2 * now.residual > before else None
+
+    def diagnosis(self) -> str:
+        found = runaway(self.site, self._agents, self._block)
+        return found or self._search.seen
 
     def columns(self, dim: int) -> list[str]:
         return self._layout.columns()

@@ -10,6 +10,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.models.base import Evidence
+from dffp_mpi.models.cvxpy.accuracy import extent_of
 from dffp_mpi.models.cvxpy.block import CvxpyBlock
 from dffp_mpi.models.site import Site
 from dffp_mpi.transport.world import sum_by_name
@@ -29,6 +30,7 @@ class Standing:
         cost, cost_scale: the sum of the agents' costs, and of their sizes.
         gap: a bound on the Lagrangian's distance from the cost, to first order.
         error: the sum of the relative errors of the agents' own solves.
+        extent: 1, or less if the solution is far smaller than the data's units.
     """
 
     mean: Vector
@@ -41,6 +43,7 @@ class Standing:
     cost_scale: float
     gap: float
     error: float
+    extent: float
 
     @property
     def disagreement(self) -> Vector:
@@ -72,11 +75,12 @@ def measure(site: Site, block: CvxpyBlock) -> Standing:
         gap=np.abs(forces * (block.x - mean)).sum(),
         error=block.errors.sum(),
     )
+    extent = extent_of(site, [(solver, block.answer(row)[0]) for row, solver in enumerate(block.solvers)])
 
     def scale(sizes: Vector, unit: Vector) -> Vector:
         """An entry's own size, but no less than the mean of its name."""
         usual = np.bincount(layout.group, sizes / unit) / np.bincount(layout.group)
-        return np.maximum(sizes, unit * np.maximum(usual[layout.group], _LEAST_SIZE))
+        return np.maximum(sizes, unit * np.maximum(usual[layout.group], _LEAST_SIZE * extent))
 
     return Standing(
         mean=mean,
@@ -86,9 +90,10 @@ def measure(site: Site, block: CvxpyBlock) -> Standing:
         length_scale=scale(np.abs(mean), np.where(layout.is_price, worth, amount)),
         force_scale=scale(sums.force, site.count * np.where(layout.is_price, amount, worth)),
         cost=sums.cost,
-        cost_scale=max(sums.cost_size, _LEAST_COST * site.count * float((amount * worth).min())),
+        cost_scale=max(sums.cost_size, _LEAST_COST * extent**2 * site.count * float((amount * worth).min())),
         gap=sums.gap + float(np.abs(mean * sums.imbalance).sum()),
         error=sums.error,
+        extent=extent,
     )
 
 

@@ -1,25 +1,29 @@
 """A unit for each variable, row and cost, from the sizes of the data. So a run does not depend on the user's units.
 
 An agent fits logarithms such that its numbers are near 1 (Curtis and Reid, 1972), with little weight on those that stay
-far off, such as a bound of 1e9 that stands for none. The agents then average the logarithms that concern x.
+far off. The agents then average the logarithms that concern x. A bound that stands for none takes no part.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.errors import InputError
 from dffp_mpi.models.cvxpy.layout import Layout
 from dffp_mpi.models.site import Site
-from dffp_mpi.operators.conic import Program
+from dffp_mpi.operators.conic import LARGEST, Program
 
 _REFITS = 4
 _FAR_OFF = 4.0  # powers of 2
 _FAINT, _WEAK = 1e-8, 1e-4  # the weights of 1 as a unit, and of the other agents' units
 _ALIKE = 2.0  # powers of 2, between an entry and the median of its name
+_LARGE_BOUND = 1e5  # in the user's units. A smaller one is data: it is the others that may be tiny
+_LOOSE = 2.0**16  # a large bound so far above what the other data give stands for none
+_MOST_PASSES = 3
 
 
 class OwnUnits(NamedTuple):
@@ -38,13 +42,14 @@ class Units(NamedTuple):
 class _Fit:
     """The unknowns are the logarithms of the units of the columns, of the cones, and last of the cost."""
 
-    def __init__(self, program: Program, ports: Indices) -> None:
+    def __init__(self, program: Program, ports: Indices, ignored: Any) -> None:
+        """`ignored` are the rows whose b takes no part."""
         n, A, curvature = program.q.size, program.A.tocoo(), program.P.diagonal()
-        sizes = [size for cone in program.cones for size in ([1] * cone.size if cone.is_flat else [cone.size])]
-        self._size, self._cone_of = n, n + np.repeat(np.arange(len(sizes)), sizes)
-        cost, columns = np.full(n, n + len(sizes)), np.arange(n)
-        self.public = np.append(ports, n + len(sizes))
-        numbers = np.concatenate([A.data, program.b, program.q, curvature])
+        self._size, self._cone_of = n, n + program.cone_of_rows()
+        last = self._cone_of.max(initial=n - 1) + 1
+        cost, columns = np.full(n, last), np.arange(n)
+        self.public = np.append(ports, last)
+        numbers = np.concatenate([A.data, program.b * ~ignored, program.q, curvature])
         column = np.concatenate([A.col, 0 * self._cone_of, columns, columns])
         power = np.repeat([1.0, 0.0, 1.0, 2.0], [A.data.size, program.b.size, n, n])
         row = np.concatenate([self._cone_of[A.row], self._cone_of, cost, cost])
@@ -61,14 +66,19 @@ class _Fit:
             logs, _ = self._solve(faint, 0 * faint)
             self._weights = 1 / (1 + np.square((self._terms @ logs - self._logs) / _FAR_OFF))
         logs, factors = self._solve(faint, 0 * faint)
-        drift = factors.solve(faint * (2 + np.sin(np.arange(faint.size))))
-        return logs[self.public], np.abs(drift[self.public]) < 1e-2
+        return logs[self.public], _is_settled(factors)[self.public]
+
+    def settled_rows(self, known: Any) -> Any:
+        """Whether the data settle a row's unit, if those of these ports and the cost are `known`."""
+        weights = np.full(self._terms.shape[1], _FAINT)
+        weights[self.public] += known
+        return _is_settled(self._solve(weights, 0 * weights)[1])[self._cone_of]
 
     def beside(self, others: Vector) -> OwnUnits:
         """With the `others`' logarithms for the ports and the cost, where its own data leave those open."""
         weights, guess = np.full(self._terms.shape[1], _FAINT), np.zeros(self._terms.shape[1])
         weights[self.public], guess[self.public] = _WEAK, others
-        units = np.exp2(np.rint(self._solve(weights, guess)[0]))
+        units = np.exp2(np.rint(self._solve(weights, guess)[0]).clip(-1000, 1000))
         return OwnUnits(units[: self._size], units[self._cone_of], float(units[-1]))
 
     def _solve(self, pull: Vector, guess: Vector) -> tuple[Vector, "splu"]:
@@ -78,11 +88,78 @@ class _Fit:
         return factors.solve(weighted @ self._logs + pull * guess), factors
 
 
+def _is_settled(factors: "splu") -> Any:
+    """By unknown, whether it stays where it is when the faint guesses move."""
+    return np.abs(factors.solve(_FAINT * (2 + np.sin(np.arange(factors.shape[0]))))) < 1e-2
+
+
+def bound_rows(program: Program) -> Any:
+    """By row, whether its b is a bound that leaves w = 0 some room. It says little about the size of a solution."""
+    cone = program.cone_of_rows()
+    is_radius = program.rows_of("second order") & (np.diff(cone, prepend=-1) > 0) & (abs(program.A).sum(axis=1) == 0)
+    is_bound = program.rows_of("nonnegative") | is_radius | program.rows_of("semidefinite")
+    return is_bound & (program.b > 0)
+
+
+def least_size(program: Program) -> float:
+    """How large w is by the data that are no bounds, in a program in its own units. It is 0 if there are none."""
+    curvature = program.P.diagonal()
+    targets = program.q[curvature > 0] / curvature[curvature > 0]
+    return float(np.abs(np.append(program.b[~bound_rows(program)], targets)).max(initial=0.0))
+
+
 def find_units(
     site: Site, layout: Layout, programs: Sequence[Program], ports: Sequence[Indices], entries: Sequence[Indices]
 ) -> tuple[Units, list[OwnUnits]]:
-    """Collective. Each agent's `ports` are the columns of its program that stand for its `entries` of x."""
-    fits = [_Fit(program, columns) for program, columns in zip(programs, ports, strict=True)]
+    """Collective. Each agent's `ports` are the columns of its program that stand for its `entries` of x.
+
+    Large bounds are left out at first, and join once they prove to be in scale with the other data. Where no other
+    data give a scale, the smallest of them do.
+    """
+    loose = [_large_bounds(program) for program in programs]
+    for passes in range(_MOST_PASSES + 1):
+        fits = [_Fit(*agent) for agent in zip(programs, ports, loose, strict=True)]
+        units, own_units, known = _agreed(site, layout, fits, entries)
+        if passes == _MOST_PASSES or not any(site.world.allgather(any(rows.any() for rows in loose))):
+            break
+        sizes = [
+            np.where(rows, one.b / own.rows, np.inf) for one, own, rows in zip(programs, own_units, loose, strict=True)
+        ]
+        settled = [fit.settled_rows(known[np.append(own, -1)]) for fit, own in zip(fits, entries, strict=True)]
+        least = min(site.world.allgather(np.concatenate(sizes)[~np.concatenate(settled)].min(initial=LARGEST)))
+        joining = [size < _LOOSE * np.where(rows, 1.0, least) for size, rows in zip(sizes, settled, strict=True)]
+        if not any(site.world.allgather(any(rows.any() for rows in joining))):
+            break
+        loose = [rows & ~new for rows, new in zip(loose, joining, strict=True)]
+    for row, (program, own, rows) in enumerate(zip(programs, own_units, loose, strict=True)):
+        cone = program.cone_of_rows()
+        # The entries of a curved cone are added to each other, so beside a huge bound they must count as small.
+        largest = np.zeros(cone.size)
+        np.maximum.at(largest, cone, program.b * (rows & ~program.rows_of("nonnegative")))
+        np.maximum(own.rows, largest[cone], out=own.rows)
+        _require_range(site.label(row), own, Units(*(part[entries[row]] for part in units)))
+    return units, own_units
+
+
+def _large_bounds(program: Program) -> Any:
+    slopes = np.bincount(program.cone_of_rows(), abs(program.A).sum(axis=1))[program.cone_of_rows()]
+    entries = np.bincount(program.cone_of_rows(), (program.A != 0).sum(axis=1))[program.cone_of_rows()]
+    return bound_rows(program) & (program.b * entries > _LARGE_BOUND * slopes)
+
+
+def _require_range(label: str, own: OwnUnits, shared: Units) -> None:
+    sizes = np.concatenate([own.columns, own.rows, [own.cost], *shared])
+    if not 1 / LARGEST < sizes.min() <= sizes.max() < LARGEST:
+        raise InputError(
+            f"{label} has numbers so {'large' if sizes.max() >= LARGEST else 'small'} that their squares do not fit "
+            "in double precision. Write its problem in other units."
+        )
+
+
+def _agreed(
+    site: Site, layout: Layout, fits: Sequence[_Fit], entries: Sequence[Indices]
+) -> tuple[Units, list[OwnUnits], Any]:
+    """Collective. Last, for each entry of x and for the cost, whether some agent's data settle its unit."""
     votes = np.zeros((len(fits), 4, layout.dim))
     for vote, fit, own in zip(votes, fits, entries, strict=True):
         logs, settled = fit.alone()
@@ -92,7 +169,8 @@ def find_units(
     usual = cost[payers > 0].mean() if payers.any() else 0.0
     cost = np.where(np.bincount(layout.group, payers)[layout.group] > 0, cost, usual)
     own_units = [fit.beside(np.append(amount[own], usual)) for fit, own in zip(fits, entries, strict=True)]
-    return Units(np.exp2(amount), np.exp2(cost - amount)), own_units
+    units = Units(*np.exp2(np.clip([amount, cost - amount], -1000, 1000)))
+    return units, own_units, np.append(voters > 0, payers.any())
 
 
 def _mean_by_name(layout: Layout, sums: Vector, counts: Vector) -> Vector:

@@ -1,0 +1,116 @@
+"""One agent's part in a proof that there is no solution.
+
+Each sum that must vanish is judged against the sizes of its own terms. So a proof is exact for data within `ROUND_OFF`
+of the given ones, entry by entry, and no change of units can make or break it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.models.cvxpy.interior import Answer, solve_cold
+from dffp_mpi.operators.conic import Cone, Program
+
+ROUND_OFF = 1e-10
+_NOISE = 1e-7  # of a direction's largest entry
+
+
+def lower_bound(program: Program, ports: Indices, weights: Vector, reach: Vector) -> tuple[float, float]:
+    """On weights·w[ports] within the constraints: an estimate for |w[ports]| ≤ `reach`, and a proven one for all w."""
+    if not (size := np.abs(weights).max(initial=0.0)):
+        return 0.0, 0.0
+    n = program.q.size
+    q = np.zeros(n)
+    q[ports] = weights / size
+    linear = replace(program, P=sparse.csc_array((n, n)), q=q)
+    if (proven := _proven_bound(program, q, solve_cold(linear, tol=1e-13).y)) > -math.inf:
+        return size * proven, size * proven
+    # Weights that are a little off leave an unbounded set with no least value.
+    box = sparse.csr_array((1 / reach, (np.arange(ports.size), ports)), (ports.size, n))
+    boxed = linear.with_rows("nonnegative", sparse.vstack([box, -box]), np.ones(2 * ports.size))
+    answer = solve_cold(boxed, tol=1e-13)
+    nearby = -float(boxed.b @ answer.y) if answer.error < _NOISE else -math.inf
+    return size * nearby, size * _proven_bound(program, q, answer.y[: program.b.size])
+
+
+def _proven_bound(program: Program, q: Vector, y: Vector) -> float:
+    """q·w ≥ −b·y for all feasible w, if y is in the dual cones and q + Aᵀy = 0.
+
+    An interior-point answer has small multipliers where 0 belongs. Those that leave a column unbalanced are dropped.
+    """
+    cone = program.cone_of_rows()
+    # A cone's rows are one term, since rows that cancel within a cone are how it encodes a square or a product.
+    terms = sparse.csr_array((y, (cone, np.arange(y.size))), (cone.max(initial=-1) + 1, y.size)) @ program.A
+    sizes, kept = abs(terms), np.ones(terms.shape[0])
+    while (unbalanced := ~(np.abs(q + kept @ terms) <= ROUND_OFF * (np.abs(q) + kept @ sizes))).any():
+        noise = kept * (sizes @ (unbalanced & (q == 0))) > 0
+        if not noise.any():
+            return -math.inf
+        kept[noise] = 0.0
+    y = y * kept[cone]
+    return -float(program.b @ y + ROUND_OFF * np.abs(program.b) @ np.abs(y))
+
+
+def without_noise(direction: Vector, largest: float) -> Vector:
+    return np.where(np.abs(direction) > _NOISE * largest, direction, 0.0)
+
+
+def is_ray(program: Program, direction: Vector) -> bool:
+    """Whether a feasible w stays so along all of `direction`, with a cost that is linear there."""
+    s, slack = -(program.A @ direction), ROUND_OFF * (abs(program.A) @ np.abs(direction))
+    if (np.abs(program.P @ direction) > ROUND_OFF * (abs(program.P) @ np.abs(direction))).any():
+        return False
+    pieces = np.split(np.where(np.abs(s) > slack, s, 0.0), np.cumsum([cone.size for cone in program.cones]))
+    return all(not piece.any() or _contains(cone, piece) for cone, piece in zip(program.cones, pieces, strict=False))
+
+
+def _contains(cone: Cone, s: Vector) -> bool:
+    """For a point that is not 0."""
+    match cone.kind:
+        case "zero":
+            return False
+        case "nonnegative":
+            return bool(s.min() >= 0)
+        case "second order":
+            head, first, rest = s[0], abs(s[1:2].sum()), s[2:] @ s[2:]
+            if not rest:
+                return bool(head >= (1 - ROUND_OFF) * first)
+            # As a product, this is exact for a cone that encodes a square.
+            return bool(head > 0 and (head - first) * (head + first) >= (1 - ROUND_OFF) * rest)
+        case "semidefinite":
+            i, j = np.tril_indices(side := math.isqrt(2 * s.size))
+            lower = np.zeros((side, side))
+            lower[i, j] = s / np.where(i == j, 1.0, math.sqrt(2))
+            diagonal = np.sqrt(np.maximum(lower.diagonal(), 0.0))
+            scale = np.outer(diagonal, diagonal)
+            return not lower[scale == 0].any() and np.linalg.eigvalsh(lower / (scale + (scale == 0)))[0] >= -ROUND_OFF
+        case "exponential":
+            a, b, c = s
+            return bool(a <= b * math.log(c / b) if b > 0 and c > 0 else b == 0 and a <= 0 <= c)
+    return bool(s[:-1].min() >= 0 and np.prod(s[:-1] ** np.array(cone.exponents)) >= abs(s[-1]))
+
+
+def why_unsolvable_alone(program: Program, ports: Indices, answer: Answer) -> str:
+    """What follows the agent's name, if Clarabel calls its problem infeasible or unbounded."""
+    n = program.q.size
+    if answer.infeasible:
+        y = solve_cold(replace(program, P=sparse.csc_array((n, n)), q=np.zeros(n)), infeasibility_tol=1e-14).y
+        if _proven_bound(program, np.zeros(n), y) > 0:
+            return "is infeasible alone: no point meets its own constraints. Relax them."
+        return (
+            "seems infeasible alone: the solver finds no point that meets its own constraints, but no proof either. "
+            "Relax them, or write its problem in units that bring the solution near 1."
+        )
+    ray = without_noise(answer.w, np.abs(answer.w).max())
+    if not ray[ports].any() and is_ray(program, ray) and program.q @ ray < 0:
+        return (
+            "is unbounded, whatever the prices and the shared variables: its private variables can improve its "
+            "objective without end. Bound them."
+        )
+    return (
+        "seems unbounded: its private variables improve its objective for as far as the solver follows them. Bound "
+        "them, or write its problem in units that bring the solution near 1."
+    )
