@@ -190,12 +190,18 @@ def _seeds(words: list[str]) -> int | list[int]:
 def _publish(arguments: argparse.Namespace, study: "Study", rows: list["Row"], printed: "Printed", folder: Path) -> int:
     from dffp_mpi.compare.cell import FAILED
     from dffp_mpi.compare.printed import pair_up
-    from dffp_mpi.compare.publish import remarks, terminal_report, write_files
+    from dffp_mpi.compare.publish import remarks, remove_files, terminal_report, write_files
     from dffp_mpi.compare.rows import default_metric
+    from dffp_mpi.compare.store import Store
+    from dffp_mpi.results.layout import LAST_ATTEMPT
 
     metrics = study.keys.metrics or [default_metric(rows)]
     pairs = pair_up(rows, printed, study.keys.printed)
     command = shlex.join(["dffp", *arguments.words])
+    remove_files(folder / LAST_ATTEMPT)
+    if any(map(Store(folder).has_lost, study.cells)):
+        say(f"note: cells that ran before have failed, so {folder} keeps its earlier tables and plots.")
+        folder /= LAST_ATTEMPT
     write_files(folder, rows, metrics, pairs, plots=not arguments.no_plots, command=command)
     notes = study.notes + [f"{study.printed} has no figures for these graphs and sizes."] * bool(printed and not pairs)
     print(terminal_report(rows, metrics, pairs) + f"results in {shlex.quote(str(folder))}", flush=True)

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--start", metavar="DIR", type=Path, help="an earlier run to start warm from, or a file with a point")
     add("--out", metavar="DIR", type=Path, help="a new or empty folder (default: under results/)")
-    add("--overwrite", action="store_true", help="replace earlier results in DIR")
+    add("--overwrite", action="store_true", help="replace earlier results in DIR, unless this run fails")
     add("--checkpoint-every", metavar="K", type=whole_number, help="keep a checkpoint in DIR every K rounds")
     add("--resume", action="store_true", help="go on from the newest whole checkpoint in DIR")
     add("--sample-every", metavar="K", type=whole_number, help="take the metrics every K rounds")
@@ -116,5 +116,5 @@ def _conclude(result: "Result", job: Job) -> None:
     lines.append(f"{summary['messages']:,} messages, {size}, {seconds['iterate']:.2f} s")
     if "simulated" in seconds:
         lines[-1] += f"; on the simulated links {seconds['simulated']:.4g} s, with {summary['lost_messages']:,} lost"
-    folder = shlex.quote(str(job.out))
+    folder = shlex.quote(summary.get("written_to", str(job.out)))
     print("\n".join([*lines, f"results in {folder}; for plots: dffp report {folder}"]), flush=True)

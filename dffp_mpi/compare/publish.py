@@ -30,8 +30,7 @@ def write_files(
         records["printed.csv"] = pair_records(pairs)
         texts |= _typeset("printed", pair_table(pairs))
     try:
-        for name in _earlier_files(folder):
-            (folder / name).unlink(missing_ok=True)
+        folder.mkdir(exist_ok=True)
         _write(folder, records, texts)
         names = [*records, *texts]
         if plots:
@@ -40,6 +39,8 @@ def write_files(
 
             drawn = draw_comparison(series_of(rows, metrics[0]), in_words(metrics[0]), folder)
             names += [path.name for path in drawn]
+        for name in set(_earlier_files(folder)) - set(names):
+            (folder / name).unlink(missing_ok=True)
         index = {"format_version": FORMAT_VERSION, "command": command, "files": names}
         _write(folder, {}, {_INDEX: json.dumps(index, indent=2) + "\n"})
     except OSError as error:
@@ -47,6 +48,14 @@ def write_files(
             f"The tables and plots could not be written in {folder}: {error.strerror}. The cells are kept: "
             "make room, and repeat the command."
         ) from None
+
+
+def remove_files(folder: Path) -> None:
+    """What `write_files` wrote, and then the folder if it is empty."""
+    with suppress(OSError):
+        for name in (*_earlier_files(folder), _INDEX):
+            (folder / name).unlink(missing_ok=True)
+        folder.rmdir()
 
 
 def _typeset(stem: str, table: TextTable) -> dict[str, str]:

@@ -44,7 +44,7 @@ class Store:
     def load(self, cell: Cell) -> Outcome | None:
         """What came of this cell before, unless the file is damaged, of another format, or its data have changed."""
         with suppress(OSError, ValueError, RecursionError):
-            record = msgspec.convert(json.loads(self._path(cell).read_bytes()), _Record)
+            record = self._record(cell)
             same = (record.format_version, record.settings) == (FORMAT_VERSION, cell.digest())
             if same and unchanged(record.outcome.inputs, cell.folder):
                 return record.outcome
@@ -53,15 +53,33 @@ class Store:
     def save(self, cell: Cell, outcome: Outcome) -> None:
         record = _Record(FORMAT_VERSION, cell.digest(), outcome)
         try:
+            if not outcome.ran:
+                self.forget(cell)
             with replacing([self._path(cell)]) as (file,):
                 file.write(json.dumps(msgspec.to_builtins(record)).encode())
+            if outcome.ran:
+                self._earlier(cell).unlink(missing_ok=True)
         except OSError as error:
             raise AgentError(
                 f"A cell could not be written in {self.folder}: {error.strerror}. Make room, and repeat the command."
             ) from None
 
     def forget(self, cell: Cell) -> None:
+        """An outcome that ran is set aside until another one has."""
+        with suppress(OSError, ValueError, RecursionError):
+            if self._record(cell).outcome.ran:
+                self._path(cell).replace(self._earlier(cell))
         self._path(cell).unlink(missing_ok=True)
+
+    def has_lost(self, cell: Cell) -> bool:
+        """Whether the cell ran once, and has not since."""
+        return self._earlier(cell).exists()
+
+    def _record(self, cell: Cell) -> _Record:
+        return msgspec.convert(json.loads(self._path(cell).read_bytes()), _Record)
+
+    def _earlier(self, cell: Cell) -> Path:
+        return self._path(cell).with_suffix(".earlier")
 
     def _path(self, cell: Cell) -> Path:
         return self._cells / f"{cell.digest()}.json"

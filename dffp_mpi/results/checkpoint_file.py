@@ -36,6 +36,7 @@ def round_of(path: Path) -> int:
 
 def write_checkpoint(folder: Path, round: int, record: Mapping[str, Any], arrays: Arrays) -> Path:
     path = folder / f"checkpoint-{round:09d}.npz"
+    folder.mkdir(exist_ok=True)
     with replacing([path]) as (file,):
         write_archive(file, record, arrays)
     return path

@@ -10,6 +10,7 @@ from pathlib import Path
 from dffp_mpi.errors import InputError
 from dffp_mpi.results.atomic import PARTIAL
 from dffp_mpi.results.checkpoint_file import checkpoints_in
+from dffp_mpi.results.last_attempt import checkpoint_folder, discard_attempt
 
 
 def check_folder(folder: Path, *, overwrite: bool, resume: bool, spelled: Callable[[str], str]) -> None:
@@ -27,7 +28,7 @@ def check_folder(folder: Path, *, overwrite: bool, resume: bool, spelled: Callab
         used = existing == folder and any(not path.name.endswith(PARTIAL) for path in folder.iterdir())
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be written: {error.strerror}. Give another {out}.") from None
-    if resume and not (used and checkpoints_in(folder)):
+    if resume and not (used and checkpoints_in(checkpoint_folder(folder, resume=True))):
         raise InputError(f"{folder} has no checkpoint to go on from. Check {out}, or drop {to_resume} to start anew.")
     if used and not (resume or overwrite):
         raise InputError(f"The folder {folder} is not empty. Give another {out}, or add {to_overwrite} or {to_resume}.")
@@ -48,7 +49,11 @@ def claiming(folder: Path, *, overwrite: bool = False) -> Iterator[None]:
             raise InputError(f"Another run is writing to {folder}. Wait for it, or give another folder.") from None
         except OSError:  # some network file systems have no locks
             pass
-        for stale in [*folder.glob(f".*{PARTIAL}"), *(checkpoints_in(folder) if overwrite else [])]:
+        replaced = []
+        if overwrite:
+            discard_attempt(folder)
+            replaced = checkpoints_in(checkpoint_folder(folder, resume=False))
+        for stale in [*folder.glob(f".*{PARTIAL}"), *replaced]:
             with suppress(OSError):
                 stale.unlink()
         yield

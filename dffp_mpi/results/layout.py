@@ -7,6 +7,7 @@ HISTORY = "history.csv"
 PRIVATE = "private.csv"
 SOLUTION = "solution.csv"
 WARM_STATE = "state.npz"
+LAST_ATTEMPT = "last-attempt"  # the folder of a later run, which did not replace these files
 
 OWN_GRAPH = "the problem's own"  # the summary's network.graph, where the kind brings one
 

@@ -12,9 +12,10 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.results.checkpoint_file import checkpoints_in
-from dffp_mpi.results.layout import HISTORY, MOST_SOLUTION_CELLS, OWN_GRAPH, SOLUTION, SUMMARY
+from dffp_mpi.results.layout import HISTORY, LAST_ATTEMPT, MOST_SOLUTION_CELLS, OWN_GRAPH, SOLUTION, SUMMARY
 from dffp_mpi.results.summary_file import Schema, Summary, checked, damaged, read_summary
 from dffp_mpi.results.table_file import StoredTable, read_stored_table
+from dffp_mpi.transport.environment import say
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     """Raises `InputError` for a folder that is no result, a damaged one, or one in a later format."""
     folder = _result_folder(Path(folder))
     summary, content = read_summary(folder / SUMMARY)
+    if os.path.exists(folder / LAST_ATTEMPT / SUMMARY) or checkpoints_in(folder / LAST_ATTEMPT):
+        say(f"note: {folder} holds an earlier answer. The run after it has given none: see {folder / LAST_ATTEMPT}.")
     solution = None if summary.status == "failed" else _read_solution(folder, summary)
     owners = np.array(summary.network.rank_of_agent, dtype=np.int64)
     return Run(folder, summary, content, _graph(folder, summary), owners, _read_history(folder, summary), solution)

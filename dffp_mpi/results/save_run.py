@@ -42,8 +42,9 @@ def save_run(
     folder: Path, summary: Mapping[str, Any], tables: Mapping[str, Table], warm_state: WarmState | None = None
 ) -> None:
     """The summary comes last, so one that is there belongs to the files beside it."""
-    stale = set(_listed_files(folder)) - set(tables)
+    stale = set(stored_listing(folder).files) - set(tables)
     try:
+        folder.mkdir(exist_ok=True)
         with replacing([folder / name for name in (*tables, *[WARM_STATE] * bool(warm_state), SUMMARY)]) as files:
             for file, table in zip(files, tables.values(), strict=False):
                 write_table(file, table)
@@ -58,13 +59,14 @@ def save_run(
         (folder / name).unlink(missing_ok=True)
 
 
-class _Listing(msgspec.Struct):
-    files: list[str]
+class Listing(msgspec.Struct):
+    files: list[str] = []
+    status: str | None = None
 
 
-def _listed_files(folder: Path) -> list[str]:
-    """The tables of an earlier run here."""
+def stored_listing(folder: Path) -> Listing:
+    """The tables and the status of an earlier run here, if there was one."""
     with suppress(OSError, ValueError, RecursionError, msgspec.DecodeError):
-        listed = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=_Listing).files
-        return [name for name in listed if re.fullmatch(r"\w+\.csv", name)]
-    return []
+        found = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=Listing)
+        return Listing([name for name in found.files if re.fullmatch(r"\w+\.csv", name)], found.status)
+    return Listing()

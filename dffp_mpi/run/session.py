@@ -20,6 +20,7 @@ from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.reference import find_reference, given_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming
+from dffp_mpi.results.last_attempt import adopt_attempt, checkpoint_folder, result_folder
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.save_run import history_file, private_file, save_run, solution_file
 from dffp_mpi.results.sparse_rows import SparseRows
@@ -78,6 +79,7 @@ class _Session:
     driver: Driver
     reference: Reference | None
     read: list[str]
+    checkpoints_at: Path
 
     def __init__(self, job: Job, world: World, cleanup: ExitStack) -> None:
         self.job, self.world, self.cleanup = job, world, cleanup
@@ -90,6 +92,7 @@ class _Session:
         job.check()
         if self.folder:
             check_folder(self.folder, overwrite=job.overwrite, resume=job.resume, spelled=job.spelled)
+            self.checkpoints_at = checkpoint_folder(self.folder, resume=job.resume)
         with recording() as readings:
             setup = self.setup = set_up(job, world)
         _return_freed_memory()
@@ -98,7 +101,7 @@ class _Session:
         self.reference = given_reference(job.own_reference, setup.block.layout.size, world)
         self.reference = self.reference or find_reference(setup.problem.model, job.reference, setup.notes)
         self.seconds["reference"] = time.monotonic() - built
-        checkpoints = Checkpoints(setup, job.out) if job.out else None
+        checkpoints = Checkpoints(setup, self.checkpoints_at if self.folder else job.out) if job.out else None
         self.driver = Driver(setup, self.reference, checkpoints)
         with blaming(setup.site, lambda: "in round 0"):
             self.driver.begin()
@@ -220,7 +223,13 @@ class _Session:
         network = summary.pop("network")
         summary = as_json(summary | {"files": sorted(tables) if self.folder else []}) | {"network": network}
         if self.folder:
-            save_run(Path(self.folder), summary, tables, state)
+            target = result_folder(self.folder, self.checkpoints_at, ending[0])
+            summary |= {"written_to": str(target)} if target != self.folder else {}
+            save_run(target, summary, tables, state)
+            if target == self.folder:
+                adopt_attempt(self.folder, self.checkpoints_at)
+            else:
+                say(f"note: {self.folder} keeps its earlier answer. The files of this run are in {target}.")
         return summary
 
 

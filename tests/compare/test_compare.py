@@ -165,6 +165,16 @@ def test_a_failing_or_crashing_cell_does_not_end_the_rest(compare):
     assert "2 cells to run, 1 kept" in compare(*words, code=1).err
 
 
+def test_a_cell_that_fails_now_leaves_the_earlier_tables(compare):
+    words = [*GAME, "--methods", "trouble.py:Raises"]
+    sound = TROUBLE.replace('raise RuntimeError("no luck")', "super().send(message)")
+    for source, code in ((sound, 0), (TROUBLE, 1), (TROUBLE, 1), (sound, 0)):
+        Path("trouble.py").write_text(source)
+        compare(*words, *["--overwrite"] * code, code=code)
+        assert statuses() == {"Raises": "completed"} and Path("out/last-attempt").exists() == bool(code)
+    assert len(list(Path("out/cells").iterdir())) == 1
+
+
 @pytest.mark.parametrize(("stop", "code", "ranks"), [(signal.SIGINT, 130, 2), (signal.SIGKILL, -9, 1)])
 def test_a_stop_leaves_no_process_and_keeps_the_finished_cells(compare, stop, code, ranks):
     words = [*GAME, "--methods", "nd-dfrb", "trouble.py:Waits", "--jobs", 1, "--ranks", ranks]
