@@ -79,11 +79,14 @@ METIS = Foreign(
 )
 # Most of these would pass for an edge list or a table.
 _ABOVE = r"(?:[^\n]*\n)*?"
+ARFF = Foreign(
+    "an ARFF file", "Convert it with scipy.io.arff.loadarff, and save it as CSV", rf"{_ABOVE}(?i:@relation)\s"
+)
 TEXT = [
     Foreign("a web page", "Download the raw file, or save its table as CSV", r"(?i:\s*<(!doctype html|html|table)\b)"),
     Foreign("an XML spreadsheet", _SAVE_AS, r"\s*<\?xml[^>]*>\s*<(\?mso-application|Workbook|office:document)"),
     Foreign("rich text (RTF)", "Save it as plain text", r"\{\\rtf"),
-    Foreign("an ARFF file", "Convert it with scipy.io.arff.loadarff, and save it as CSV", rf"{_ABOVE}(?i:@relation)\s"),
+    ARFF,
     Foreign(
         "a Graphviz (DOT) file",
         _networkx("nx_pydot.read_dot"),
@@ -94,7 +97,7 @@ TEXT = [
     Foreign(
         "a DIMACS file",
         "Make it an edge list with awk '/^[ae] / {print $2, $3} /^[0-9]/' FILE",
-        rf"{_ABOVE}p +[a-z]+ +\d+ +\d",
+        rf"{_ABOVE}p +(edges?|col|sp|max|min|asn|mat|tw|td|ds|cep|w?cnf) +\d+ +\d",
         ".dimacs",
     ),
     METIS,
@@ -135,8 +138,17 @@ def binary_format(content: bytes) -> Foreign | None:
 
 
 def text_format(text: str, suffix: str) -> Foreign | None:
-    named = (known for known in TEXT if suffix in known.suffixes.split())
+    """Plain rows are none of these formats, whatever their file is called."""
+    named = (known for known in TEXT if suffix in known.suffixes.split() and not _are_plain_rows(text[:SAMPLE]))
     return _marked(TEXT, text[:SAMPLE]) or next(named, None)
+
+
+def _are_plain_rows(start: str) -> bool:
+    """Equally long rows of numbers below any header, or pairs of names."""
+    rows = [re.split(r"[\s,;]+", line.strip()) for line in start.rpartition("\n")[0].split("\n") if line.strip()]
+    widths = {len(cells) for cells in rows}
+    plain = re.compile(r"[-+.\w]*\w" if widths == {2} else r"[-+.\deE]*\d")
+    return len(rows) > 1 and len(widths) == 1 and all(plain.fullmatch(cell) for cells in rows[1:] for cell in cells)
 
 
 def _marked(formats: list[Foreign], start: str) -> Foreign | None:

@@ -20,3 +20,16 @@ class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 DETECT = ReadOptions()
+
+# Which columns are data. In 1, every column of numbers was, even an identifier. In 2, a named Parquet index still was.
+COLUMN_RULES = 3
+
+
+class ResumedOptions(ReadOptions, frozen=True):
+    """A resumed run needs the columns that its checkpoint had."""
+
+    column_rules: int = COLUMN_RULES
+
+
+def column_rules(options: ReadOptions) -> int:
+    return options.column_rules if isinstance(options, ResumedOptions) else COLUMN_RULES

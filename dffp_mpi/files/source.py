@@ -35,6 +35,8 @@ class Source:
     """Where the problem file keeps this file's options. None where it has no options."""
     notes: list[str] = field(default_factory=list)
     unit: str = "line"
+    verbatim: Collection[int] = ()
+    """The columns of a raw table to keep as they are written, though they hold numbers."""
 
     def where(self, line: int | None = None) -> str:
         return str(self.path) if line is None else f"{self.path}, {self.unit} {line}"

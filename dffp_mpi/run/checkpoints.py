@@ -9,6 +9,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.files.options import column_rules
 from dffp_mpi.methods.auto.choice import Auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method
@@ -48,7 +49,7 @@ class Checkpoints:
             return
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
-        record["exchange"] = links.shared
+        record["exchange"], record["column_rules"] = links.shared, column_rules(setup.site.read)
         record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
         if isinstance(setup.method, Auto):
             record["choice"] = vars(setup.method.choice)

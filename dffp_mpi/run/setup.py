@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from msgspec.structs import asdict
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
+from dffp_mpi.files.options import COLUMN_RULES, ResumedOptions
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.links.conditions import Conditions, read_conditions
 from dffp_mpi.methods.auto.choice import choose_auto
@@ -22,6 +24,7 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric
 from dffp_mpi.operators.tilt import Tilted, tilted
 from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
+from dffp_mpi.results.last_attempt import checkpoint_folder
 from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.distribution import place_agents, share_names, share_start
 from dffp_mpi.run.job import Job
@@ -103,7 +106,8 @@ def set_up(job: Job, world: World) -> Setup:
         given, source = given_start(problem, job)
     one_way = world.broadcast(bool(atlas and atlas.graph.directions is not None))
     name = site.method = name_of(wanted) if wanted else "auto"
-    restated, was_warm, was_rectangular = _as_resumed(job, world)
+    restated, was_warm, was_rectangular, column_rules = _as_resumed(job, world)
+    site.read = ResumedOptions(**asdict(site.read), column_rules=column_rules) if job.resume else site.read
     problem.model.site, site.objects = site, job.objects
     with blaming(site, lambda: "in set-up, before round 0"):
         problem.model = problem.model.specialised()
@@ -153,18 +157,22 @@ def set_up(job: Job, world: World) -> Setup:
     )  # fmt: skip
 
 
-def _as_resumed(job: Job, world: World) -> tuple[bool, bool, bool]:
-    """Whether the run may have a metric, and began warm. A checkpoint's state has a meaning only on those terms."""
+def _as_resumed(job: Job, world: World) -> tuple[bool, bool, bool, int]:
+    """The terms that give a checkpoint's state its meaning.
+
+    They are whether the run may have a metric, began warm and had rectangular rows, and its rules for columns.
+    """
+    terms = True, False, False, COLUMN_RULES
     if not (job.resume and job.out):
-        return True, False, False
-    terms = True, False, False
-    for path in checkpoints_in(job.out) if world.is_root else []:
+        return terms
+    for path in checkpoints_in(checkpoint_folder(job.out, resume=True)) if world.is_root else []:
         with suppress(Damaged):  # which is reported when the state is restored
             record, arrays = read_checkpoint(path)
             terms = (
                 record.get("restated", False),
                 "agents.tilt.pulls" in arrays,
                 not record["identity"]["problem"].get("layout"),
+                record.get("column_rules", record["format_version"]),  # formats 1 and 2 came with rules 1 and 2
             )
             break
     return world.broadcast(terms)

@@ -103,6 +103,8 @@ def as_sets(names, edges):
 
 def graph_in(path, options):
     found = read_graph(path, options)
+    for note in (note for note in found.notes if "one cell more than the header" in note):
+        raise InputError(note)
     return as_sets(found.names, ([found.names[i], found.names[j]] for i, j in found.edges))
 
 
@@ -133,7 +135,11 @@ def test_graph_as_networkx_writes_it(save, write):
 
 
 def payoff_in(path, options):
-    return read_payoff(path, options).dense().tolist()
+    table = read_payoff(path, options)
+    for note in table.notes:
+        if "read.header" in note or "skipped as a comment" in note:  # a doubt, which a key may settle as well
+            raise InputError(note)
+    return table.dense().tolist()
 
 
 def payoffs(draw):

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import InputError
 from dffp_mpi.files.graphs.edge_list import end_columns, names_directions, node_id
 from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, simplified, whole_number
-from dffp_mpi.files.graphs.lookalikes import MAX_UNNAMED_COLUMNS
+from dffp_mpi.files.graphs.lookalikes import MAX_UNNAMED_COLUMNS, is_connected
 from dffp_mpi.files.hints import listing, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text import numerals
@@ -50,7 +49,7 @@ def from_matrix(source: Source, matrix: Any, names: Sequence[str] | None = None,
 
 
 def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
-    """Whether unlabelled numbers are a matrix rather than a row an edge. Raises where both fit."""
+    """Whether unlabelled numbers are a matrix rather than a row an edge. Raises where both fit equally well."""
     rows, columns = matrix.shape
     binary = bool(np.isin(matrix, (0, 1)).all())
     if rows != columns:
@@ -61,12 +60,17 @@ def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
         return True
     if rows == 2:
         return not matrix.diagonal().any() and matrix[0, 1] == matrix[1, 0]
-    # A list may have an edge both ways, but would hardly weigh one at 0.
-    pairs = matrix[:, :2] if rows <= MAX_UNNAMED_COLUMNS and matrix[:, 2:].all() else ends
     as_matrix = _looks_adjacent(matrix)
-    as_edges = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all() and len(np.unique(pairs, axis=0)) == rows
+    are_ends = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all()
+    as_edges = are_ends and len(np.unique(ends, axis=0)) == rows
+    # A list may have an edge both ways, but would hardly weigh one at 0.
+    if are_ends and not as_edges and rows <= MAX_UNNAMED_COLUMNS and matrix[:, 2:].all():
+        both_ways = len(np.unique(matrix[:, :2], axis=0)) == rows
+        if both_ways and as_matrix:
+            _note_either(source, rows, "a matrix")
+        as_edges = both_ways and not as_matrix
     if as_matrix == as_edges:
-        raise _either(source, rows)
+        raise source.error(_either(source, rows))
     return as_matrix
 
 
@@ -74,8 +78,12 @@ def _looks_adjacent(matrix: np.ndarray) -> bool:
     return bool(np.isin(matrix, (0, 1)).all() or np.array_equal(matrix, matrix.T) or not matrix.diagonal().any())
 
 
-def _either(source: Source, rows: int) -> InputError:
-    return source.error(
+def _note_either(source: Source, rows: int, reading: str) -> None:
+    source.note(f"read as {reading}, though {_either(source, rows)}")
+
+
+def _either(source: Source, rows: int) -> str:
+    return (
         f"these {rows} rows of {rows} numbers could be an adjacency matrix or a list of edges. Use "
         f"{source.flag('format', 'adjacency')} or {source.flag('format', 'edges')}."
     )
@@ -152,7 +160,11 @@ def _labelled_once(source: Source, rows: list[Row], stated: bool) -> GraphFile |
         if _all_numbers(entries):
             matrix = _numbers(source, entries, len(rows))
             if not (stated or _looks_adjacent(matrix) or (matrix[:, 0] % 1).any()):
-                raise _either(source, len(rows))
+                # With no 0 it would join all nodes, which nobody writes out unless the rows make no other network.
+                ends = ((row.cells[j : j + 2] for row in rows) for j in range(1 + (len(rows) > 2)))
+                if matrix.all() and any(map(is_connected, ends)):
+                    raise source.error(_either(source, len(rows)))
+                _note_either(source, len(rows), "a matrix")
             return from_matrix(source, matrix, [row.cells[0] for row in rows])
     return None
 
@@ -163,18 +175,17 @@ def _is_named_matrix(source: Source, matrix: np.ndarray, header: list[str]) -> b
         if is_adjacency(source, matrix):
             return True
         if len(matrix) == 2 and (not matrix.diagonal().any() or np.array_equal(matrix, matrix[::-1, ::-1])):
-            raise _either(source, 2)
+            _note_either(source, 2, "edges")
         return False
     # Nodes may be named 'source' and 'sink' too. As edges, such a matrix would have loops or repeats.
     pairs = {frozenset(pair) for pair in matrix[:, list(ends)].tolist()}
     has_loops = min(map(len, pairs)) < 2
-    if not has_loops and (len(pairs) == len(matrix) or (len(matrix) == 2 and names_directions(header))):
+    if not has_loops and (len(pairs) == len(matrix) or names_directions(header[:2])):
         return False
-    if len(matrix) > 2 and not matrix.diagonal().any():
-        return True
+    is_matrix = len(matrix) > 2 and not (names_directions(header[:2]) and matrix.diagonal().any())
     if _looks_adjacent(matrix):
-        raise _either(source, len(matrix))
-    return False
+        _note_either(source, len(matrix), "a matrix" if is_matrix else "edges")
+    return is_matrix and _looks_adjacent(matrix)
 
 
 def _unlabelled(source: Source, rows: list[Row], stated: bool) -> GraphFile | None:

@@ -101,7 +101,7 @@ def _note_lookalikes(source: Source, nodes: list[str]) -> None:
 def split_header(source: Source, grid: Grid) -> tuple[list[str], list[Row], tuple[int, int]]:
     """The header, if any, the rows below it, and the columns of their two ends."""
     header, rows = _header_and_rows(source, grid)
-    if (ends := end_columns(header)) and has_row_names(source, header, rows, ends):
+    if (ends := end_columns(header)) and has_row_names(source, header, rows, ends, grid.quoted_start):
         header = ["", *header]
     elif ends == (0, 1) and grid.delimiter == SPACES and rows and len(rows[0].cells) > len(header):
         header = []  # a third word may be half a name, as it may with no header

@@ -1,4 +1,7 @@
-"""Any two columns make a graph, so rows that are something else must be told from an edge list by their sense."""
+"""Any two columns make a graph, so rows that are something else must be told from an edge list by their sense.
+
+Rows that are plainly something else are refused. Those that only may be, and make a network as edges, get a note.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,6 +10,7 @@ from dffp_mpi.files import foreign
 from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, whole_number
 from dffp_mpi.files.hints import fold, quote
 from dffp_mpi.files.source import Source
+from dffp_mpi.files.tables.numbered_header import count_up
 from dffp_mpi.files.text.cells import Row
 from dffp_mpi.files.text.numerals import MISSING, is_number
 
@@ -27,18 +31,30 @@ def refuse_unmarked_formats(source: Source, text: str, rows: list[Row]) -> None:
         nodes = {words[0] for words in lines}
         below = [line.split()[:2] for line in text[hash_line.end() :].split("\n") if line.strip()]
         labels_are_no_nodes = all(words[1] == words[0] or words[1] not in nodes for words in lines if len(words) > 1)
-        if below and len(nodes) == len(lines) and labels_are_no_nodes and all(map(nodes.issuperset, below)):
-            raise source.error(foreign.TGF.refusal)
+        is_spaced = below and not any(mark in node for node in nodes for mark in ",;|")
+        if is_spaced and len(nodes) == len(lines) and labels_are_no_nodes and all(map(nodes.issuperset, below)):
+            labels = [words[1] for words in lines if len(words) > 1 and words[1] != words[0]]
+            if all(map(str.isdigit, nodes)) and len(set(labels)) == len(labels) and not any(map(is_number, labels)):
+                raise source.error(foreign.TGF.refusal)
+            source.note("read as edges, though in a TGF file the rows above the '#' would be nodes and their labels.")
     sizes, lists = rows[0].cells, rows[1:]
     if len(sizes) > 1 and sizes[0] == str(len(lists)) and len(lists) > 2 and sizes[1].isdigit():
         weighted = sizes[2:3] in (["1"], ["01"], ["001"])
-        if _mutual([[str(node), *cells[:: 1 + weighted]] for node, (_, cells) in enumerate(lists, 1)]):
+        table = [[str(node), *cells[:: 1 + weighted]] for node, (_, cells) in enumerate(lists, 1)]
+        if _mutual(table) and sizes[1] == str(sum(len(cells) - 1 for cells in table) // 2):
             raise source.error(foreign.METIS.refusal)
 
 
 def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int], spaced: bool) -> None:
     """For rows whose ends no header names."""
     cure = f"Correct the file, or use {source.flag('format', 'edges')} if each row starts with two nodes."
+    pairs = [(cells[ends[0]], cells[ends[1]]) for _, cells in rows]
+
+    def doubt(cause: str, cure: str, line: int | None = None, *, is_plain: bool = False) -> None:
+        if is_plain or not is_connected(pairs):
+            raise source.error(f"{cause}. {cure}", line)
+        source.note(f"read as edges, though {cause}. {cure}", line)
+
     if len(header) > ends[1] and fold(header[ends[1]]) in WEIGHT_NAMES:
         raise source.error(f"the second node would come from the column {quote(header[ends[1]])}. {cure}")
     for line, cells in rows[:SAMPLE_ROWS]:
@@ -48,40 +64,47 @@ def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: 
             raise source.error(f"these numbers are neither an edge nor a row of a square matrix. {cure}", line)
     heads = [(line, cells[ends[1]]) for line, cells in rows[:SAMPLE_ROWS]]
     if all(is_number(head) for _, head in heads) and not any(is_number(row.cells[ends[0]]) for row in rows):
-        for line, head in heads:
-            if whole_number(head) is None:
-                raise source.error(f"{quote(head)} is more like a weight than a second node. {cure}", line)
+        for line, head in [(line, head) for line, head in heads if whole_number(head) is None][:1]:
+            doubt(f"{quote(head)} is more like a weight than a second node", cure, line)
     marked = [(line, cells[j]) for line, cells in rows[:SAMPLE_ROWS] for j in ends if SYNTAX.fullmatch(cells[j])]
     if marked and 2 * len(marked) >= len(rows[:SAMPLE_ROWS]):
-        raise source.error(f"{quote(marked[0][1])} is no node's name, but some other format. {cure}", marked[0][0])
+        line, name = marked[0]
+        is_plain = len(rows) == 1 or not any(map(str.isalnum, name))
+        doubt(f"{quote(name)} is less like a node's name than some other format", cure, line, is_plain=is_plain)
     table = [row.cells[ends[0] :] if ends[0] else row.cells for row in rows]
     if all(len(cells) == 2 for cells in table):
         return
     words = [(line, cell) for line, cells in rows[:SAMPLE_ROWS] for cell in cells if not is_number(cell)]
     if len(words) == 1 and all(len(cells) == len(table) for cells in table):
-        raise source.error(f"{quote(words[0][1])} is no number, in what seems to be a matrix. {cure}", words[0][0])
+        is_binary = all(cell in ("0", "1", words[0][1]) for cells in table for cell in cells)
+        doubt(f"{quote(words[0][1])} is no number, in what may be a matrix", cure, words[0][0], is_plain=is_binary)
     if not header and _lists_neighbours(table):
-        raise source.error(
-            f"each row may be an edge, or a node and its neighbours. Use {source.flag('format', 'edges')} or "
-            f"{source.flag('format', 'adjlist')}."
+        doubt(
+            "each row may be a node and its neighbours",
+            f"Use {source.flag('format', 'edges')} or {source.flag('format', 'adjlist')}.",
+            is_plain=_loses_neighbours(table),
         )
     if _starts_with_edge_ids(table):
-        raise source.error(
-            "the first column seems to name the edges. Head the nodes' columns 'from' and 'to', or use "
-            f"{source.flag('format', 'edges')} if each row starts with two nodes."
+        doubt(
+            "the first column seems to name the edges",
+            f"Head the nodes' columns 'from' and 'to', or use {source.flag('format', 'edges')} if each row starts "
+            "with two nodes.",
+            is_plain=count_up([cells[0] for cells in table]),
         )
     if spaced and not header and _splits_names(table):
-        raise source.error(
-            f"{quote(' '.join(table[0][1:3]))} may be one name. Quote names that hold spaces, or use "
-            f"{source.flag('format', 'edges')} if the numbers are weights.",
+        doubt(
+            f"{quote(' '.join(table[0][1:3]))} may be one name",
+            f"Quote names that hold spaces, or use {source.flag('format', 'edges')} if the numbers are weights.",
             rows[0].line,
+            is_plain=len(set(pairs)) == 1 and count_up([cells[2] for cells in table]),
         )
 
 
 def refuse_rows_of_remarks(source: Source, rows: list[Row], ends: tuple[int, int]) -> None:
     """A spreadsheet's row of units or totals, or a gap, would add nodes."""
     for line, cells in rows[-1:]:
-        if 0 not in ends and TOTAL.fullmatch(cells[0]):
+        earlier = (row.cells[j] for row in rows[:-1] for j in ends)
+        if 0 not in ends and TOTAL.fullmatch(cells[0]) and not {cells[j] for j in ends} <= set(earlier):
             raise source.error(f"{quote(cells[0])} is a summary, not an edge. Remove the row.", line)
     nodes = {cells[j] for _, cells in rows for j in ends}
     # Among words, 'NA' and 'None' may be names.
@@ -91,18 +114,21 @@ def refuse_rows_of_remarks(source: Source, rows: list[Row], ends: tuple[int, int
         raise source.error(f"{quote(gap)} is a gap, not a node. Correct it, or remove the row.", line)
 
 
-def has_row_names(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int]) -> bool:
+def has_row_names(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int], quoted: bool) -> bool:
     """R names every column but the first, where others leave out the name of the last."""
     table = [row.cells for row in rows]
     if not rows or any(len(cells) != len(header) + 1 for cells in table) or len({c[0] for c in table}) < len(table):
         return False
     counts = all(cells[0] == str(number) for number, cells in enumerate(table, 1))
     plain, shifted = _is_proper(table, ends), _is_proper(table, (ends[0] + 1, ends[1] + 1))
-    if plain == shifted and (plain or counts):
-        raise source.error(
-            "each row has one cell more than the header. Name the first column or the last.", rows[0].line
+    has_names = shifted and (not plain or (counts and quoted))
+    if shifted or (counts and not plain):
+        source.note(
+            f"each row has one cell more than the header, and its {'first' if has_names else 'last'} is left out. "
+            "To be sure, name the first column or the last.",
+            rows[0].line,
         )
-    return shifted
+    return has_names
 
 
 def is_connected(pairs: Iterable[Sequence[str]]) -> bool:
@@ -129,6 +155,14 @@ def _lists_neighbours(table: list[list[str]]) -> bool:
     ragged = len({len(cells) for cells in table}) > 1
     # A further cell is a neighbour if two of these hold. One alone may be a remark or a weight.
     return _mutual(table) or any(ragged + (cell in nodes) + (not is_number(cell)) > 1 for cell in further - {""})
+
+
+def _loses_neighbours(table: list[list[str]]) -> bool:
+    """Whether the further cells are surely nodes, and make edges that the first two do not."""
+    nodes = {cell for cells in table for cell in cells[:2]}
+    further = [(cells[0], cell) for cells in table for cell in cells[2:] if cell]
+    are_nodes = _mutual(table) or all(cell in nodes and not is_number(cell) for _, cell in further)
+    return are_nodes and not {frozenset(pair) for pair in further} <= {frozenset(cells[:2]) for cells in table}
 
 
 def _starts_with_edge_ids(table: list[list[str]]) -> bool:

@@ -93,7 +93,7 @@ def _read(source: Source, stated: str | None) -> GraphFile:
         return _from_cells(source, read_sheet(source), stated)
     if tables.binary_format(source) == "parquet":
         source.options = msgspec.structs.replace(source.options, header=True)
-        return _from_cells(source, parquet.read_parquet_cells(source), stated)
+        return _from_cells(source, parquet.read_parquet_cells(source, edge_list.end_columns), stated)
     if matlab.MARK.match(source.content):
         return _from_matlab(source, stated)
     if array := tables.read_binary_table(source, None):

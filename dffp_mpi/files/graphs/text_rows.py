@@ -88,19 +88,16 @@ def _with_marked_names(source: Source, lines: list[str], grid: Grid) -> Grid:
     fitting = [row for row in rows if row.line in marked and len(row.cells) in widths and not end_columns(row.cells)]
     linked = [row for row in rows if row.line in marked and unmarked.intersection(row.cells[1:2])]
     named = [row for row in rows if row.line in marked and row.cells[0] in nodes]
-    named += [row for row in linked if NUMBERED.match(row.cells[0])]
     # A mark in front of a known node takes its edge out.
+    named += [row for row in linked if NUMBERED.match(row.cells[0]) and row.cells[0][1:] not in unmarked]
     new = [row for row in linked if len(row.cells) in widths and row.cells[0].lstrip("#%/") not in unmarked]
     new = [row for row in new if not end_columns(row.cells)]
-    headed = any(end_columns(row.cells) for row in rows[:1])
-    if named or (headed and any(NUMBERED.match(cell) for row in rows for cell in row.cells[1:3])):
+    ends = [j for row in rows[:1] for j in end_columns(row.cells) or () if j]
+    if named or any(NUMBERED.match(cell) for row in rows for j in ends for cell in row.cells[j : j + 1]):
         comments = marked - {row.line for row in named + fitting}
+        for line in sorted(marked - comments)[:1]:
+            source.note(f"read as an edge: {quote(lines[line - 1])}. For a comment, put a space after the mark.", line)
         return replace(trial, rows=[row for row in rows if row.line not in comments])
-    if new and grid.delimiter != SPACES:
-        raise source.error(
-            f"{quote(new[0].cells[0])} may be a node or a comment. Put a name in quotes, or a space after the mark.",
-            new[0].line,
-        )
     for line, _ in new[:1]:
         source.note(f"skipped as a comment: {quote(lines[line - 1])}. If it is an edge, quote the name.", line)
     return grid

@@ -1,6 +1,7 @@
 """From a table's cells to its numbers, a column at a time."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import fold, quote
+from dffp_mpi.files.options import column_rules
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.layout import Layout, find_layout
 from dffp_mpi.files.tables.numbered_header import in_order
@@ -52,6 +54,8 @@ class Column:
         return "." in joined or "," in joined
 
     def labels_rows(self, layout: Layout) -> bool:
+        if self.position < layout.index:
+            return True
         if self.position > 0 or layout.width == 1 or not layout.names or fold(self.name) not in ROW_LABEL_NAMES:
             return False
         if self.name or self.first_gap is not None:
@@ -61,7 +65,11 @@ class Column:
         if numbers is None:
             values = (numerals.parse(cell.replace(",", "."), ".") for cell in self.cells)
             numbers = np.array(list(takewhile(lambda value: value is not None, values)))
-        return len(numbers) < len(self.lines) or not (numbers % 1).any() or in_order(numbers.tolist())
+        if len(numbers) < len(self.lines):
+            return True
+        if column_rules(self.source.options) == 1:
+            return all(map(str.isdigit, self.cells)) and not (numbers % 1).any() and numbers.min() >= 0
+        return not (numbers % 1).any() or in_order(numbers.tolist())
 
     def numbers(self, decimal: str) -> Vector:
         if self.first_gap is not None:
@@ -95,7 +103,10 @@ class Column:
         try:
             values[filled] = rest.numbers(decimal)
         except InputError as refusal:
-            return values, Words(self.cells, is_text, str(refusal))
+            return values, Words(_composed(self.cells), is_text, str(refusal))
+        if self.position in self.source.verbatim and not rest._is_truth():
+            pointed = self.cells if decimal == "." else [cell.replace(",", ".") for cell in self.cells]
+            return values, Words(pointed, False, "")
         return values, None
 
     def refusal(self, row: int, decimal: str = ".") -> InputError:
@@ -119,6 +130,12 @@ class Column:
 
     def _is_truth(self) -> bool:
         return all(cell.lower() in TRUTH for cell in self.cells)
+
+
+def _composed(cells: list[str]) -> list[str]:
+    """An accent may be stored with its letter or after it, and looks the same."""
+    changed = {cell: unicodedata.normalize("NFC", cell) for cell in set(cells) if not cell.isascii()}
+    return [changed.get(cell, cell) for cell in cells] if changed else cells
 
 
 def table_from_cells(source: Source, grid: Grid, raw: bool = False) -> Table:
@@ -159,7 +176,7 @@ def table_from_columns(
     table.names = [column.name for column in kept] if names else None
     table.lines, table.unit = lines, source.unit
     table.form = ", ".join([layout.form, *["decimal commas"] * (decimal == ","), "a header" if names else "no header"])
-    table.has_row_labels = raw and columns[0].labels_rows(layout)
+    table.row_labels = max(layout.index, int(columns[0].labels_rows(layout))) if raw else 0
     for j, column in enumerate(kept):
         numbers, words = column.raw(decimal) if raw else (column.numbers(decimal), None)
         if parsed is None or column.parsed is None:

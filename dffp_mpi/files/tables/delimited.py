@@ -67,7 +67,7 @@ def _survey(source: Source, file: BinaryIO, raw: bool) -> tuple[Layout, Dialect]
     gaps = GAPS if raw else [""]  # of any other, the message would have to quote the spelling
     filled = ([cell for cell in column.cells if cell not in gaps] for column in head)
     plain = (any(map(is_number, cells)) and PLAIN[decimal].fullmatch("".join(cells)) for cells in filled)
-    texts = [j for j, is_plain in enumerate(plain) if not is_plain]
+    texts = [j for j, is_plain in enumerate(plain) if not is_plain or j in source.verbatim]
     require(len(texts) < layout.width)
     return layout, Dialect(grid.delimiter or SPACES, decimal, layout.width, texts, gaps)
 

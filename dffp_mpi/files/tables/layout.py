@@ -24,6 +24,8 @@ class Layout:
     body: list[Row]
     width: int
     form: str
+    index: int = 0
+    """How many first columns the file itself declares to label the rows."""
 
 
 def find_layout(source: Source, grid: Grid, raw: bool = False) -> Layout:

@@ -13,7 +13,7 @@ SET_OFF = re.compile(r"(#+|%+|//)(\s|$)")
 
 
 def with_marked_rows(source: Source, grid: Grid, width: int, numeric: list[int]) -> list[Row]:
-    """The grid's rows, and those of its comments that are rows. Raises where one could be either."""
+    """The grid's rows, and those of its comments that are rows. One that could be either is a comment."""
     if not (shaped := [marked for marked in grid.marked if _has_shape(marked.row.cells, width, numeric)]):
         return grid.rows
     data = [row for row in grid.rows if not numeric or any(map(is_number, row.cells))]
@@ -23,7 +23,7 @@ def with_marked_rows(source: Source, grid: Grid, width: int, numeric: list[int])
     has_words = any(map(is_word, labels)) or not any(map(is_number, labels))
     if not data:  # every label has the mark
         return sorted([*grid.rows, *(row for row, _ in shaped if not SET_OFF.match(row.cells[0]))])
-    return sorted([*grid.rows, *(m.row for m in shaped if _is_row(source, m, labels if has_words else []))])
+    return sorted([*grid.rows, *(m.row for m in shaped if _is_row(source, m, labels if has_words else [], width))])
 
 
 def _has_shape(cells: list[str], width: int, numeric: list[int]) -> bool:
@@ -37,17 +37,13 @@ def _has_shape(cells: list[str], width: int, numeric: list[int]) -> bool:
     )
 
 
-def _is_row(source: Source, marked: Marked, labels: list[str]) -> bool:
+def _is_row(source: Source, marked: Marked, labels: list[str], width: int) -> bool:
     """`labels` is the first column of the other rows, if that holds words."""
-    line, (label, *_) = marked.row
+    line, (label, *rest) = marked.row
     bare = label.lstrip(COMMENT_MARKS)
-    if labels and marked.is_quoted:
+    is_taken_out = SET_OFF.match(label) or is_like_others(bare, labels) or len(rest) + 1 < width
+    if labels and (marked.is_quoted or (NUMBERED.match(label) and not is_taken_out)):
+        source.note(f"read as a row: {quote(label)}. If it is a comment, remove it.", line)
         return True
-    if not labels or SET_OFF.match(label) or is_like_others(bare, labels):
-        source.note(f"skipped as a comment: {quote(label)}. If it is a row, take the mark off.", line)
-        return False
-    if NUMBERED.match(label):
-        return True
-    raise source.error(
-        f"{quote(label)} may label a row, or start a comment. Put the cell in quotes, or a space after the mark.", line
-    )
+    source.note(f"skipped as a comment: {quote(label)}. If it is a row, take the mark off.", line)
+    return False

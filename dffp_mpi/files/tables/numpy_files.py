@@ -11,7 +11,7 @@ from numpy.lib import format as npy_format
 
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import DAMAGED_ARCHIVE, Source
-from dffp_mpi.files.tables.table import Table, from_array
+from dffp_mpi.files.tables.table import Table, Words, from_array
 
 NPY_MARK = b"\x93NUMPY"
 SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
@@ -66,7 +66,15 @@ def _as_table(source: Source, array: np.ndarray, gaps: bool, form: str) -> Table
     if names and array.ndim == 1 and all(array.dtype[name].kind in "biuf" for name in names):
         table = from_array(source, np.column_stack([array[name] for name in names]), gaps=gaps, form=form)
         table.names = list(names)
-        return table
+        return _with_exact_integers(source, table, [array[name] for name in names])
     if array.ndim > 2:
         raise source.error(f"the array has shape {array.shape}. Save a matrix or a vector.")
-    return from_array(source, array if array.ndim == 2 else array.reshape(-1, 1), gaps=gaps, form=form)
+    array = array if array.ndim == 2 else array.reshape(-1, 1)
+    return _with_exact_integers(source, from_array(source, array, gaps=gaps, form=form), array.T)
+
+
+def _with_exact_integers(source: Source, table: Table, columns: Any) -> Table:
+    """A float tells whole numbers apart only up to 2⁵³."""
+    for j in (j for j in source.verbatim if columns[j].dtype.kind in "iu"):
+        table.words[j] = Words(list(map(str, columns[j].tolist())), False, "")
+    return table

@@ -1,10 +1,11 @@
 """Reading a table in any format. A clean CSV or npy file needs NumPy alone."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files import matlab
+from dffp_mpi.files import foreign, matlab
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import ZIP_MARK, Source
@@ -32,15 +33,19 @@ NESTED = {
     "JSON": re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+\d\s.,eE]+\]\s*$)'),
     "XML": re.compile(r"\s*<(\?xml|\w+>\s*<)"),
 }
+ARFF_DATA = re.compile(r"^@data\b.*", re.I | re.M)
 SAMPLE_CHARACTERS = 2**16
 
 
-def read_table(path: Path, options: ReadOptions = DETECT, *, raw: bool = False) -> Table:
+def read_table(
+    path: Path, options: ReadOptions = DETECT, *, raw: bool = False, verbatim: Collection[int] = ()
+) -> Table:
     """Read a table of numbers. Columns of text are left out, with a note.
 
     With `raw`, every column is kept for the caller to judge: a gap is NaN, and what is not numbers is in `words`.
+    So are the columns in `verbatim`, where a float might not tell their cells apart.
     """
-    source = Source(Path(path), options)
+    source = Source(Path(path), options, verbatim=verbatim)
     stated = source.stated_format(FORMATS, ALIASES)
     if long := read_long_csv(source, stated, raw):
         return reported(*long)
@@ -108,6 +113,10 @@ def read_text_table(source: Source, text: str, stated: str | None, raw: bool = F
             return matrix_market.read_matrix_market(source, text)
         case "libsvm":
             return libsvm.read_libsvm(source, text)
+        case "arff":
+            source.note("read as plain rows, without the names and types of its attributes.")
+            start = match.end() if (match := ARFF_DATA.search(text)) else 0
+            text = "\n" * text.count("\n", 0, start) + text[start:]
     return read_delimited(source, text, raw)
 
 
@@ -127,6 +136,8 @@ def _text_format(source: Source, text: str) -> str:
     start = text[:SAMPLE_CHARACTERS]
     if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.MARK.search(start):
         return "libsvm"
+    if foreign.text_format(start, "") is foreign.ARFF and ARFF_DATA.search(start):
+        return "arff"
     source.refuse_foreign(text)
     for name, mark in NESTED.items():
         if mark.match(start):

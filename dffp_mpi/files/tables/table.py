@@ -49,8 +49,8 @@ class Table:
     """The width is only the largest index seen. The label is the last column."""
     words: dict[int, Words] = field(default_factory=dict)
     """Of a raw table, by column. The values there are 0, and NaN for a gap."""
-    has_row_labels: bool = False
-    """In the first column of a raw table."""
+    row_labels: int = 0
+    """How many of a raw table's first columns label its rows."""
     lines: Sequence[int] | None = None
     unit: str = "row"
     left_out: list[LeftOut] = field(default_factory=list)

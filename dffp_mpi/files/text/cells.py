@@ -20,7 +20,8 @@ DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "sp
 HASH = r"#(?!N/A|[A-Z/0]+[!?]|#{2,}[,;\t])"
 COMMENT = re.compile(rf'\s*(?:{HASH}|%|//|"# |```)')
 COMMENT_MARKS = "#%/ \t"
-TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}(?!\d).*")
+TRAILING_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}.*")
+UNNUMBERED_COMMENT = re.compile(rf"(?<=[\d.])\s+{HASH}(?!\d).*")
 EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
 SPACED_CELL = re.compile(rf'"((?:[^"]|"")*)"(?![^ \t])|({HASH}.*)|([^ \t]+)')
 NEEDS_CARE = re.compile('["#;]')
@@ -133,7 +134,9 @@ def _stated_delimiter(source: Source) -> str | None:
 def _detect_delimiter(sample: list[str], decimal: str | None) -> str:
     # The later lines are the least likely to be a title.
     lines = sample[len(sample) // 3 :]
-    bare = [TRAILING_COMMENT.sub("", QUOTED.sub("q", line)) for line in lines]
+    bare = [UNNUMBERED_COMMENT.sub("", QUOTED.sub("q", line)) for line in lines]
+    if not any("\t" in line.lstrip() for line in sample):  # tabs that only indent
+        bare = [line.lstrip() for line in bare]
 
     def usual(mark: str) -> bool:
         having = sum(mark in line for line in bare)
@@ -190,20 +193,34 @@ def _split(source: Source, number: int, line: str, delimiter: str) -> list[str]:
 def _rows(source: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
     opens_quote = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*$')
     numbered = enumerate(lines, 1)
+    unmarked = islice((line for line in lines if "#" not in line and not COMMENT.match(line)), SAMPLE_LINES)
+    usual = [trimmed(QUOTED.sub("q", line).strip().split(delimiter)) for line in unmarked if line.strip()]
     for number, line in numbered:
         if COMMENT.match(line):
             continue
         if "#" in line and (remark := TRAILING_COMMENT.search(line)):
-            before = line[: remark.start()]
-            # In '12 #b,3,4' the mark is part of a label.
-            goes_on = delimiter != SPACES and any(map(is_number, remark[0].split(delimiter)[1:]))
-            line = before if is_number(before.rpartition(delimiter)[2].strip()) and not goes_on else line
+            before = QUOTED.sub("q", line[: remark.start()]).split(delimiter)
+            if is_number(before[-1].strip()) and (
+                delimiter == SPACES or _is_remark(before, remark[0], delimiter, usual)
+            ):
+                line = line[: remark.start()]
         if line.count('"') % 2 and opens_quote.search(line):
             line = _continued(source, number, line, numbered)
         if cells := _split(source, number, line, delimiter):
             yield Row(number, cells)
         elif line == '""':  # How pandas writes a missing value in a single column.
             raise source.error("the cell is empty. Fill it, or remove the row.", number)
+
+
+def _is_remark(before: list[str], tail: str, delimiter: str, usual: list[list[str]]) -> bool:
+    """In '12 #b,3,4' and '3,4,12 #5' the mark may be part of a label. The rows that have no mark tell."""
+    widths = [len(cells) for cells in usual if len(cells) > 1]
+    if not usual:
+        return not any(map(is_number, tail.split(delimiter)[1:]))
+    if len(before) < min(widths, default=1) and not (before[1:] and tail.split()[0] == "#"):
+        return delimiter not in tail
+    ends_in_words = len(widths) > 1 and not any(is_number(cells[-1].strip()) for cells in usual if cells)
+    return bool(UNNUMBERED_COMMENT.search("0" + tail)) or not ends_in_words
 
 
 def _continued(source: Source, number: int, line: str, rest: Iterator[tuple[int, str]]) -> str:

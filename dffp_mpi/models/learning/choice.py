@@ -6,6 +6,7 @@ import numpy as np
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import fold, quote
+from dffp_mpi.files.options import column_rules
 from dffp_mpi.files.tables.table import Table, position_of
 from dffp_mpi.models.learning.keys import ColumnList, LearningKeys
 from dffp_mpi.models.learning.targets import Target
@@ -67,9 +68,9 @@ def _candidates(site: Site, keys: LearningKeys, table: Table, target: Target) ->
     if keys.features is not None:
         return named
     absent = {*own_target, *listed(table, keys.ignore)}
-    if table.has_row_labels and 0 not in {*absent, *coded}:
-        site.notes.append(f"{table.path}: {title(table, 0)} labels the rows, and is left out.")
-        absent.add(0)
+    for j in (j for j in range(table.row_labels) if j not in absent and j not in coded):
+        site.notes.append(f"{table.path}: {title(table, j)} labels the rows, and is left out.")
+        absent.add(j)
     for j, words in table.words.items():
         # Without a header, text between numbers is more likely a mistake than a remark.
         is_remark = words.is_text and (table.names or absent.issuperset(range(j)))
@@ -86,6 +87,8 @@ def _without_useless(site: Site, keys: LearningKeys, tables: list[Table], column
     findings = [
         _findings(table, own, listed(table, keys.categories)) for table, own in zip(tables, columns, strict=True)
     ]
+    if column_rules(site.read) == 1:
+        findings = [{key: why for key, why in found.items() if why == "is empty"} for found in findings]
     own_doubts = {key: why for found in findings for key, why in found.items() if why}
     doubts = {key: why for theirs in site.world.allgather(own_doubts) for key, why in theirs.items()}
     if not doubts:

@@ -12,6 +12,7 @@ from dffp_mpi.files.hints import counted
 from dffp_mpi.files.tables.table import Table
 from dffp_mpi.models.learning.choice import listed, title
 from dffp_mpi.models.learning.keys import LearningKeys
+from dffp_mpi.models.learning.levels import agreed_levels, cells_as_written, in_sorted_order
 from dffp_mpi.models.learning.targets import Target
 from dffp_mpi.models.site import Site
 
@@ -59,13 +60,6 @@ class Piece:
     def of(cls, table: Table, columns: list[int], rows: Indices) -> Self:
         return cls(table, columns, rows, table.values[rows][:, columns])
 
-    def levels(self, place: int) -> list[str | float | None]:
-        """Row by row, with None for a gap."""
-        column = self.columns[place]
-        values, words = self.table.column(column)[self.rows].tolist(), self.table.words.get(column)
-        cells = [words.cells[row] for row in self.rows] if words else values
-        return [None if np.isnan(value) else cell for value, cell in zip(values, cells, strict=True)]
-
 
 def fill_gaps(site: Site, pieces: list[Piece], width: int) -> None:
     """With each column's mean over all agents. Collective."""
@@ -91,7 +85,14 @@ def code_categories(
         coded = {*listed(piece.table, keys.categories), *piece.table.words}
         own |= {place for place, column in enumerate(piece.columns) if column in coded}
     places = sorted(set().union(*site.world.allgather(own)))
-    categories = {place: _Category(site, [piece.levels(place) for piece in pieces], keys.intercept) for place in places}
+    written = {piece.table: {piece.columns[place] for place in places} for piece in pieces}
+    cells = {table: cells_as_written(table, columns, site.read) for table, columns in written.items()}
+    categories = {}
+    for place in places:
+        columns = {piece.table: cells[piece.table][piece.columns[place]] for piece in pieces}
+        levels = agreed_levels(site, names[place], columns)
+        own_rows = [[levels[piece.table][row] for row in piece.rows] for piece in pieces]
+        categories[place] = _Category(site, own_rows, keys.intercept)
     # Indicators are put after the columns, and then moved to their places.
     order: list[int] = []
     coded_names, end = [], len(names)
@@ -121,12 +122,8 @@ class _Category:
     def __init__(self, site: Site, cells: list[list[Any]], drop_first: bool) -> None:
         counts = Counter(cell for own in cells for cell in own if cell is not None)
         counts = sum(site.world.allgather(counts), Counter())
-        numeric = not any(isinstance(level, str) for level in counts)
-        spelled: Counter[str] = Counter()
-        for level in sorted(counts, key=None if numeric else _spelling):
-            spelled[_spelling(level)] += counts[level]
-        self.levels = list(spelled)[drop_first:]
-        self._shares = np.array([spelled[level] / spelled.total() for level in self.levels])
+        self.levels = in_sorted_order(counts)[drop_first:]
+        self._shares = np.array([counts[level] / counts.total() for level in self.levels])
         self._cells = cells
 
     def indicators(self, row: int) -> Any:
@@ -134,12 +131,8 @@ class _Category:
         from scipy.sparse import csr_array
 
         places, cells = {level: j for j, level in enumerate(self.levels)}, self._cells[row]
-        codes = np.array([-1 if cell is None else places.get(_spelling(cell), -1) for cell in cells], dtype=np.int64)
+        codes = np.array([-1 if cell is None else places.get(cell, -1) for cell in cells], dtype=np.int64)
         (marked,) = np.nonzero(codes >= 0)
         ones = csr_array((np.ones(marked.size), (marked, codes[marked])), shape=(len(cells), len(places)))
         gaps = np.array([cell is None for cell in cells], dtype=np.float64)
         return ones + csr_array(gaps[:, None]) @ csr_array(self._shares[None])
-
-
-def _spelling(level: str | float) -> str:
-    return level if isinstance(level, str) else repr(level + 0.0).removesuffix(".0")

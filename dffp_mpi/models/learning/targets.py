@@ -8,6 +8,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.tables.table import Table
+from dffp_mpi.models.learning.levels import note_cases
 from dffp_mpi.models.site import Site
 
 
@@ -67,6 +68,7 @@ def signs_of_classes(site: Site, targets: list[Target], used: list[Indices]) -> 
         spellings = set().union(
             *site.world.allgather({w for own, rows in zip(labels, used, strict=True) for w in own[rows]})
         )
+        note_cases(site, "labels", spellings, "one class")
         low, high = (min(word for word in spellings if word.casefold() == key) for key in classes)
         site.notes.append(f"{_shown(high)} is the positive class, and {_shown(low)} the negative.")
     return [np.where(own == classes[1], 1.0, -1.0) for own in keys], (low, high)

@@ -1,4 +1,4 @@
-"""Rows that could be taken in two ways are read in the right one, or refused with the key that decides."""
+"""Rows that could be taken in two ways are read in the right one, or the user is told the key that decides."""
 
 import pytest
 
@@ -18,6 +18,7 @@ LINES = "L1,1,2,0.1,0.3\nL2,2,3,0.2,0.4\nL3,3,4,0.1,0.2\nL4,4,5,0.3,0.5\n"
         ("source,a,sink\n0,3,0\n0,0,2\n0,0,0\n", "source-a|a-sink"),
         ("from,to\n0,1\n1,0\n", "0-1"),
         ("a,b\n0,1\n1,2\n", "0-1|1-2"),
+        ("from,to,w\n0,1,5\n1,0,5\n1,2,0\n", "0-1|1-2"),
         ("Hub,Site 1\nHub,Site 2\nHub,Site 3\n", "Hub-Site 1|Hub-Site 2|Hub-Site 3"),
         ('"Site 1",Site 2,3\n"Site 2",Site 3,4\n', "Site 1-Site 2|Site 2-Site 3"),
         ("Site 1,2\nSite 1,3\n", "Site 1-2|Site 1-3"),
@@ -42,17 +43,13 @@ def test_read(save, text, edges):
         ("about 0,1,0,0\n1,0,1,1\n0,1,0,1\n0,1,1,0\n", "line 1: 'about 0' is no number"),
         (",a,b,c\n,-,-,-\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "same names"),
         (LINES, "format=adjacency"),
-        ("1 2 2\n2 1 3\n2 3 1\n", "format=adjacency"),
         ("L1,1,2\nL2,2,3\nL3,3,4\nL4,4,5\n", "'from' and 'to'"),
         ("1,1,2\n2,2,3\n3,3,4\n4,4,1\n", "'from' and 'to'"),
         ("0 1 3\n1 0 2\n2 1 3\n3 0 2\n", "format=adjlist"),
-        ("hub,a,b,c\na,d\n", "format=adjlist"),
-        (",Ulm,Bonn,Kiel\n", "format=adjlist"),
+        ("hub,a,b\na,c\nb,c\n", "format=adjlist"),
         ("from,km\nUlm,3\nBonn,7.25\nUlm,9\n", "line 3: '7.25' is more like a weight"),
         ("Hub Site 1\nHub Site 2\n", "Quote names"),
         ("a b 1,5\nb c 2,5\n", "delimiter=space"),
-        ("from to\n1 2 3\n2 3 4\n3 4 1\n4 5 2\n", "one cell more"),
-        ("#Pizza,Hub\nHub,Deli\nDeli,Bar\n", "line 1: .*in quotes"),
         ("1 Alpha\n2 Beta\n3 Gamma\n#\n1 2\n2 3\n3 1\n", "TGF"),
         ("4 4\n2 4\n1 3\n2 4\n1 3\n", "METIS"),
         *((text, "other format") for text in ("1 -> 2\n2 -> 3\n", "1: 2\n2: 3\n", "(1, 2)\n(2, 3)\n", "[[0,1],[1,2]]")),
@@ -74,7 +71,6 @@ def test_refused(save, text, cure):
         "n1,n2,n3\n1,1,0\n1,1,1\n0,1,1\n",
     ],
 )
-def test_a_small_matrix_never_loses_its_names(save, text):
-    with pytest.raises(InputError, match="format=adjacency"):
-        read_graph(save(text))
+def test_a_small_matrix_never_loses_its_names_in_silence(save, text):
+    assert "format=adjacency" in read_graph(save(text)).notes[0]
     assert list(read_graph(save(text), ReadOptions(format="adjacency")).names) == text.split("\n")[0].split(",")

@@ -49,6 +49,9 @@ def test_parquet_payoff_with_labels(tmp_path):
     [
         (pd.DataFrame({"km": [2.5, 1], "from": ["Arn", "Bree"], "to": ["Bree", "Cork"]}), "Arn-Bree Bree-Cork"),
         (pd.DataFrame([[1, 2**60], [2**60, 2**60 + 1]], index=[7, 4]), f"1-{2**60} {2**60}-{2**60 + 1}"),
+        (pd.DataFrame({"id": [7, 8], "a": [1, 2], "b": [2, 3]}).set_index("id"), "1-2 2-3"),
+        (pd.DataFrame({"a": [1, 2], "b": [2, 3]}, index=[[7, 8], [5, 6]]), "1-2 2-3"),
+        (pd.DataFrame({"u": [1, 2], "v": [2, 3], "km": 5, "kV": 9}).set_index(["u", "v"]), "1-2 2-3"),
         (pd.DataFrame({"u": [1.0, 2.0, 3.0], "v": [2, 3, 4]}), "1-2 2-3 3-4"),
         (pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]], index=list("abc"), columns=list("abc")), "a-b b-c"),
         (pd.DataFrame([[0, 1, 0], [1, 0, 1], [0, 1, 0]]), "0-1 1-2"),

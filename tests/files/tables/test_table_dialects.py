@@ -1,4 +1,4 @@
-"""Tables in every dialect are read back the same, or refused. A refusal that names a key is cured by it."""
+"""Tables in every dialect are read back the same, or the user is told. A message that names a key is cured by it."""
 
 import csv
 import io
@@ -56,11 +56,14 @@ def write(random, rows):
 
 
 def numbers(path, raw, **options):
+    table = read_table(path, ReadOptions(**options), raw=True) if raw else read_payoff(path, ReadOptions(**options))
+    for note in table.notes:
+        if "read.header" in note or "skipped as a comment" in note:
+            raise InputError(note)
     if not raw:
-        return read_payoff(path, ReadOptions(**options)).values.tolist()
-    table = read_table(path, ReadOptions(**options), raw=True)
-    labelled = table.has_row_labels or 0 in table.words
-    if mixed := [words for j, words in table.words.items() if j or not (words.is_text or table.has_row_labels)]:
+        return table.values.tolist()
+    labelled = table.row_labels or 0 in table.words
+    if mixed := [words for j, words in table.words.items() if j or not (words.is_text or table.row_labels)]:
         raise InputError(mixed[0].refusal)
     return [[value if value == value else None for value in row[labelled:]] for row in table.values.tolist()]
 
@@ -82,6 +85,6 @@ def outcome(save, seed, raw):
 
 
 @pytest.mark.parametrize("raw", [False, True], ids=["payoff", "raw"])
-def test_a_table_is_read_back_the_same_or_refused(save, raw):
+def test_a_table_is_read_back_the_same_or_the_user_is_told(save, raw):
     outcomes = [outcome(save, seed, raw) for seed in range(300)]
     assert outcomes.count("read") > 150 and outcomes.count("read") + outcomes.count("cured") > 225

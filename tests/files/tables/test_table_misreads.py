@@ -24,10 +24,9 @@ def game(header, labels):
     ("header", "labels"),
     [
         (["Price", 10, 20, 30], ["Low", "Mid", "High"]),
-        (["Price", 3, 1, 2], ["Low", "Mid", "High"]),
+        (["Strategy", 3, 1, 2], ["Low", "Mid", "High"]),
         (["Price", 10, 20, 30], [10, 20, 30]),
         (["", 10, 20, 30], [0.5, 1.5, 4]),
-        ([0, 1, 2], []),
         ([2019, 2020, 2022], []),
     ],
 )
@@ -38,9 +37,19 @@ def test_numbers_that_may_be_names_are_asked_about(save, header, labels):
     assert read_payoff(path, ReadOptions(header=True)).values.tolist() == GAME
 
 
-def test_two_prices_above_rows_that_rise_as_they_do(save):
-    with pytest.raises(InputError, match=r"line 1: .*read\.header=true"):
-        read_payoff(save("Price|10|20\nLow|5|15\nMid|8|25\nHigh|12|18\n"))
+@pytest.mark.parametrize(
+    ("text", "rows", "note"),
+    [
+        ("Price|10|20\nLow|5|15\nMid|8|25\nHigh|12|18\n", 4, r"line 1: .*read\.header=true"),
+        (game(["Price", 3, 1, 2], ["Low", "Mid", "High"]), 4, r"line 1: .*read\.header=true"),
+        (game([0, 1, 2], []), 4, r"line 1: .*read\.header=true"),
+        (game(["bid", "a", "b", "c"], [1, 2, 3]), 3, "column 'bid' is read as payoffs"),
+        (game(["", "a", "b", "c"], ["x", "#tag", "y"]), 2, "line 3: skipped as a comment: '#tag'"),
+    ],
+)
+def test_a_note_names_the_doubt(save, text, rows, note):
+    table = read_payoff(save(text))
+    assert len(table.values) == rows and re.search(note, "\n".join(table.notes))
 
 
 @pytest.mark.parametrize(
@@ -63,10 +72,8 @@ def test_labels_are_no_payoffs(save, header, labels):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (game(["bid", "a", "b", "c"], [1, 2, 3]), "column 'bid' may label the rows"),
-        (game(["", "a", "b", "c"], ["x", "#tag", "y"]), "line 3: '#tag' may label a row"),
+        ("0,1,2\n0.5,1.5,0.1\n2.5,0.3,1.1\n", r"line 1: .*read\.header=true"),
         ('[\n {\n  "a": 1,\n  "b": 2\n }\n]', "JSON.*read_json"),
-        ("@relation r\n@attribute a real\n@attribute b real\n@data\n1,2\n3,4\n", "ARFF"),
     ],
 )
 def test_refusal_names_the_doubt(save, text, message):
@@ -82,7 +89,7 @@ def test_a_marked_row_is_kept_and_a_commented_one_is_reported(save, workbook, re
     for path in (save("".join(",".join(map(str, row)) + "\n" for row in rows)), workbook(Sheet=rows)):
         table = read_table(path)
         assert table.column("staff").tolist() == [2] * repeats + [9] + [4] * repeats
-        assert "skipped as a comment: '# Closed'" in table.notes[0]
+        assert "read as a row: '#1 Pizza'" in table.notes[0] and "skipped as a comment: '# Closed'" in table.notes[1]
 
 
 @pytest.mark.parametrize(

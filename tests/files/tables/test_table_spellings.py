@@ -208,4 +208,4 @@ def test_long_file_with_text_is_not_read_cell_by_cell(save, monkeypatch, spell):
     text = ",time,x,sick\n" + "".join(rows) + "# the end\n"
     table = read_table(save(spell(text)), raw=True)
     assert table.column("x").tolist() == [i + 0.5 for i in range(60)]
-    assert table.words[3].cells == ["no"] * 50 + ["yes"] * 10 and table.has_row_labels
+    assert table.words[3].cells == ["no"] * 50 + ["yes"] * 10 and table.row_labels
