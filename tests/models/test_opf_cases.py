@@ -62,6 +62,10 @@ def test_version_1_as_a_struct_has_no_angle_limits(tmp_path):
     )
 
 
+def test_a_variable_of_version_1_is_no_field(tmp_path):
+    assert changed(tmp_path, "v1_solved_quiet", "areas = ", "N = 4; A = ").objective == right_cost("base")
+
+
 def random_case(path, seed):
     """Writes it, and returns its least cost, which is infinite if it has no dispatch."""
     import cvxpy as cp

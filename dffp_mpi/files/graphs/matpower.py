@@ -11,6 +11,8 @@ def graph_of(case: Case) -> GraphFile:
     source, buses = case.source, case.matrix("bus")
     names = case.struct.find("bus_name")
     if not isinstance(names, tuple):
+        if names is not None:
+            source.note("bus_name is no plain list of names, so the buses' numbers are used.")
         names = None
     elif len(names) != len(buses):
         source.note(f"bus_name has {len(names)} names for {len(buses)} buses, so the buses' numbers are used.")

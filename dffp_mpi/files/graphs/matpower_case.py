@@ -157,4 +157,5 @@ def from_text(source: Source, text: str) -> Case:
             return Case(source, Struct(unknown=value), True)
         if isinstance(value, Struct):
             return Case(source, value, True)
-    return Case(source, variables, False)
+    tables = {name: value for name, value in variables.fields.items() if name in COLUMNS}
+    return Case(source, Struct(tables, variables.unknown), False)

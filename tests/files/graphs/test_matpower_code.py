@@ -36,6 +36,7 @@ UNDERSTOOD = {
     "if 0, mpc.bus(1, 3) = 1; elseif 1, mpc.bus(1, 3) = 2; else mpc.bus(1, 3) = 3; end": [2, 20],
     "if 0\n if 1, x = 1; else, mpc.bus = 1; end\nelse\n mpc.bus(2, 3) = 7;\nend": [10, 7],
     "return\nmpc.bus(1, 3) = 0;": [10, 20],
+    "if 1, return; end\nmpc.bus(1, 3) = 0;": [10, 20],
     "end\nfunction mpc = other\nmpc.bus = 1;\nend": [10, 20],
     "function mpc = other\nif 1, mpc.bus = 1; end": [10, 20],
     "s = 'a % ; ['; mpc.bus(1, 3) = 1; % mpc.bus(1, 3) = 2;": [1, 20],
@@ -65,6 +66,7 @@ REFUSED = [
     "x = evalc('mpc.bus(1, 3) = 1');",
     "mpc.bus(1, 3)++",
     "x = (mpc.bus(1, 3) = 1);",
+    "if (mpc.bus(1, 3) = 1), end",
     "3 1 30;",
     "c = 2; for k = 1:2, mpc.bus(1, c) = 0; c = 3; end",
     "c = 2; for (c = 2:3) mpc.bus(1, c) = 0; end",
@@ -97,7 +99,7 @@ def test_other_code_is_refused_with_its_line(save, code):
 @pytest.mark.parametrize(
     "text",
     [
-        "clear all\nppc.bus = [1 3 10];",
+        "1;\nclear all\nppc.bus = [1 3 10];",
         "bus = [1 3 10];",
         "function s = c()\nbus = [1 3 10];\ns = struct('bus', bus);\nend",
         "function [baseMVA, bus] = c\nbaseMVA = 1; bus = [1 3 10]; mpc.bus = 2;",

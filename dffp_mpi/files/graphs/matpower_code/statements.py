@@ -12,7 +12,7 @@ import numpy as np
 
 from dffp_mpi.files.graphs.matpower_code.columns import CONSTANTS, INDEX_FUNCTIONS
 from dffp_mpi.files.graphs.matpower_code.expressions import Node, NotUnderstood, parse
-from dffp_mpi.files.graphs.matpower_code.tokens import CLOSERS, ENDS, KEYWORDS, Token, statements
+from dffp_mpi.files.graphs.matpower_code.tokens import CLOSERS, ENDS, HEADERS, KEYWORDS, Token, statements
 from dffp_mpi.files.graphs.matpower_code.values import Array, Evaluator, Struct, Value, scalar, understanding
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.limits import require_memory
@@ -22,9 +22,10 @@ _ALLOWANCE, _ALLOWANCE_A_CHARACTER = 4_000_000, 8  # in numbers that are compute
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "^=")
 _CHANGE_ANYTHING = {"eval", "evalc", "evalin", "assignin", "feval", "builtin", "++", "--"}
 _CHANGE_NOTHING = {
-    "addpath", "assert", "case_info", "clc", "close", "disp", "display", "figure", "format", "fprintf", "more",
-    "narginchk", "pkg", "plot", "printf", "printpf", "puts", "rundcopf", "rundcpf", "runopf", "runpf", "save",
-    "savecase", "tic", "toc", "warning",
+    "addpath", "assert", "bar", "case_info", "clc", "clf", "close", "disp", "display", "fclose", "fflush", "figure",
+    "format", "fprintf", "global", "grid", "hold", "legend", "more", "mpver", "narginchk", "pause", "pkg", "plot",
+    "printf", "printpf", "puts", "rng", "rundcopf", "rundcpf", "runopf", "runpf", "save", "savecase", "size", "sprintf",
+    "sum", "tic", "title", "toc", "warning", "xlabel", "ylabel",
 }  # fmt: skip
 
 
@@ -44,7 +45,7 @@ def variables_of(source: Source, text: str) -> tuple[Struct, list[str]]:
             signs = [token.kind for token in tokens]
             program.returned = [t.text for t in tokens[: signs.index("=") if "=" in signs else 0] if t.kind == "name"]
         elif not program.step(tokens):
-            break
+            return program.variables, program.returned
     if program.blocks and (opener := program.blocks[0][0]).kind != "function":
         raise source.error(f"this '{opener.text}' has no 'end'. Copy the whole file again, or add one.", opener.line)
     return program.variables, program.returned
@@ -61,6 +62,8 @@ class _Program(Evaluator):
     def step(self, tokens: list[Token]) -> bool:
         """False once the function has returned."""
         first, state = tokens[0], self.blocks[-1][1] if self.blocks else _Block.RUNS
+        if first.kind in HEADERS and state is not _Block.SKIPPED and _has_effects(tokens):
+            self._statement(tokens, certain=False)
         if first.kind in ENDS:
             if not self.blocks:  # the function's own, after which only other functions may follow
                 self._may_have_returned = True
@@ -126,6 +129,8 @@ class _Program(Evaluator):
         elif name in ("clear", "clearvars") and certain and all(map(str.isidentifier, words)):
             for cleared in list(variables) if words in ([], ["all"]) else words:
                 variables.pop(cleared, None)
+        elif (name, words) == ("1", []):  # Octave's mark of a script
+            return
         elif name not in _CHANGE_NOTHING and (name != "error" or certain):
             what = f"{quote(name)} is never run" if kind == "name" else "it is no assignment"
             raise NotUnderstood(what, line)
@@ -186,6 +191,12 @@ class _Program(Evaluator):
             raise NotUnderstood("a number is expected", line)
         array.unknown |= dict.fromkeys(columns.tolist(), cause)
         return array
+
+
+def _has_effects(header: list[Token]) -> bool:
+    """Beyond setting a loop's counter."""
+    effects = sum(token.kind != "text" and token.text in (*_CHANGE_ANYTHING, *_ASSIGNMENTS) for token in header)
+    return effects > ("for" in header[0].kind)
 
 
 def _perhaps(line: int) -> NotUnderstood:

@@ -108,6 +108,8 @@ class Evaluator:
                 return text
             case "{" if all(cell.token.kind == "text" for row in parts for cell in row.parts):
                 return tuple(cell.token.text for row in parts for cell in row.parts)
+            case "'" if parts[0].token.kind == "{":
+                return self.value(parts[0])
             case "[":
                 return self._table(parts, end)
             case "name":
