@@ -85,19 +85,20 @@ def by_clarabel(theirs: dict[str, Any]) -> float:
     rows, low, high = sparse.csr_array(theirs["A"]), theirs["low"].ravel(), theirs["high"].ravel()
     equal = low == high
     above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+    money = np.abs(theirs["c"]).max() or 1.0  # Clarabel stalls on costs of 1e4 a unit
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     found = clarabel.DefaultSolver(
-        sparse.triu(theirs["Q"], format="csc"),
-        theirs["c"].ravel(),
+        sparse.triu(theirs["Q"] / money, format="csc"),
+        theirs["c"].ravel() / money,
         sparse.vstack([rows[equal], rows[above], -rows[below]], format="csc"),
         np.concatenate([high[equal], high[above], -low[below]]),
         [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(above.sum() + below.sum())],
         settings,
     ).solve()
-    return {"Solved": found.obj_val + theirs["constant"].item(), "PrimalInfeasible": np.inf}.get(
-        str(found.status), np.nan
-    )
+    if str(found.status) in ("Solved", "AlmostSolved"):  # a poor cost can only fail the comparison
+        return money * found.obj_val + theirs["constant"].item()
+    return np.inf if str(found.status) == "PrimalInfeasible" else np.nan
 
 
 def compare(path: Path, dc_lines: bool) -> tuple[str, float, float]:

@@ -14,6 +14,7 @@ from dffp_mpi.models.opf.units import Units
 
 _WANTED, _TRUSTED = 1e-10, 1e-7
 _MOST_PROGRAMS = 60
+_UNDECIDED = 4  # of linprog
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -45,7 +46,10 @@ def solve_grid(grid: Grid, units: Units) -> Reference:
         for point in points:
             new = sparse.diags_array(2 * quadratic * point) @ pick[curved] - pick[linear.size - curved.size :]
             tangents, heights = sparse.vstack([tangents, new]), np.append(heights, quadratic * point**2)
-        found = linprog(linear, tangents, heights, laws, given, np.column_stack([low, high]), options=_OPTIONS)
+        program = linear, tangents, heights, laws, given, np.column_stack([low, high])
+        found = linprog(*program, options=_OPTIONS)
+        if found.status == _UNDECIDED:  # as the simplex method is on some large grids that have no dispatch
+            found = linprog(*program, method="highs-ipm", options=_OPTIONS)
         if found.status:
             raise ArithmeticError(f"HiGHS found no dispatch. {found.message}")
         outputs, points = power * found.x[:count], [found.x[curved]]
