@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from dffp_mpi import moved as _moved
 from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.launch import ending as _ending
 from dffp_mpi.lazy import protect_names as _protect_names
-from dffp_mpi.transport import ending as _ending
 from dffp_mpi.version import VERSION as __version__
 
 if TYPE_CHECKING:

@@ -12,6 +12,10 @@ class WrongType(InputError, TypeError):
     """An argument has a type that it cannot have."""
 
 
+class Misfit(InputError):
+    """The method needs more than the problem offers."""
+
+
 class AgentError(RuntimeError):
     """An agent or a link failed during a run."""
 
@@ -22,6 +26,15 @@ class AgentFault(Exception):
     def __init__(self, row: int, what: str) -> None:
         super().__init__(what)
         self.row = row
+
+
+# What ranks raise together, each kind before its base, with the exit code of a command.
+ERROR_CODES = {Misfit: 2, InputError: 2, AgentError: 1, KeyboardInterrupt: 130}
+
+
+def kind_of(error: BaseException) -> type[BaseException]:
+    """The class by which another process is told of the error."""
+    return next(kind for kind in ERROR_CODES if isinstance(error, kind))
 
 
 def describe(error: BaseException) -> str:

@@ -1,7 +1,6 @@
 """`dffp compare`."""
 
 import argparse
-import os
 import re
 import shlex
 from contextlib import ExitStack
@@ -14,19 +13,16 @@ from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
-from dffp_mpi.run.job import AGENTS, ROUNDS, TOL
+from dffp_mpi.run.job import AGENTS, ROUNDS, TOL, check_processes
 from dffp_mpi.transport.environment import say, usable_cores
 from dffp_mpi.transport.installation import find_installation
 from dffp_mpi.transport.launchers import under_launcher
-from dffp_mpi.transport.leftovers import OWN_RANKS
 
 if TYPE_CHECKING:
     from dffp_mpi.compare.printed import Printed
     from dffp_mpi.compare.rows import Row
     from dffp_mpi.compare.study import Study
     from dffp_mpi.transport.world import World
-
-_MOST_PROCESSES_A_CORE = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,17 +87,16 @@ def _compare(arguments: argparse.Namespace, world: "World") -> int:
 
 def _choose_processes(arguments: argparse.Namespace, world: "World") -> tuple[int, int]:
     """The ranks of a cell, and the cells at a time."""
-    ranks, jobs, most = arguments.ranks, arguments.jobs, _MOST_PROCESSES_A_CORE * usable_cores()
+    ranks, jobs = arguments.ranks, arguments.jobs
     if under_launcher():
         if ranks not in (None, world.size) or jobs not in (None, 1):
             raise InputError("Under mpiexec all ranks run one cell at a time together. Drop --ranks and --jobs.")
         return world.size, 1
     for flag, value in {"--ranks": ranks, "--jobs": jobs}.items():
-        if value is not None and not 1 <= value <= most:
-            raise InputError(f"{flag} is {value}. Give a number from 1 to {most}.")
+        if value is not None:
+            check_processes(flag, value)
     if (ranks := ranks or 1) > 1:
         find_installation()
-        os.environ[OWN_RANKS] = "1"
     return ranks, jobs or max(1, usable_cores() // ranks)
 
 

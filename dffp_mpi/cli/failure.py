@@ -1,6 +1,6 @@
 """How a command ends when it fails or is interrupted."""
 
-from dffp_mpi.errors import InputError
+from dffp_mpi.errors import ERROR_CODES, kind_of
 from dffp_mpi.transport.environment import say
 
 
@@ -9,4 +9,4 @@ def report_error(error: BaseException, speaks: bool) -> int:
     interrupted = isinstance(error, KeyboardInterrupt)
     if speaks:
         say(str(error) or "interrupted" if interrupted else f"error: {error}")
-    return 130 if interrupted else 2 if isinstance(error, InputError) else 1
+    return ERROR_CODES[kind_of(error)]

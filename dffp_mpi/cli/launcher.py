@@ -5,15 +5,15 @@ import os
 import signal
 import sys
 
-from dffp_mpi.cli.hostfile import fill_slots, read_hostfile
 from dffp_mpi.cli.problem_flags import FALLBACK_AGENTS
 from dffp_mpi.errors import InputError
-from dffp_mpi.run.job import Job
+from dffp_mpi.launch.hostfile import fill_slots, read_hostfile
+from dffp_mpi.launch.signals import stop_signals
+from dffp_mpi.run.job import Job, check_processes
 from dffp_mpi.run.problem_file import problem_path, read_problem
-from dffp_mpi.run.processes import check_ranks
-from dffp_mpi.run.signals import stop_signals
 from dffp_mpi.transport.environment import THREAD_VARIABLES, say, usable_cores
 from dffp_mpi.transport.installation import find_installation
+from dffp_mpi.transport.supervision import variables_of_ranks
 
 # How the names begin of the variables that a rank on another host needs, and that ssh would not give it.
 EXPORTED = ("DFFP_", "PYTHON", "MPI4PY_", "NUMBA_", "UCX_", "FI_", "PATH", "LD_LIBRARY_PATH", *THREAD_VARIABLES)
@@ -32,17 +32,20 @@ def launch_if_needed(arguments: argparse.Namespace, job: Job) -> int | None:
 
 
 def _launch(ranks: int, hosts: dict[str, int] | None, words: list[str], job: Job) -> int:
-    from dffp_mpi.run.supervisor import supervise, variables_of_ranks
+    from dffp_mpi.launch.group import Group
+    from dffp_mpi.launch.pool import Pool
 
     environment = os.environ | variables_of_ranks() | {FALLBACK_AGENTS: str(job.fallback_agents)}
     exported = [name for name in environment if hosts and name.startswith(EXPORTED)]
     mpiexec = find_installation().command(ranks, hosts, exported)
     # -P keeps a user's numpy.py or random.py in this folder from standing in for the real one.
     command = [*mpiexec, sys.executable, "-P", "-m", "dffp_mpi", *words]
-    signals: list[int] = []
-    for number in stop_signals():
-        signal.signal(number, lambda number, frame: signals.append(number))
-    return supervise(command, environment, job, signals, hosts=hosts or ())
+    for number in stop_signals():  # a late one must not cut short the last message
+        signal.signal(number, lambda number, frame: None)
+    pool = Pool(orderly=True)
+    with pool.watching():
+        pool.add(Group(command, environment, job.stall_limit, hosts=hosts or ()))
+        return pool.wait().exit_code(job.spelled, job.out is not None)
 
 
 def _ranks_on_hosts(asked: int | None, job: Job, slots: int) -> int:
@@ -58,7 +61,7 @@ def _ranks_on_hosts(asked: int | None, job: Job, slots: int) -> int:
 def _ranks_here(asked: int | None, job: Job) -> int:
     """By default a rank a core, but no more than there are agents, and one where there is no MPI."""
     if asked is not None and asked > 1:
-        check_ranks(asked, job)
+        check_processes("--ranks", asked)
     ranks = _fit_to_agents(asked, usable_cores(), job)
     if ranks > 1 and asked is None:
         try:

@@ -14,8 +14,8 @@ from dffp_mpi.cli.failure import report_error
 from dffp_mpi.cli.streams import shield_streams, why_output_was_lost
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import nearest
-from dffp_mpi.run.signals import stop_signals
-from dffp_mpi.transport.ending import expect_failure
+from dffp_mpi.launch.ending import expect_failure
+from dffp_mpi.launch.signals import stop_signals
 from dffp_mpi.transport.environment import limit_threads, say
 from dffp_mpi.transport.launchers import (
     forget_launcher,

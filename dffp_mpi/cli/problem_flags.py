@@ -7,8 +7,7 @@ from pathlib import Path
 
 from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
-from dffp_mpi.run.job import AGENTS, Job
-from dffp_mpi.run.processes import agents_by_default
+from dffp_mpi.run.job import AGENTS, Job, agents_by_default
 
 FALLBACK_AGENTS = "DFFP_FALLBACK_AGENTS"  # set for ranks that `dffp` started, whose number is no choice of agents
 

@@ -1,7 +1,6 @@
 """A command's life as one of the ranks, or as the only process."""
 
 import argparse
-import os
 import socket
 import time
 from collections.abc import Callable
@@ -9,10 +8,10 @@ from typing import TYPE_CHECKING, NoReturn
 
 from dffp_mpi.cli.failure import report_error
 from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.launch.rank import joined_as_rank
 from dffp_mpi.run.job import STALL_LIMIT
-from dffp_mpi.run.rank_life import joined_as_rank
 from dffp_mpi.transport.launchers import find_launch, under_launcher
-from dffp_mpi.transport.supervision import SUPERVISED, tell_supervisor
+from dffp_mpi.transport.supervision import is_supervised, tell_supervisor
 
 if TYPE_CHECKING:
     from dffp_mpi.transport.world import World
@@ -40,7 +39,7 @@ def work_as_rank(
 def _refuse_flags_of_launch(arguments: argparse.Namespace, size: int) -> None:
     if arguments.ranks not in (None, size):
         raise InputError(f"--ranks is {arguments.ranks}, but the launcher started {size}. Drop --ranks.")
-    if arguments.hostfile and SUPERVISED not in os.environ:
+    if arguments.hostfile and not is_supervised():
         raise InputError("The launcher has already placed the ranks. Drop --hostfile, or let dffp start them.")
 
 

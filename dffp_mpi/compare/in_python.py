@@ -11,17 +11,17 @@ from dffp_mpi.compare.comparison import Comparison
 from dffp_mpi.compare.keys import CompareKeys
 from dffp_mpi.compare.progress import Progress
 from dffp_mpi.compare.rows import Row
+from dffp_mpi.compare.running import outcome_of, outcome_of_error
 from dffp_mpi.compare.study import seed_keys
 from dffp_mpi.compare.variants import Variant, choose_variants
-from dffp_mpi.compare.worker import outcome_of, outcome_of_error
 from dffp_mpi.errors import AgentError, InputError, WrongType
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.methods.base import Method
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.results.result import Result
 from dffp_mpi.run.job import Job
-from dffp_mpi.run.progress import display
 from dffp_mpi.run.solve import solve
+from dffp_mpi.transport.environment import display
 from dffp_mpi.transport.launchers import launched_rank
 
 _OF_ONE_RUN = {

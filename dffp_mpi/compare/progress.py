@@ -5,8 +5,8 @@ import time
 from dffp_mpi.compare.cell import Cell, Outcome
 from dffp_mpi.compare.formats import one_line
 from dffp_mpi.files.hints import counted
-from dffp_mpi.run.progress import display, duration, rewrite_line
-from dffp_mpi.transport.environment import say
+from dffp_mpi.run.progress import duration, rewrite_line
+from dffp_mpi.transport.environment import display, say
 
 
 class Progress:

@@ -5,11 +5,10 @@ from contextlib import ExitStack
 
 from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
 from dffp_mpi.compare.inputs import ReadWatch
-from dffp_mpi.compare.pool import run_apart
 from dffp_mpi.compare.progress import Progress
+from dffp_mpi.compare.running import run_apart, run_cell
 from dffp_mpi.compare.store import Store
 from dffp_mpi.compare.study import Study
-from dffp_mpi.compare.worker import run_cell
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing, nearest, quote
 from dffp_mpi.transport.world import World

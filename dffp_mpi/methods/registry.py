@@ -4,7 +4,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple, get_args
 
-from dffp_mpi.errors import InputError
+from dffp_mpi.errors import InputError, Misfit
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.problems.code import load_definition
 from dffp_mpi.methods.base import Method, Needs
@@ -81,13 +81,8 @@ def fit_method(method: type[Method] | None, offer: Offer) -> type[Method] | None
     fitted = method or resolve_name(_AUTO_ONE_WAY)
     if lack := _lack(fitted, offer):
         name = name_of(fitted) if method else "On one-way links auto runs push-pull. That"
-        raise InputError(f"{name} needs {lack}. {_cure(offer)}.")
+        raise Misfit(f"{name} needs {lack}. {_cure(offer)}.")
     return fitted
-
-
-def is_misfit(message: str) -> bool:
-    """Ranks pass an error on as its text, so that is what tells a refusal by `fit_method`."""
-    return any(f" needs each {subject} " in message for subject in ("link to", "operator G", "agent to"))
 
 
 def _lack(method: type[Method], offer: Offer) -> str:

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from dffp_mpi.errors import InputError
+from dffp_mpi.transport.environment import usable_cores
+from dffp_mpi.transport.launchers import find_launch
 
 ROUNDS = 100_000
 TOL = 1e-8
 AGENTS = 10
 STALL_LIMIT = 600.0
+_MOST_PROCESSES_A_CORE = 256
 
 
 @dataclass(kw_only=True)
@@ -70,6 +73,19 @@ class Job:
 
     def spelled(self, name: str) -> str:
         return as_flag(name) if self.command else name
+
+
+def check_processes(name: str, count: int) -> None:
+    """For processes that are to start on this host."""
+    most = _MOST_PROCESSES_A_CORE * usable_cores()
+    if not 1 <= count <= most:
+        raise InputError(f"{name} is {count}. Give a number from 1 to {most}.")
+
+
+def agents_by_default(ranks: int) -> int:
+    """One a rank, where the user chose the ranks."""
+    launch = find_launch()
+    return ranks if ranks > 1 or (launch and launch.size == 1) else AGENTS
 
 
 def as_flag(name: str) -> str:

@@ -1,24 +1,15 @@
 """The root's progress line: rewritten on a terminal or in a notebook, and a plain line now and then in a log."""
 
 import math
-import os
 import sys
 import time
 from contextlib import suppress
 
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.job import Job
-from dffp_mpi.transport.environment import say, stderr_is_terminal
+from dffp_mpi.transport.environment import display, say
 
-DISPLAY = "DFFP_DISPLAY"  # for ranks: what their supervisor shows their output on
 _LONGEST_LINE = 70
-
-
-def display() -> str:
-    """Where stderr is read: "notebook", "terminal" or "log"."""
-    if os.environ.get(DISPLAY) == "notebook" or type(sys.stderr).__module__.startswith("ipykernel."):
-        return "notebook"
-    return "terminal" if stderr_is_terminal() else "log"
 
 
 class Progress:

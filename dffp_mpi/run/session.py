@@ -15,6 +15,7 @@ from dffp_mpi.files.hints import counted
 from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.kernels.compiling import announcing
 from dffp_mpi.kernels.recurrence import Fields
+from dffp_mpi.launch.signals import stopping_on_signals
 from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.base import Reference
@@ -31,7 +32,6 @@ from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.setup import Setup, blaming, set_up
-from dffp_mpi.run.signals import stopping_on_signals
 from dffp_mpi.run.slowness import advice_on_speed
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.run.verdict.audit import against_reference

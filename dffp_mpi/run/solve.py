@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.launch.ending import expect_failure
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.results.result import EXIT_CODES, Result
 from dffp_mpi.run.argument_types import require_types
-from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
+from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job, agents_by_default
 from dffp_mpi.run.on_ranks import ranks_to_start, run_on_ranks
-from dffp_mpi.run.processes import agents_by_default
-from dffp_mpi.run.progress import display
 from dffp_mpi.run.session import run_job
-from dffp_mpi.transport.ending import expect_failure
+from dffp_mpi.transport.environment import display
 from dffp_mpi.transport.joining import join_world
 from dffp_mpi.transport.launchers import note_if_cut_off
 

@@ -1,5 +1,6 @@
 """The MPI library that mpi4py loads, and the `mpiexec` that belongs to it. MPI is not initialised here."""
 
+import json
 import os
 import re
 import shutil
@@ -7,7 +8,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -84,6 +85,14 @@ def find_installation() -> Installation:
         f"mpi4py loads {vendor}, but no mpiexec of that MPI was found. Put its bin folder on PATH, "
         "or run in one process with --ranks 1."
     )
+
+
+def print_installation() -> None:
+    """For a parent that must not load the library itself."""
+    try:
+        print(json.dumps(asdict(find_installation())))
+    except InputError as error:
+        sys.exit(str(error))
 
 
 def is_open_mpi_launcher(mpiexec: str) -> bool | None:

@@ -8,8 +8,6 @@ from typing import Any
 from dffp_mpi.errors import InputError
 from dffp_mpi.transport.installation import load_library, loaded_files
 from dffp_mpi.transport.launchers import find_launch, mpi_is_running, pmi_socket
-from dffp_mpi.transport.leftovers import unname_own_files
-from dffp_mpi.transport.supervision import tell_supervisor
 from dffp_mpi.transport.world import World
 
 
@@ -27,10 +25,6 @@ def join_world(comm: Any = None) -> Iterator[World]:
         from dffp_mpi.transport.mpi import MpiWorld
 
         world = MpiWorld(comm)
-    if launch:
-        unname_own_files()
-    if world.is_root:
-        tell_supervisor("joined")
     try:
         yield world
     finally:

@@ -13,7 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.errors import ERROR_CODES, AgentError, kind_of
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.cores import count_cores, own_cores
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, say
@@ -32,7 +32,6 @@ _QUICK_POLLS = 16  # most waits end within these, which spare the clock and the 
 _GRACE_IN_ROUNDS, _GRACE_IN_SETUP = 10.0, 60.0
 _SWAP_TAG = 1  # a round's messages have 0
 LONGEST_MESSAGE = 2**30  # bytes. Before MPI 4, counts and offsets have 31 bits
-_ERRORS = {InputError: 2, AgentError: 1, KeyboardInterrupt: 130}  # with the exit code of an abort
 
 _test_all, _start_all, _clock, _yield = MPI.Request.Testall, MPI.Prequest.Startall, time.monotonic, os.sched_yield
 
@@ -263,7 +262,7 @@ class MpiWorld(World):
         self._wait(self._unfinished, to_the_end=True)
         first = min((report.exchanges, rank) for rank, report in enumerate(reports) if report.failed)[1]
         own = self._failure if self.rank == first else None
-        told = own and (next(kind for kind in _ERRORS if isinstance(own, kind)), str(own))
+        told = own and (kind_of(own), str(own))
         kind, message = self._comm.bcast(told, first)
         self._unfinished, self._bad_news = [], None
         self._agreed = own or kind(message)
@@ -279,7 +278,7 @@ class MpiWorld(World):
                     self._attend(ask=False, finished=True)
                     if all(report.finished for report in self._sit_out_meeting()):
                         break
-        except tuple(_ERRORS) as error:
+        except tuple(ERROR_CODES) as error:
             if error is self._agreed:
                 raise
             self._name_host(error)
@@ -303,7 +302,7 @@ class MpiWorld(World):
     def _abort(self, error: BaseException) -> NoReturn:
         time.sleep(min(0.1 * self.rank, 2.0))  # so that one of several speaks first, and ends the rest
         say(f"error: {str(error) or 'interrupted'}")
-        code = next(code for kind, code in _ERRORS.items() if isinstance(error, kind))
+        code = ERROR_CODES[kind_of(error)]
         announce_abort(code)
         time.sleep(0.05)  # the launcher drops output that it has not yet passed on
         MPI.COMM_WORLD.Abort(code)

@@ -13,16 +13,25 @@ from contextlib import suppress
 from typing import Literal
 
 from dffp_mpi.transport import proc
+from dffp_mpi.transport.environment import DISPLAY, display
 from dffp_mpi.transport.launchers import under_launcher
 
-SUPERVISED = "DFFP_SUPERVISED"
+_SUPERVISED = "DFFP_SUPERVISED"
 MARK = b"\x1edffp:"
 EVENT = re.compile(MARK + rb"(joined|ended|aborted) (\d+)\n")
 _ABORT_TAKES = 5  # seconds at most
 
 
+def variables_of_ranks(hidden: bool = False) -> dict[str, str]:
+    return {_SUPERVISED: "1", DISPLAY: "log" if hidden else display()}
+
+
+def is_supervised() -> bool:
+    return bool(os.environ.get(_SUPERVISED)) and under_launcher()  # a rank's child has the variable too
+
+
 def tell_supervisor(event: Literal["joined", "ended", "aborted"], code: int = 0) -> None:
-    if os.environ.get(SUPERVISED) and under_launcher():  # a rank's child has the variable too
+    if is_supervised():
         with suppress(OSError):
             sys.stderr.flush()
             os.write(2, MARK + f"{event} {code}\n".encode())
@@ -32,7 +41,7 @@ def announce_abort(code: int) -> None:
     """`Abort` waits for the launcher, which may lie beyond a cut link. The alarm then ends this rank."""
     tell_supervisor("aborted", code)
     signal.alarm(_ABORT_TAKES)
-    if os.environ.get(SUPERVISED):
+    if is_supervised():
         _end_own_daemon()
 
 

@@ -8,7 +8,7 @@ import pytest
 from launching import DFFP, ROOT, dffp, launch, mpiexec, summary
 
 from dffp_mpi import InputError
-from dffp_mpi.cli.hostfile import fill_slots, read_hostfile
+from dffp_mpi.launch.hostfile import fill_slots, read_hostfile
 from dffp_mpi.transport.environment import THREAD_VARIABLES, usable_cores
 from dffp_mpi.transport.installation import Installation, find_installation, is_open_mpi_launcher
 

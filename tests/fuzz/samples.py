@@ -17,13 +17,13 @@ from pyarrow import parquet
 from scipy import sparse
 from scipy.io import savemat
 
-from dffp_mpi.cli.hostfile import read_hostfile
 from dffp_mpi.files.games.reading import read_payoff
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.graphs.reading import read_graph
 from dffp_mpi.files.problems.overrides import override_key, parse_override
 from dffp_mpi.files.tables.reading import read_table
 from dffp_mpi.files.tables.records import read_records
+from dffp_mpi.launch.hostfile import read_hostfile
 from dffp_mpi.models.opf.reading import read_grid
 from dffp_mpi.results.checkpoint_file import Damaged, read_checkpoint
 from dffp_mpi.results.summary_file import read_summary

@@ -1,4 +1,4 @@
-"""A job with the user's functions in it, packed for ranks that this process starts. No data file is unpickled."""
+"""A task with the user's functions in it, packed for ranks that this process starts. No data file is unpickled."""
 
 import copyreg
 import functools
@@ -8,7 +8,7 @@ import marshal
 import operator
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib import import_module
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -17,21 +17,20 @@ from typing import Any
 import cloudpickle
 
 from dffp_mpi.errors import InputError, describe, describe_failure
-from dffp_mpi.run.job import Job
 
 _LruCache = type(functools.cache(len))
 _CVXPY_IDS = "cvxpy.lin_ops.lin_utils"
 
 
-def pack(job: Job) -> bytes:
+def pack(task: Callable[..., Any]) -> bytes:
     # A notebook's cells are in no file, and a traceback needs their lines.
     cells = {name: entry for name, entry in list(linecache.cache.items()) if len(entry) == 4 and entry[1] is None}
     try:
-        packed, submodules = _dumps(job)
+        packed, submodules = _dumps(task)
         ids = sys.modules.get(_CVXPY_IDS) if b"cvxpy." in packed else None
         return pickle.dumps((sys.argv, cells, packed, submodules, ids and ids.get_id()))
     except Exception as error:
-        name, *inner = _path_to_culprit(job, set()) or ["The job"]
+        name, *inner = _path_to_culprit(task, set()) or ["The job"]
         because = f", because of {' → '.join(inner)}" if inner else ""
         raise InputError(
             f"{name} cannot be sent to the ranks{because}: {describe(error)}. "
@@ -39,17 +38,17 @@ def pack(job: Job) -> bytes:
         ) from error
 
 
-def unpack(parcel: bytes) -> Job:
-    sys.argv, cells, job, submodules, next_id = pickle.loads(parcel)
+def unpack(parcel: bytes) -> Callable[..., Any]:
+    sys.argv, cells, task, submodules, next_id = pickle.loads(parcel)
     linecache.cache.update(cells)
     try:
-        if next_id:  # CVXPY would give new variables the ids that those in the job have
+        if next_id:  # CVXPY would give new variables the ids that those in the task have
             counter = import_module(_CVXPY_IDS).ID_COUNTER
             counter.count = max(counter.count, next_id)
         for name in submodules:
             with suppress(ImportError):  # its name may only look like one that a function uses
                 import_module(name)
-        return pickle.loads(job)
+        return pickle.loads(task)
     except BaseException as error:
         raise InputError(
             f"The ranks could not load your functions: {describe_failure(error)}. They import your modules anew, "

@@ -1,0 +1,94 @@
+"""Run cells: on ranks that are there, or side by side in processes of their own."""
+
+import re
+import resource
+import signal
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import chdir, suppress
+from functools import partial
+from importlib import import_module
+
+import msgspec
+
+from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
+from dffp_mpi.compare.inputs import ReadWatch
+from dffp_mpi.errors import AgentError, InputError, Misfit
+from dffp_mpi.launch.parcel import pack
+from dffp_mpi.launch.pool import Pool
+from dffp_mpi.launch.workers import Workers
+from dffp_mpi.results.result import Result
+from dffp_mpi.results.summary_file import as_json
+from dffp_mpi.run.job import STALL_LIMIT
+from dffp_mpi.run.session import run_job
+from dffp_mpi.transport.world import World
+
+_SHARED_IMPORTS = ("networkx", "scipy.optimize", "scipy.sparse.linalg", "threadpoolctl")
+
+
+def run_cell(cell: Cell, world: World, watch: ReadWatch) -> Outcome:
+    """Collective. The root's outcome is the whole one."""
+    watch.active = True
+    try:
+        with chdir(cell.folder):
+            result = run_job(cell.make_job(), world)
+    except (InputError, AgentError) as error:
+        return outcome_of_error(error)
+    finally:
+        watch.active = False
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    inputs = {path: digest for theirs in world.gather(watch.digests) for path, digest in theirs.items()}
+    return msgspec.structs.replace(outcome_of(result), inputs=inputs)
+
+
+def outcome_of(result: Result) -> Outcome:
+    network = {key: value for key, value in result.summary["network"].items() if not isinstance(value, list)}
+    summary = result.summary | {"network": network}
+    if summary.get("links"):
+        summary["links"] = {"settings": summary["links"]["settings"]}
+    return Outcome(result.status, result.message, summary=summary, history=as_json(result.history))
+
+
+def outcome_of_error(error: InputError | AgentError) -> Outcome:
+    if isinstance(error, Misfit):
+        return Outcome(REFUSED, str(error))
+    return Outcome(FAILED, str(error), bad_input=isinstance(error, InputError))
+
+
+def run_apart(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], *, at_once: int) -> None:
+    """Each in new processes, so that one which crashes takes no other with it."""
+    if any(cell.ranks == 1 for cell in cells):
+        for module in _SHARED_IMPORTS:  # forked children find them loaded, which saves each about a second
+            import_module(module)
+    with suppress(ValueError, OSError):  # a cell takes three pipes
+        resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
+    waiting, pool = deque(cells), Pool(orderly=False)
+    running: dict[object, tuple[Cell, Workers]] = {}
+    with pool.watching():
+        while waiting or running:
+            while waiting and len(running) < at_once:
+                cell = waiting.popleft()
+                workers = pool.add(Workers(cell.ranks, STALL_LIMIT, hidden=True))
+                workers.tasks += pack(partial(_run_watched, cell)), None
+                running[workers] = cell, workers
+            cell, workers = running.pop(pool.wait())
+            finished(cell, (workers.answer and workers.answer.value) or Outcome(FAILED, _cause_of_death(workers)))
+    if pool.signals:
+        raise KeyboardInterrupt
+
+
+def _run_watched(cell: Cell, world: World, ask: object) -> Outcome:
+    return run_cell(cell, world, ReadWatch())
+
+
+def _cause_of_death(workers: Workers) -> str:
+    code = workers.code or workers.status
+    if workers.answer and workers.answer.error:
+        return str(workers.answer.error) or "Its process was interrupted."
+    if code is None:
+        return "Its ranks did not all start. 'dffp check' tests the install."
+    how = f"was ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"ended with exit code {code}"
+    said = re.findall(r"^error: (.*)", workers.said.decode(errors="replace"), re.MULTILINE)
+    hint = "If memory ran out, lower --jobs." if code == -signal.SIGKILL else "Try this cell alone with dffp run."
+    return f"Its process {how}. {said[-1] if said else hint}"

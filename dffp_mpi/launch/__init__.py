@@ -1,0 +1,1 @@
+"""Starting, watching and ending ranks. `pool.py` is the way in."""

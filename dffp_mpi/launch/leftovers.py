@@ -1,0 +1,62 @@
+"""Leave no process behind, and none of the files that MPI makes for a job.
+
+A file is a job's only if one of the job's processes holds it. Its name or its age would prove nothing.
+"""
+
+import ctypes
+import os
+import re
+import signal
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from dffp_mpi.transport import proc
+
+if TYPE_CHECKING:
+    import psutil
+
+_OF_MPICH = re.compile(r"/dev/shm/mpich_\w+|/tmp/hydra_hwloc_xmlfile_\w+")
+_OF_OPEN_MPI = re.compile(r"/dev/shm/(vader|sm)_segment\.[\w.-]+")
+_SET_PARENT_DEATH_SIGNAL = 1
+_DYING_TAKES = 3.0  # seconds at most
+
+
+def tie_to_parent() -> None:
+    """In a child: be killed when the parent ends, however it does."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
+def kill_job(processes: "Iterable[psutil.Process]") -> None:
+    """In this order, and remove MPI's files, which they then cannot."""
+    import psutil
+
+    running = [process for process in processes if process.is_running()]  # another may have an ended one's id
+    held = _held(process.pid for process in running) - _held([os.getpid()])  # what they inherited is not theirs
+    for process in running:
+        with suppress(psutil.Error):
+            process.kill()
+    _remove(path for path in held if _OF_MPICH.fullmatch(path) or _OF_OPEN_MPI.fullmatch(path))
+    deadline = time.monotonic() + _DYING_TAKES
+    for process in running:
+        with suppress(psutil.Error):
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                time.sleep(0.005)
+
+
+def unlink_own_files() -> None:
+    """In a rank, once all have met. MPICH has no more use for the names, and without them no kill leaves a file."""
+    _remove(filter(_OF_MPICH.fullmatch, _held([os.getpid(), os.getppid()])))
+
+
+def _remove(paths: Iterable[str]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            os.unlink(path)
+
+
+def _held(pids: Iterable[int]) -> set[str]:
+    return {path for pid in pids for path in (*proc.mapped_files(pid), *proc.open_files(pid))}

@@ -1,0 +1,114 @@
+"""The life of a process that exists only to work on runs. NumPy is imported late, after the threads are limited."""
+
+import io
+import math
+import os
+import shutil
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from dffp_mpi.errors import ERROR_CODES, AgentError, kind_of
+from dffp_mpi.launch.leftovers import tie_to_parent, unlink_own_files
+from dffp_mpi.launch.signals import stop_signals, stopping_on_signals
+from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, limit_threads
+from dffp_mpi.transport.launchers import under_launcher
+from dffp_mpi.transport.supervision import is_supervised, tell_supervisor
+
+if TYPE_CHECKING:
+    from dffp_mpi.transport.world import World
+
+# Named pipes. Between tasks the other ranks sleep on the last, where MPI would spin and take the wait for a stall.
+TO_CALLER, TO_ROOT, WAKE_UP = "to-caller", "to-root", "wake-up"
+_HEAD_START = 10  # seconds, for a supervisor, which can say more than an alarm
+
+
+class Answer(NamedTuple):
+    """What the root says after each task, and once before the first."""
+
+    value: Any = None
+    error: BaseException | None = None
+    traceback: str = ""
+
+
+@contextmanager
+def joined_as_rank(stall_limit: float) -> "Iterator[World]":
+    signalled: list[bool] = []
+    try:
+        with stopping_on_signals(lambda: signalled.append(True)):
+            from dffp_mpi.transport.joining import join_world
+
+            _set_alarm(stall_limit)
+            with join_world() as world, stopping_on_signals(world.ask_to_stop):
+                _set_alarm(None)
+                world.stop_wanted |= bool(signalled)
+                if is_supervised():
+                    unlink_own_files()
+                if world.is_root:
+                    tell_supervisor("joined")
+                yield world
+                _set_alarm(stall_limit)
+    finally:
+        if under_launcher():
+            for number in stop_signals():  # the work is done, and a late signal must not pass for a crash
+                signal.signal(number, signal.SIG_IGN)
+
+
+def _set_alarm(stall_limit: float | None) -> None:
+    """MPI's start and end wait for all ranks and let no Python run, so only an alarm can end that wait."""
+    if under_launcher():
+        seconds = 0 if stall_limit is None else max(stall_limit, LEAST_SETUP_LIMIT) + _HEAD_START
+        signal.alarm(math.ceil(min(seconds, 2**31 - 1)))
+
+
+def serve(folder: str, stall_limit: float) -> None:
+    """Run the tasks that come through the pipes in `folder`, until None comes."""
+    from multiprocessing.connection import Connection
+
+    tie_to_parent()
+    limit_threads()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # whole lines, so that those of several ranks do not mix
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True, write_through=False)
+    wake_up = os.open(os.path.join(folder, WAKE_UP), os.O_RDWR)
+    with joined_as_rank(stall_limit) as world:
+        if not world.is_root:
+            while os.read(wake_up, 1) and _run_task(None, None, world):
+                sys.stdout.flush()
+            return
+        to_caller = Connection(os.open(os.path.join(folder, TO_CALLER), os.O_WRONLY), readable=False)
+        from_caller = Connection(os.open(os.path.join(folder, TO_ROOT), os.O_RDONLY), writable=False)
+        shutil.rmtree(folder)  # now, so that no kill leaves it behind
+
+        def ask(*message: Any) -> Any:
+            sys.stdout.flush()
+            to_caller.send(message)
+            if isinstance(reply := from_caller.recv(), AgentError):
+                raise reply
+            return reply
+
+        answer: Answer | None = Answer()
+        while answer:
+            parcel = ask(answer)
+            os.write(wake_up, bytes(world.size - 1))
+            answer = _run_task(parcel, ask, world)
+        tell_supervisor("ended")
+
+
+def _run_task(parcel: bytes | None, ask: Callable[..., Any] | None, world: "World") -> Answer | None:
+    """Collective. Only the root has the parcel, and only its answer counts."""
+    from dffp_mpi.launch.parcel import unpack
+
+    try:
+        with world.agreement():
+            parcel = world.broadcast(parcel)
+            task = unpack(parcel) if parcel else None
+        return Answer(task(world, ask)) if task else None
+    except tuple(ERROR_CODES) as error:
+        # All ranks raise, but only the one that failed has the cause.
+        lines = traceback.format_exception(error.__cause__) if error.__cause__ else []
+        causes = (f"on rank {rank}\n{''.join(theirs)}" for rank, theirs in enumerate(world.gather(lines)) if theirs)
+        return Answer(None, kind_of(error)(*error.args), next(causes, "").rstrip())
