@@ -123,3 +123,26 @@ class Block(ABC):
         yield
         for name, array in self.state().items():
             array[...] = kept[name]
+
+
+class Support(ABC):
+    """The support functions of the agents' sets. They are all that `models/infeasibility.py` needs for a proof.
+
+    Agent i's set has the rows that it can bring about at any cost. In a variable's column such a row has the value of
+    that variable. In a price's column it has a member of (Gᵢ + Tᵢ)x, which is the slack that the agent leaves in the
+    coupled constraint. At a solution the variables agree, and the slacks add up to 0.
+
+    Attributes:
+        is_price: for the shared columns, as one flag for all, a vector, or a row an agent.
+        is_limit: in the same way, the prices that cannot be negative.
+    """
+
+    is_price: Any = False
+    is_limit: Any = False
+
+    @abstractmethod
+    def support(self, directions: Rows) -> Rows:
+        """For each agent, a proven upper bound on ⟨directionᵢ, s⟩ over all s in its set, or infinity.
+
+        The bound is given as a row of terms that add up to it, so that their sizes show its round-off.
+        """

@@ -1,59 +1,51 @@
-"""Prove that the batteries together cannot keep the load within the grid's limits.
+"""Whether the batteries together can keep the load within the grid's limits.
 
-The proof is a weight a period, positive for the capacity and negative for the floor of 0, such that the least
-weighted load that the batteries can bring about is above the most that the limits allow (Farkas). The iterates
-only suggest the weights, so a feasible plant is never called infeasible. Each battery finds its own least, and
-only the sum is shared.
+A separating vector has a weight for each period: positive for the capacity, and negative for the floor of 0.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.models.infeasibility import find_separation
+from dffp_mpi.models.site import Site
 from dffp_mpi.models.vpp import scheduling as column
 from dffp_mpi.models.vpp.plant import Grid
-from dffp_mpi.transport.world import World
+from dffp_mpi.operators.block import Support
+from dffp_mpi.operators.layout import Layout
+from dffp_mpi.transport.holders import Holders
 
-_ROUND_OFF = 1e-12
-_MOST_TRIALS = 48
 _MOST_NAMED = 48
 
 
-def why_infeasible(world: World, batteries: Stack, grid: Grid, surcharge: Vector, load: Vector) -> str | None:
-    """Collective. Where there is no solution, the surcharge grows without end, and an excess of load stays."""
+class Headroom(Support):
+    """A battery's slack in a period is its share of what the grid can supply beyond the demand, less its own draw."""
 
-    def shortfall(weights: Vector) -> float:
-        """A lower bound on the Euclidean distance of any load from the limits, or 0."""
-        allowed = weights * np.where(weights > 0, grid.capacity, 0.0)
-        if not weights @ load > allowed.sum():  # this load already refutes the proof
-            return 0.0
-        own = _least_terms(batteries, weights)
-        least, size = world.sum(np.array([own.sum(), np.abs(own).sum()]))
-        margin = least + weights @ grid.demand - allowed.sum()
-        size += np.abs(weights * grid.demand).sum() + allowed.sum()
-        return float(margin / np.linalg.norm(weights)) if margin > _ROUND_OFF * size else 0.0
+    is_price = True
 
-    excess = load - load.clip(0.0, grid.capacity)
-    surcharge = np.where(np.isfinite(grid.capacity), surcharge, surcharge.clip(None, 0.0))
-    proven, weights = max(((shortfall(guess), guess) for guess in (excess, surcharge)), key=lambda pair: pair[0])
-    if not proven:
-        return None
-    # Leave out the periods that add nothing to the proof: their limits bind, but can be met.
-    suspects = np.argsort(np.abs(weights))[-np.count_nonzero(weights) :]
-    for group in np.array_split(suspects, min(suspects.size, _MOST_TRIALS)):
-        fewer = weights.copy()
-        fewer[group] = 0.0
-        if (found := shortfall(fewer)) >= proven:
-            proven, weights = found, fewer
-    return _message(weights, proven * np.linalg.norm(weights) / np.abs(weights).sum())
+    def __init__(self, site: Site, batteries: Stack, grid: Grid) -> None:
+        self._batteries, self._grid = batteries, grid
+        self._holders = Holders(site.world, Layout.all_shared(grid.periods, len(batteries)), site.count)
+
+    def support(self, directions: Rows) -> Rows:
+        supply = directions * np.where(directions > 0, self._grid.capacity, 0.0)
+        of_grid = np.hstack([supply, -directions * self._grid.demand]) / self._holders.agents
+        return np.hstack([of_grid, -_least_draws(self._batteries, directions)])
+
+    def why_infeasible(self, surcharge: Vector, load: Vector) -> str | None:
+        """Collective. Where there is no solution, the surcharge grows without end, and an excess of load stays."""
+        capacity, rows = self._grid.capacity, (len(self._batteries), 1)
+        surcharge = np.where(np.isfinite(capacity), surcharge, surcharge.clip(None, 0.0))
+        slack = (load.clip(0.0, capacity) - load) / self._holders.agents
+        found = find_separation(self, self._holders, np.tile(surcharge, rows), np.tile(slack, rows))
+        return found and _message(found.weights, found.margin / np.abs(found.weights).sum())
 
 
-def _least_terms(batteries: Stack, weights: Vector) -> Rows:
-    """They add up to the least of weights·Nu, by battery. This is the dual bound, which holds for any `worth`."""
+def _least_draws(batteries: Stack, weights: Rows) -> Rows:
+    """Terms that add up to a battery's least weighted draw. They are a dual bound, which holds for any `worth`."""
     count, _, periods = batteries.shape
     worth, schedules = np.zeros((count, periods)), np.empty((count, 2 * periods))
-    tilt = np.tile(np.concatenate([weights, -weights]), (count, 1))
-    column.best_schedules(batteries, 0.0, np.zeros(count), 0.0, tilt, worth, schedules)
+    column.best_schedules(batteries, 0.0, np.zeros(count), 0.0, np.hstack([weights, -weights]), worth, schedules)
     data = batteries.transpose(1, 0, 2)
     charging = _gain(weights, worth * data[column.CHARGE_EFFICIENCY]) * data[column.CHARGE_MAX]
     discharging = _gain(worth / data[column.DISCHARGE_EFFICIENCY], weights) * data[column.DISCHARGE_MAX]

@@ -12,7 +12,7 @@ from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Seed
 from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery
-from dffp_mpi.models.vpp.infeasibility import why_infeasible
+from dffp_mpi.models.vpp.infeasibility import Headroom
 from dffp_mpi.models.vpp.lifted import PAPER_PARAMETERS, LiftedBlock
 from dffp_mpi.models.vpp.outputs import describe_plant
 from dffp_mpi.models.vpp.plant import Equilibrium, Grid, net_draws
@@ -128,7 +128,7 @@ class PowerPlant(Model):
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         _, surcharge, load = self.block.market(mean, total)
-        return why_infeasible(self.site.world, self.batteries, self.grid, surcharge, load)
+        return Headroom(self.site, self.batteries, self.grid).why_infeasible(surcharge, load)
 
     def columns(self, dim: int) -> list[str]:
         return [f"{way}{t}" for way in ("charge", "discharge") for t in range(self.grid.periods)]
