@@ -108,9 +108,8 @@ class Case:
 
 
 def _refusal(source: Source, name: str, doubt: NotUnderstood) -> InputError:
-    return source.error(
-        f"this code may change mpc.{name}, and is not understood: {doubt.why}. {doubt.cure}", doubt.line
-    )
+    what = f"mpc.{name}" if name in COLUMNS else "the case"
+    return source.error(f"this code may change {what}, and is not understood: {doubt.why}. {doubt.cure}", doubt.line)
 
 
 def read_case(path: Path, options: ReadOptions = DETECT) -> Case:

@@ -107,7 +107,7 @@ def _likeness_to_names(
         leaves_square,
         counts_from_0,
     ]
-    by_pandas = counts_from_0 and len(names) > 2 and not any(_is_whole(cell) for cell in below[0])
+    by_pandas = whole and counts_from_0 and len(names) > 2 and not any(_is_whole(cell) for cell in below[0])
     if (by_pandas and sum(signs) + len(words) >= 2) or (
         ordered and is_apart and len(names) > 2 and (years or (words and leaves_square))
     ):

@@ -45,6 +45,8 @@ UNDERSTOOD = {
     "clc; warning off; fprintf('%d\\n', 1); mpc.when = datestr(now); mpc.more = {1, 'a'; [2 3], @sin};": [10, 20],
     "if nargin > 0, error('no'); end, for k = 1:2, mpc.bus(k, 2) = k; end": [10, 20],
     "mpc.areas = [1 1]; mpc = rmfield(mpc, 'areas'); x = 1; clear x": [10, 20],
+    "csvwrite('bus.csv', mpc.bus); axis equal; max(mpc.bus(:, 3)), whos": [10, 20],
+    "mpc.bus = [1 3 30 round(0.4) 1; 2 1 40 round(0.6) 1];": [30, 40],
 }
 REFUSED = [
     "mpc.bus(1, 3) = rand;",
@@ -62,7 +64,11 @@ REFUSED = [
     "mpc(1).bus(1, 3) = 1;",
     "mpc = change(mpc);",
     "change_loads",
+    "change_loads()",
+    "run('change_loads.m')",
     "load other.mat",
+    "mpc.bus = [1 pair(1) 10; 2 pair(2) 20];",
+    "mpc.bus = [rows(1) 0 10];",
     "x = evalc('mpc.bus(1, 3) = 1');",
     "mpc.bus(1, 3)++",
     "x = (mpc.bus(1, 3) = 1);",
@@ -103,7 +109,11 @@ def test_other_code_is_refused_with_its_line(save, code):
         "bus = [1 3 10];",
         "function s = c()\nbus = [1 3 10];\ns = struct('bus', bus);\nend",
         "function [baseMVA, bus] = c\nbaseMVA = 1; bus = [1 3 10]; mpc.bus = 2;",
+        "function mpc = my-case\nmpc.bus = [1 3 10];",
+        "function mpc = c(scale)\narguments\n scale = 1\nend\nmpc.bus = [1 3 10];",
+        "```matlab\nfunction mpc = c\n// buses\n-----\nmpc.bus = [1 3 10];\n```",
+        "mpc.bus = [1 3 \N{EN DASH}5+15 INF -Infinity];",
     ],
 )
-def test_the_case_may_have_any_name(save, text):
+def test_the_case_may_have_any_name_and_spelling(save, text):
     assert read_case(save(text)).matrix("bus").column("PD").tolist() == [10]

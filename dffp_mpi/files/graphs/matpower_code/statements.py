@@ -21,12 +21,10 @@ from dffp_mpi.files.source import Source
 _ALLOWANCE, _ALLOWANCE_A_CHARACTER = 4_000_000, 8  # in numbers that are computed or copied
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "^=")
 _CHANGE_ANYTHING = {"eval", "evalc", "evalin", "assignin", "feval", "builtin", "++", "--"}
-_CHANGE_NOTHING = {
-    "addpath", "assert", "bar", "case_info", "clc", "clf", "close", "disp", "display", "fclose", "fflush", "figure",
-    "format", "fprintf", "global", "grid", "hold", "legend", "more", "mpver", "narginchk", "pause", "pkg", "plot",
-    "printf", "printpf", "puts", "rng", "rundcopf", "rundcpf", "runopf", "runpf", "save", "savecase", "size", "sprintf",
-    "sum", "tic", "title", "toc", "warning", "xlabel", "ylabel",
-}  # fmt: skip
+# Other functions cannot reach their caller's variables. A script can, but takes no arguments.
+_CHANGE_VARIABLES = {"load", "run", "source", "clear", "clearvars", "syms", "keyboard", "uiopen", "uiimport", "error"}
+_NO_SCRIPTS = {"beep", "clc", "clf", "close", "drawnow", "figure", "format", "grid", "hold", "legend", "mpver", "pause"}
+_NO_SCRIPTS |= {"tic", "toc", "who", "whos"}
 
 
 class _Block(Enum):
@@ -75,6 +73,8 @@ class _Program(Evaluator):
         elif first.kind in ("elseif", "else") and self.blocks:
             if state in (_Block.RUNS, _Block.WAITS):
                 self.blocks[-1] = self.blocks[-1][0], _Block.SKIPPED if state is _Block.RUNS else self._branch(tokens)
+        elif first.text == "arguments" and len(tokens) == 1:  # it declares the function's inputs
+            self.blocks.append((first, _Block.SKIPPED))
         elif first.kind in ("if", "for", "parfor", "while", "switch", "try", "function"):
             if state in (_Block.WAITS, _Block.SKIPPED) or first.kind == "function":
                 self.blocks.append((first, _Block.SKIPPED))
@@ -129,11 +129,12 @@ class _Program(Evaluator):
         elif name in ("clear", "clearvars") and certain and all(map(str.isidentifier, words)):
             for cleared in list(variables) if words in ([], ["all"]) else words:
                 variables.pop(cleared, None)
-        elif (name, words) == ("1", []):  # Octave's mark of a script
+        elif (name, words) == ("1", []) or (name == "error" and not certain):  # '1;' marks a script for Octave
             return
-        elif name not in _CHANGE_NOTHING and (name != "error" or certain):
-            what = f"{quote(name)} is never run" if kind == "name" else "it is no assignment"
-            raise NotUnderstood(what, line)
+        elif kind != "name":
+            raise NotUnderstood("it is no assignment", line)
+        elif name in _CHANGE_VARIABLES or not (words or name in _NO_SCRIPTS):
+            raise NotUnderstood(f"{quote(name)} is never run", line)
 
     def _assignment(self, left: list[Token], sign: Token, right: list[Token], certain: bool) -> None:
         targets, line = _targets(left, sign.line), sign.line

@@ -25,6 +25,8 @@ _TOKEN = re.compile(
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n\]%#])")
 _STARTS_CELL = re.compile(r"[\w'\"(\[{@]|\.[0-9]|[-+~!][^\s=]")
+_DECORATION = re.compile(r"\s*+(?:```|//|[-=*]{3,}\s*$)")  # as around text that was pasted
+_TYPESET_MINUS = re.compile(r"\N{MINUS SIGN}|(?<!\w)\N{EN DASH}(?=[0-9.])")
 _BLOCK_COMMENT_MARK = re.compile(r"[ \t]*+[%#]([{}])\s*+")
 
 
@@ -37,12 +39,12 @@ class Token(NamedTuple):
 
 
 def statements(source: Source, text: str) -> Iterator[list[Token]]:
-    text = _without_block_comments(text).replace("\N{MINUS SIGN}", "-")
+    text = _TYPESET_MINUS.sub("-", _without_block_comments(text))
     tokens: list[Token] = []
     opened: list[Token] = []
     position, line = 0, 1
     while position < len(text):
-        last = tokens[-1].kind if tokens else ""
+        opener, last = (tokens[0].kind, tokens[-1].kind) if tokens else ("", "")
         in_table = bool(opened) and opened[-1].kind != "("
         if in_table and last in ("[", ";") and (row := _PLAIN_ROW.match(text, position)):
             with suppress(ValueError):  # the quick way through a large table
@@ -62,10 +64,10 @@ def statements(source: Source, text: str) -> Iterator[list[Token]]:
             quoted := _TEXT.match(text, start)
         ):
             kind, word, position = "text", quoted[0][1:-1].replace(2 * kind, kind), quoted.end()
-        elif kind == "name" and word in KEYWORDS and not opened and last != ".":
+        elif kind == "name" and word in KEYWORDS and not opened and last != "." and opener != "function":
             kind = word
         ended = not opened and kind in ("\n", ";", ",", "")
-        after_header = after_value and tokens[0].kind in HEADERS and kind in ("name", "[") and not opened
+        after_header = after_value and opener in HEADERS and kind in ("name", "[") and not opened
         if tokens and (ended or after_header or kind in KEYWORDS or last in KEYWORDS - HEADERS - {"function"}):
             yield tokens
             tokens = []
@@ -92,7 +94,7 @@ def _without_block_comments(text: str) -> str:
     lines, depth = text.split("\n"), 0
     for place, line in enumerate(lines):
         mark = _BLOCK_COMMENT_MARK.fullmatch(line)
-        if depth or mark:
+        if depth or mark or _DECORATION.match(line):
             lines[place] = ""
         if mark:
             depth = max(0, depth + (1 if mark[1] == "{" else -1))

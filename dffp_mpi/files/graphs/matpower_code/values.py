@@ -13,8 +13,7 @@ from dffp_mpi.files.graphs.matpower_code.columns import COLUMNS, CONSTANTS
 from dffp_mpi.files.graphs.matpower_code.expressions import Node, NotUnderstood
 from dffp_mpi.files.hints import quote
 
-_NUMBERS = CONSTANTS | {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
-_NUMBERS |= {"true": True, "false": False, "eps": math.ulp(1.0)}
+_NUMBERS = CONSTANTS | {"pi": math.pi, "true": True, "false": False, "eps": math.ulp(1.0)}
 _UNARY: dict[str, Callable[..., Any]] = {
     "+": np.positive, "-": np.negative, "~": np.logical_not, "!": np.logical_not, "sqrt": np.sqrt, "abs": np.abs,
     "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos, "tan": np.tan, "asin": np.arcsin, "acos": np.arccos,
@@ -169,6 +168,8 @@ class Evaluator:
         match name, arguments:
             case _, [] if name in _NUMBERS:
                 return scalar(_NUMBERS[name])
+            case _, [] if name.lower() in ("inf", "infinity", "nan"):
+                return scalar(float(name))
             case _, [only] if name in _UNARY:
                 return Array(self._operate(name, [self.numbers(only, end)], line))
             case "zeros" | "ones", [_, _]:
@@ -224,7 +225,7 @@ class Evaluator:
         return function(*(operand.astype(np.float64) for operand in operands))
 
     def _table(self, rows: Sequence[Node], end: int | None) -> Array:
-        """A cell that is not understood is one number wide, if the table also has a row without such a cell."""
+        """An unknown cell is one number wide if a row without any shows that. Else the columns after it may move."""
         blocks: list[np.ndarray] = []
         table, has_known_row = Array(np.empty((0, 0))), False
         for row in rows:
@@ -253,6 +254,9 @@ class Evaluator:
             table.lines += [row.token.line] * len(blocks[-1])
             has_known_row |= known
         if table.unknown and not has_known_row:
-            raise next(iter(table.unknown.values()))
+            doubt = table.unknown[first := min(table.unknown)]
+            if not first:  # so even the number of rows is unknown
+                raise doubt
+            table.unknown = dict.fromkeys(range(first, blocks[0].shape[1]), doubt)
         table.numbers = np.vstack(blocks or [table.numbers])
         return table
