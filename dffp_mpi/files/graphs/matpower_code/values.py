@@ -254,9 +254,9 @@ class Evaluator:
             table.lines += [row.token.line] * len(blocks[-1])
             has_known_row |= known
         if table.unknown and not has_known_row:
-            doubt = table.unknown[first := min(table.unknown)]
+            first = min(table.unknown)
             if not first:  # so even the number of rows is unknown
-                raise doubt
-            table.unknown = dict.fromkeys(range(first, blocks[0].shape[1]), doubt)
+                raise table.unknown[first]
+            table.unknown = dict.fromkeys(range(first, blocks[0].shape[1]), table.unknown[first])
         table.numbers = np.vstack(blocks or [table.numbers])
         return table
