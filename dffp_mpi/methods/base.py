@@ -55,6 +55,8 @@ class Method(ABC):
     needs_one_resolvent: ClassVar[bool] = False
     caveat: ClassVar[str] = ""
     Parameters: ClassVar[type[Parameters]] = Parameters
+    # Where G tends to 0, the residual is relative to G's size at the start, up to this share of L‖x‖.
+    _initial_scale_share: ClassVar[float] = 1e-3
 
     def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
         self.agents, self.network, self.parameters = agents, network, parameters
@@ -98,6 +100,9 @@ class Method(ABC):
     @abstractmethod
     def receive(self, mixed: Rows) -> None:
         """Finish the round with `mixed` = (I − W)·message."""
+
+    def _update_rows(self) -> None:  # noqa: B027
+        """For a method that keeps its iterate elsewhere: set `x`, `argument` and `steps` before they are looked at."""
 
     def resolve(self) -> None:
         self.agents.resolve(self.argument, self.steps, self.x)

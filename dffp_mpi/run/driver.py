@@ -159,6 +159,7 @@ class Driver:
             receive(mixed)
             if world.exchanges >= world.last_exchange:
                 break
+        method._update_rows()
 
     def _sample(self, heard: bool = True) -> Sample:
         """`heard` by the callback."""

@@ -143,7 +143,8 @@ class Gauge:
         return np.array([np.square(rows[:, shared:]).sum() for rows in parts])
 
     def _set_origin(self, sample: Sample) -> None:
-        self.origin = {"size": sample.size, "force": sample.force, "imbalance": max(sample.user_imbalance, 1.0)}
+        force = sample.force and max(sample.force, sample.imbalance)
+        self.origin = {"size": sample.size, "force": force, "imbalance": max(sample.user_imbalance, 1.0)}
         self.origin["fbs"] = max(self._forward_backward(sample) or 0.0, 1.0)
 
     def residual(self, sample: Sample) -> float:
@@ -158,7 +159,8 @@ class Gauge:
         slope, now, at_first = density * sample.slope, density**0.5 * sample.force, density**0.5 * self.origin["force"]
         length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
         reach = slope * length
-        force = min(reach, max(now, min(1e-3 * reach, at_first or math.inf), 1e-6 * reach))
+        at_first = min(self._setup.method._initial_scale_share * reach, at_first or math.inf)
+        force = min(reach, max(now, at_first, 1e-6 * reach))
         # Round-off from the first rounds stays in the multipliers' sum, however small x becomes.
         force = max(force, 1e-7 * slope * self.origin["size"])
         if not math.isfinite(sample.disagreement + sample.imbalance + reach):

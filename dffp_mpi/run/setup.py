@@ -146,7 +146,8 @@ def set_up(job: Job, world: World) -> Setup:
     chosen = chosen or problem.model.auto(links) or choose_auto(offered, block, links)
     exchange = open_exchange(chosen, world, site.part, site.count, block, atlas, links)
     method = chosen(agents, exchange, points, parameters)
-    method.prepare()
+    with blaming(site, lambda: "in set-up, before round 0"):
+        method.prepare()
     if warm:
         warm.tune(method, exchange)
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:

@@ -7,11 +7,10 @@ import pytest
 from scipy.optimize import brentq, linprog, lsq_linear
 from sklearn.linear_model import Lasso
 
-from dffp_mpi import Agent
+from dffp_mpi import Agent, solve_central
 from dffp_mpi import operators as op
 from dffp_mpi.methods.centralized import CENTRALIZED
 from dffp_mpi.methods.centralized.inclusion import Inclusion
-from dffp_mpi.run.solve_central import solve_central
 
 RANDOM = np.random.default_rng(3)
 DATA, TARGET = RANDOM.normal(size=(40, 4)), RANDOM.normal(size=40)

@@ -1,15 +1,15 @@
 """How `solve_central` stops, what it reports and what it refuses."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator
 
-from dffp_mpi import Agent, AgentError, InputError
+from dffp_mpi import Agent, AgentError, InputError, solve_central
 from dffp_mpi import operators as op
-from dffp_mpi.methods.centralized.gap import restricted_gap
-from dffp_mpi.run.solve_central import solve_central
 
 MATRIX, OFFSET = np.array([[2.0, 1, 0], [-1, 1, 2], [0, -2, 0]]), np.array([1.0, -2, 0.5])
 MONOTONE = Agent(3, op.affine_map(MATRIX, OFFSET), 3)
@@ -69,6 +69,22 @@ def test_a_failing_function_is_an_agent_error():
         solve_central(Agent(1, lambda x: x - 2 if x[0] < 1 else x * np.nan, 1))
 
 
+def test_a_failing_second_resolvent_is_named():
+    def second(x, step):
+        return x if abs(x[0] - 1) > 0.1 else x * np.nan
+
+    with pytest.raises(AgentError, match=r"second_resolvent.*non-finite"):
+        solve_central(GRADIENT, "ffp3+", second_resolvent=second, start=[-5, 0])
+
+
+def test_a_round_evaluates_each_function_once():
+    calls = Counter()
+    agent = Agent(2, lambda x: calls.update("G") or x - 3, 1, lambda x, step: calls.update("T") or x.clip(0))
+    options = {"second_resolvent": lambda x, step: calls.update("C") or x.clip(max=1), "sample_every": 1000}
+    solve_central(agent, "ffp3", tol=0, rounds=1000, **options)
+    assert all(1000 <= calls[name] < 1200 for name in "GTC")  # set-up and the last checks take the rest
+
+
 def test_the_gap_of_a_game_is_its_duality_gap():
     payoff = np.array([[1.0, -1, 3], [-2, 4, 0]])
     matrix = sparse.block_array([[None, payoff.T], [-payoff, None]])
@@ -80,15 +96,16 @@ def test_the_gap_of_a_game_is_its_duality_gap():
 
 
 def test_the_gap_is_the_maximum_that_scipy_finds():
-    gap = restricted_gap(Agent(3, MONOTONE.operator, resolvent=op.box(-1, 1)))
+    agent = Agent(3, MONOTONE.operator, resolvent=op.box(-1, 1))
     for x in np.random.default_rng(0).uniform(-1, 1, (5, 3)):
         found = minimize(lambda u, x=x: (MATRIX @ u + OFFSET) @ (u - x), x, bounds=[(-1, 1)] * 3, tol=1e-12)
-        assert -found.fun - 1e-9 <= gap(x) <= -found.fun * 1.001
+        gap = solve_central(agent, start=x, rounds=0).metrics["restricted_gap"]
+        assert -found.fun - 1e-9 <= gap <= -found.fun * 1.001
 
 
 @pytest.mark.parametrize("operator", [np.tanh, LinearOperator((3, 3), matvec=MATRIX.dot)])
 def test_there_is_no_gap_without_a_matrix_and_its_transpose(operator):
-    assert restricted_gap(Agent(3, operator, resolvent=op.ball())) is None
+    assert solve_central(Agent(3, operator, resolvent=op.ball()), rounds=0).metrics["restricted_gap"] is None
 
 
 @pytest.mark.parametrize(
@@ -97,7 +114,7 @@ def test_there_is_no_gap_without_a_matrix_and_its_transpose(operator):
         (MONOTONE, "ffp2", {}, r"co-coercive.*Use ffp\."),
         (MONOTONE, "ffp3+", {"second_resolvent": op.ball()}, r"co-coercive.*Use ffp3\."),
         (GRADIENT, "ffp", {"second_resolvent": op.ball()}, r"one resolvent.*Use ffp3\+"),
-        (GRADIENT, "ffp3", {"second_resolvent": op.l1([1, 1, 1])}, "second_resolvent: .* 3 entries"),
+        (GRADIENT, "ffp3", {"second_resolvent": op.l1([1, 1, 1])}, "second_resolvent.* 3 entries"),
         (GRADIENT, "fpp", {}, "Did you mean 'ffp'"),
         (GRADIENT, "ffp", {"start": [1]}, "start has 1 numbers"),
         (GRADIENT, "ffp", {"tol": -1}, "tol is -1"),

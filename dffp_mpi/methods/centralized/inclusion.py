@@ -32,11 +32,3 @@ class Inclusion:
         """Solve x + step·ξ = point with ξ ∈ Tx."""
         x = self.resolvent(point, step)
         return Iterate(x, (point - x) / step)
-
-    def residual(self, iterate: Iterate, Gx: Vector, step: float) -> Vector:
-        """Gx + ξ, or with C the forward-backward residual of that and C. It is 0 only at a solution."""
-        x, xi = iterate
-        w = Gx + xi
-        if self.second_resolvent is unchanged:
-            return w
-        return (x - self.second_resolvent(x - step * w, step)) / step

@@ -52,7 +52,7 @@ def test_a_centralized_run_can_tell():
     assert solve_central(Agent(3, lambda x: ACROSS @ x - ALONG, 1.0)).status == "infeasible"
     first, second = SETS["balls"]
     result = solve_central(Agent(3, lambda x: x, 1.0, first), "ffp3", second_resolvent=second)
-    assert result.status == "infeasible" and "the agent and second_resolvent" in result.message
+    assert result.status == "infeasible" and "agent 0 and agent 1 ('second_resolvent')" in result.message
 
 
 SLOW = {
