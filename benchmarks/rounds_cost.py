@@ -20,7 +20,7 @@ limit_threads()
 from rounds_families import Family, game, generated, synthetic  # noqa: E402
 
 from dffp_mpi.run.job import Job  # noqa: E402
-from dffp_mpi.run.setup import Setup, set_up  # noqa: E402
+from dffp_mpi.run.setup import Setup, build_problem, make_method  # noqa: E402
 from dffp_mpi.transport.joining import join_world  # noqa: E402
 
 TURNS, ROUNDS = 11, 200
@@ -53,7 +53,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder, join_world(None) as world:
             keys = family.keys(0, family.agents, Path(folder))
             job = partial(Job, problem=family.kind, keys=keys, graph=family.graph, agents=family.agents)
-            auto, paper = (set_up(job(method=method), world) for method in ("auto", "ni-dffp"))
+            auto, paper = (make_method(build_problem(job(method=method), world)) for method in ("auto", "ni-dffp"))
             auto.method.start()
             paper.method.start()
             times = [(turn(auto), turn(paper)) for _ in range(TURNS)]

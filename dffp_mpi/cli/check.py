@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from dffp_mpi.cli.findings import show
 from dffp_mpi.cli.launcher import launch_if_needed
-from dffp_mpi.cli.problem_flags import add_problem_flags, fallback_agents, job_from
+from dffp_mpi.cli.problem_flags import add_problem_flags, default_to_an_agent_a_rank, job_from
 from dffp_mpi.cli.ranks import work_as_rank
 from dffp_mpi.errors import InputError
 from dffp_mpi.run.job import Job
@@ -61,8 +61,7 @@ def _check_install(needs_mpi: bool) -> None:
 def _check_together(job: Job, world: "World") -> int:
     from dffp_mpi.cli.findings_on_ranks import check_hosts, check_input
 
-    if under_launcher():
-        job.fallback_agents = fallback_agents(world.size)
+    default_to_an_agent_a_rank(job, world.size)
     with world.agreement():
         check_hosts(job, world)
         if job.problem is not None:

@@ -7,13 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from dffp_mpi.cli.findings import as_ranges, counted, show
-from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.run.consistency import require_same
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
-from dffp_mpi.run.setup import Setup, blaming, set_up
+from dffp_mpi.run.setup import Setup, blaming, build_problem, make_method
 from dffp_mpi.transport.cores import Cores, count_cores, own_cores
 from dffp_mpi.transport.environment import THREAD_VARIABLES
 from dffp_mpi.transport.world import World
@@ -62,14 +61,13 @@ def _judge_host(host: str, ranks: list[_Rank]) -> None:
 
 def check_input(job: Job, world: World) -> None:
     """Set up as a run does, and call each agent at the starting point."""
-    with np.errstate(over="ignore", invalid="ignore"), recording() as readings:
-        setup = set_up(job, world)
+    with np.errstate(over="ignore", invalid="ignore"):
+        setup = make_method(build_problem(job, world))
         with blaming(setup.site, lambda: "at the starting point"):
             Driver(setup, None, None).begin()
-    read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     world.barrier()
     if world.is_root:
-        for line in read:
+        for line in setup.read:
             show("read", line)
         _describe(setup)
 

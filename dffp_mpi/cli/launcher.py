@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 
-from dffp_mpi.cli.problem_flags import FALLBACK_AGENTS
 from dffp_mpi.errors import InputError
 from dffp_mpi.launch.hostfile import fill_slots, read_hostfile
 from dffp_mpi.launch.signals import stop_signals
@@ -35,14 +34,14 @@ def _launch(ranks: int, hosts: dict[str, int] | None, words: list[str], job: Job
     from dffp_mpi.launch.group import Group
     from dffp_mpi.launch.pool import Pool
 
-    environment = os.environ | variables_of_ranks() | {FALLBACK_AGENTS: str(job.fallback_agents)}
+    environment = os.environ | variables_of_ranks()
     exported = [name for name in environment if hosts and name.startswith(EXPORTED)]
     mpiexec = find_installation().command(ranks, hosts, exported)
     # -P keeps a user's numpy.py or random.py in this folder from standing in for the real one.
     command = [*mpiexec, sys.executable, "-P", "-m", "dffp_mpi", *words]
     for number in stop_signals():  # a late one must not cut short the last message
         signal.signal(number, lambda number, frame: None)
-    pool = Pool(orderly=True)
+    pool = Pool(graceful=True)
     with pool.watching():
         pool.add(Group(command, environment, job.stall_limit, hosts=hosts or ()))
         return pool.wait().exit_code(job.spelled, job.out is not None)

@@ -1,15 +1,14 @@
 """The flags that say what to solve, which `run` and `check` share."""
 
 import argparse
-import os
 import shlex
 from pathlib import Path
 
 from dffp_mpi.files.problems.overrides import parse_override
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.run.job import AGENTS, Job, agents_by_default
-
-FALLBACK_AGENTS = "DFFP_FALLBACK_AGENTS"  # set for ranks that `dffp` started, whose number is no choice of agents
+from dffp_mpi.transport.launchers import under_launcher
+from dffp_mpi.transport.supervision import is_supervised
 
 
 def whole_number(text: str) -> int:
@@ -70,6 +69,7 @@ def job_from(arguments: argparse.Namespace) -> Job:
     )
 
 
-def fallback_agents(ranks: int) -> int:
-    """Under a launcher."""
-    return int(os.environ.get(FALLBACK_AGENTS) or agents_by_default(ranks))
+def default_to_an_agent_a_rank(job: Job, ranks: int) -> None:
+    """Only if the user started the ranks. The number that `dffp` starts says nothing about the agents."""
+    if under_launcher() and not is_supervised():
+        job.fallback_agents = agents_by_default(ranks)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dffp_mpi.cli.launcher import launch_if_needed
-from dffp_mpi.cli.problem_flags import add_problem_flags, fallback_agents, job_from, whole_number
+from dffp_mpi.cli.problem_flags import add_problem_flags, default_to_an_agent_a_rank, job_from, whole_number
 from dffp_mpi.cli.ranks import work_as_rank
 from dffp_mpi.results.layout import SUMMARY
 from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
@@ -87,11 +87,10 @@ def _new_folder(job: Job) -> Path:
 
 def _run_together(job: Job, world: "World") -> int:
     from dffp_mpi.results.result import EXIT_CODES
-    from dffp_mpi.run.session import run_job
+    from dffp_mpi.run.session import Session
 
-    if under_launcher():
-        job.fallback_agents = fallback_agents(world.size)
-    result = run_job(job, world)
+    default_to_an_agent_a_rank(job, world.size)
+    result = Session(job, world).solve()
     if world.is_root:
         _conclude(result, job)
     return EXIT_CODES[result.status]

@@ -13,14 +13,15 @@ import msgspec
 
 from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
 from dffp_mpi.compare.inputs import ReadWatch
-from dffp_mpi.errors import AgentError, InputError, Misfit
-from dffp_mpi.launch.parcel import pack
+from dffp_mpi.errors import ERROR_CODES, AgentError, InputError, Misfit
+from dffp_mpi.launch.pickling import pack
 from dffp_mpi.launch.pool import Pool
+from dffp_mpi.launch.rank import Worker
 from dffp_mpi.launch.workers import Workers
 from dffp_mpi.results.result import Result
 from dffp_mpi.results.summary_file import as_json
 from dffp_mpi.run.job import STALL_LIMIT
-from dffp_mpi.run.session import run_job
+from dffp_mpi.run.session import Session
 from dffp_mpi.transport.world import World
 
 _SHARED_IMPORTS = ("networkx", "scipy.optimize", "scipy.sparse.linalg", "threadpoolctl")
@@ -31,7 +32,7 @@ def run_cell(cell: Cell, world: World, watch: ReadWatch) -> Outcome:
     watch.active = True
     try:
         with chdir(cell.folder):
-            result = run_job(cell.make_job(), world)
+            result = Session(cell.make_job(), world).solve()
     except (InputError, AgentError) as error:
         return outcome_of_error(error)
     finally:
@@ -63,32 +64,37 @@ def run_apart(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], 
             import_module(module)
     with suppress(ValueError, OSError):  # a cell takes three pipes
         resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
-    waiting, pool = deque(cells), Pool(orderly=False)
+    waiting, pool = deque(cells), Pool(graceful=False)
     running: dict[object, tuple[Cell, Workers]] = {}
     with pool.watching():
         while waiting or running:
             while waiting and len(running) < at_once:
                 cell = waiting.popleft()
-                workers = pool.add(Workers(cell.ranks, STALL_LIMIT, hidden=True))
+                workers = pool.add(Workers(cell.ranks, STALL_LIMIT, silent=True))
                 workers.tasks += pack(partial(_run_watched, cell)), None
                 running[workers] = cell, workers
             cell, workers = running.pop(pool.wait())
-            finished(cell, (workers.answer and workers.answer.value) or Outcome(FAILED, _cause_of_death(workers)))
+            finished(cell, _outcome_from(workers))
     if pool.signals:
         raise KeyboardInterrupt
 
 
-def _run_watched(cell: Cell, world: World, ask: object) -> Outcome:
-    return run_cell(cell, world, ReadWatch())
+def _run_watched(cell: Cell, worker: Worker) -> Outcome:
+    return run_cell(cell, worker.world, ReadWatch())
+
+
+def _outcome_from(workers: Workers) -> Outcome:
+    try:
+        return workers.take_answer() or Outcome(FAILED, _cause_of_death(workers))
+    except tuple(ERROR_CODES) as error:
+        return Outcome(FAILED, str(error) or "Its process was interrupted.")
 
 
 def _cause_of_death(workers: Workers) -> str:
     code = workers.code or workers.status
-    if workers.answer and workers.answer.error:
-        return str(workers.answer.error) or "Its process was interrupted."
     if code is None:
         return "Its ranks did not all start. 'dffp check' tests the install."
     how = f"was ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"ended with exit code {code}"
-    said = re.findall(r"^error: (.*)", workers.said.decode(errors="replace"), re.MULTILINE)
+    said = re.findall(r"^error: (.*)", workers.stderr_tail.decode(errors="replace"), re.MULTILINE)
     hint = "If memory ran out, lower --jobs." if code == -signal.SIGKILL else "Try this cell alone with dffp run."
     return f"Its process {how}. {said[-1] if said else hint}"

@@ -17,7 +17,7 @@ from typing import Any, NoReturn, TextIO
 import psutil
 
 from dffp_mpi.errors import AgentError, describe
-from dffp_mpi.launch.leftovers import kill_job, tie_to_parent
+from dffp_mpi.launch.cleanup import kill_job, tie_to_parent
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT
 from dffp_mpi.transport.supervision import EVENT, MARK
 
@@ -26,14 +26,14 @@ _TIME_TO_END = {b"ended": 30.0, b"aborted": 5.0}
 
 
 class Group:
-    """An mpiexec with its ranks, or a copy of this process that calls a function.
+    """An mpiexec with its ranks, or a fork of this process that calls a function.
 
     Attributes:
         readers: for each open pipe, what to call when it can be read. That raises `EOFError` at the pipe's end.
         joined: all ranks have started and met.
         code: the exit code that the ranks have announced.
-        status: that of the first process, if it ended by itself.
-        said: the end of the stderr, where the output is hidden.
+        status: the exit status of mpiexec or the fork, if it ended by itself.
+        stderr_tail: the end of stderr, if the group is `silent`. Otherwise all output is passed on.
     """
 
     def __init__(
@@ -42,26 +42,26 @@ class Group:
         variables: dict[str, str] | None,
         stall_limit: float,
         *,
-        hidden: bool = False,
+        silent: bool = False,
         hosts: Iterable[str] = (),
     ) -> None:
-        self._start_limit, self._hosts, self._hidden = max(stall_limit, LEAST_SETUP_LIMIT), hosts, hidden
+        self._start_limit, self._hosts, self._silent = max(stall_limit, LEAST_SETUP_LIMIT), hosts, silent
         self._deadline = time.monotonic() + self._start_limit
-        self.joined, self.said, self._held = False, b"", b""
+        self.joined, self.stderr_tail, self._unfinished_event = False, b"", b""
         self.code: int | None = None
         self.status: int | None = None
         self.readers: dict[int, Callable[[], None]] = {}
         self.cleanup = ExitStack()
         self._write_stderr = _writer(sys.stderr)
-        # Always through pipes of ours: a reader that went away would end mpiexec.
-        stdout = os.open(os.devnull, os.O_WRONLY) if hidden else self._pipe(_writer(sys.stdout))
+        # Output always goes through our own pipes, since mpiexec would die if the user's reader went away.
+        stdout = os.open(os.devnull, os.O_WRONLY) if silent else self._pipe(_writer(sys.stdout))
         stderr = self._pipe(self._relay_stderr)
         try:
-            self._first = _start(program, variables, stdout, stderr)
+            self._child = _start(program, variables, stdout, stderr)
         finally:
             os.close(stdout)
             os.close(stderr)
-        self._processes = [psutil.Process(self._first.pid)]
+        self._processes = [self._child]
 
     def _pipe(self, relay: Callable[[bytes], None]) -> int:
         ours, theirs = os.pipe()
@@ -75,50 +75,55 @@ class Group:
         self.readers[ours] = read
         return theirs
 
-    def is_over(self) -> bool:
-        """It has ended and all its output is read, or it has had its time."""
-        self.status = self._first.poll()
+    def has_ended(self) -> bool:
+        """Whether it has exited and all its output is read, or its time is up."""
+        self.status = self._poll()
         return time.monotonic() > self._deadline or (self.status is not None and not wait(list(self.readers), 0))
 
-    def is_done(self) -> bool:
-        """It is up, and waits for more work."""
+    def is_idle(self) -> bool:
+        """Whether it is up, and waits for more work."""
         return False
 
     def ask_to_stop(self) -> None:
-        if self._first.poll() is None:
-            os.kill(self._first.pid, signal.SIGUSR1)  # the one that every mpiexec forwards, and does not act on
+        if self._poll() is None:
+            os.kill(self._child.pid, signal.SIGUSR1)  # every mpiexec forwards this signal, and none acts on it
 
     def kill(self) -> None:
         self._find_processes()
         kill_job(self._processes)  # parents first, so that they do not report their children's deaths
-        self._first.wait()
+        self._child.wait()
         self.cleanup.close()
 
+    def _poll(self) -> int | None:
+        with suppress(psutil.TimeoutExpired):
+            return int(self._child.wait(0) or 0)
+        return None
+
     def _find_processes(self) -> None:
-        if self._first.poll() is None:
+        if self._poll() is None:
             with suppress(psutil.Error):
-                self._processes += self._processes[0].children(recursive=True)
+                self._processes += self._child.children(recursive=True)
 
     def _relay_stderr(self, new: bytes) -> None:
-        """But for the events in it."""
-        text = self._held + new
+        """Take the ranks' events out of it, and show the rest."""
+        text = self._unfinished_event + new
         while event := EVENT.search(text):
             self._show(text[: event.start()])
-            self.note(event[1], int(event[2]))
+            self.record_event(event[1], int(event[2]))
             text = text[event.end() :]
         cut = text.rfind(MARK[:1], -len(MARK) - 12)  # an event may come in two pieces
         cut = len(text) if cut < 0 or b"\n" in text[cut:] else cut
         self._show(text[:cut])
-        self._held = text[cut:]
+        self._unfinished_event = text[cut:]
 
     def _show(self, text: bytes) -> None:
-        if self._hidden:
-            self.said = (self.said + text)[-65536:]
-        elif not self.code:  # after the ranks' own message come only its echoes
+        if self._silent:
+            self.stderr_tail = (self.stderr_tail + text)[-65536:]
+        elif not self.code:  # once the ranks have reported an error, mpiexec would only repeat it
             with suppress(OSError):
-                self._write_stderr(text.replace(b"\0", b""))  # Open MPI 5 ends its reports with these
+                self._write_stderr(text.replace(b"\0", b""))  # Open MPI 5 ends its reports with NUL bytes
 
-    def note(self, event: bytes, code: int = 0) -> None:
+    def record_event(self, event: bytes, code: int = 0) -> None:
         if self.code is None and event != b"joined":
             self.code, self._deadline = code, time.monotonic() + _TIME_TO_END[event]
         elif self.code is None and not self.joined:
@@ -126,7 +131,7 @@ class Group:
             self._find_processes()  # now, because they cannot be found once mpiexec is gone
 
     def exit_code(self, spelled: Callable[[str], str], has_folder: bool) -> int:
-        """What the ranks announced. If they did not, an error says why, with settings' names as `spelled`."""
+        """The code that the ranks announced, or else an error. `spelled` writes a setting as the user types it."""
         if self.code is not None:
             return self.code
         go_on = f" Any checkpoint is whole: go on with {spelled('resume')}." * has_folder
@@ -148,32 +153,16 @@ class Group:
 
 def _start(
     program: list[str] | Callable[[], None], variables: dict[str, str] | None, stdout: int, stderr: int
-) -> "subprocess.Popen[bytes] | _Fork":
-    """In a session of its own, out of reach of the terminal's Ctrl-C, on which Open MPI kills the ranks."""
+) -> psutil.Process:
+    """In a session of its own, which the terminal's Ctrl-C does not reach. On that, Open MPI would kill the ranks."""
     if callable(program):
         sys.stdout.flush()
-        return _Fork(os.fork() or _become(program, stdout, stderr))
+        return psutil.Process(os.fork() or _run_in_fork(program, stdout, stderr))
     streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
-    return subprocess.Popen(program, env=variables, start_new_session=True, preexec_fn=tie_to_parent, **streams)
+    return psutil.Popen(program, env=variables, start_new_session=True, preexec_fn=tie_to_parent, **streams)
 
 
-class _Fork:
-    """What is needed of `Popen`."""
-
-    def __init__(self, pid: int) -> None:
-        self.pid = pid
-        self._status: int | None = None
-
-    def poll(self) -> int | None:
-        return self.wait(os.WNOHANG)
-
-    def wait(self, flags: int = 0) -> int | None:
-        if self._status is None and (ended := os.waitpid(self.pid, flags))[0]:
-            self._status = os.waitstatus_to_exitcode(ended[1])
-        return self._status
-
-
-def _become(program: Callable[[], None], stdout: int, stderr: int) -> NoReturn:
+def _run_in_fork(program: Callable[[], None], stdout: int, stderr: int) -> NoReturn:
     try:
         os.setsid()
         for stream, target in enumerate((os.open(os.devnull, os.O_RDONLY), stdout, stderr)):
@@ -197,7 +186,7 @@ def _where_to_look(hosts: Iterable[str]) -> str:
 
 
 def _writer(stream: TextIO) -> Callable[[bytes], None]:
-    """A notebook's streams take text alone, and a letter may come in two pieces."""
+    """A notebook's streams take only text, and a character's bytes may arrive in two reads."""
     decode = codecs.getincrementaldecoder("utf-8")("replace").decode
 
     def write(new: bytes) -> None:

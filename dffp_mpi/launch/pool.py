@@ -14,23 +14,23 @@ SomeGroup = TypeVar("SomeGroup", bound=Group)
 
 
 class Pool:
-    """Add groups and wait for them inside `watching`. One that is idle when that ends stays up, until `close`.
+    """Add groups and wait for them inside `watching`. A group that is idle when that block ends stays up.
 
     Args:
-        orderly: a signal asks the ranks to stop and write their results, and only a second Ctrl-C kills them.
+        graceful: a signal asks the ranks to stop and write their results, and only a second Ctrl-C kills them.
     """
 
-    def __init__(self, *, orderly: bool) -> None:
-        self._orderly = orderly
+    def __init__(self, *, graceful: bool) -> None:
+        self._graceful = graceful
         self.groups: list[Group] = []
         self.signals: list[int] = []
         self._asked_to_stop = self._is_relaying = False
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """A signal only leaves a note: raised between a group's start and its entry here, it would lose that group."""
+        """Signals are recorded and acted on later. An exception between a start and `add` would orphan the group."""
         self.signals, self._asked_to_stop = [], False
-        with handling_signals(self._note):
+        with handling_signals(self._record_signal):
             try:
                 yield
             except BaseException:
@@ -42,14 +42,14 @@ class Pool:
         return group
 
     def wait(self) -> Group:
-        """Until a group has done its tasks or has ended. Of one that has ended, no process is left on this host."""
+        """Return the first group that is idle or has ended. One that has ended leaves no process on this host."""
         while True:
             for group in self.groups:
-                if self._obey_signals(group) or group.is_over():
+                if self._obey_signals(group) or group.has_ended():
                     group.kill()
                     self.groups.remove(group)
                     return group
-                if group.is_done():
+                if group.is_idle():
                     return group
             self._relay()
 
@@ -57,16 +57,16 @@ class Pool:
         while self.groups:
             self.groups.pop().kill()
 
-    def _note(self, number: int) -> None:
+    def _record_signal(self, number: int) -> None:
         self.signals.append(number)
-        if self._is_relaying and self._is_urgent():  # a user's callback may never return
+        if self._is_relaying and self._is_urgent():  # relaying may be in a user's callback, which may never return
             raise KeyboardInterrupt
 
     def _is_urgent(self) -> bool:
-        return self.signals.count(signal.SIGINT) > 1 or bool(self.signals and not self._orderly)
+        return self.signals.count(signal.SIGINT) > 1 or bool(self.signals and not self._graceful)
 
     def _obey_signals(self, group: Group) -> bool:
-        """Returns whether to wait no longer for ranks that have announced their end."""
+        """Ask the ranks to stop, or raise. Returns True to kill a group that has already announced its exit code."""
         if self._is_urgent() or (self.signals and not group.joined):
             if group.code is None:
                 raise KeyboardInterrupt

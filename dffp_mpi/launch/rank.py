@@ -1,4 +1,4 @@
-"""The life of a process that exists only to work on runs. NumPy is imported late, after the threads are limited."""
+"""The life of a process that exists only to be a rank. NumPy is imported late, after the threads are limited."""
 
 import io
 import math
@@ -9,10 +9,11 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dffp_mpi.errors import ERROR_CODES, AgentError, kind_of
-from dffp_mpi.launch.leftovers import tie_to_parent, unlink_own_files
+from dffp_mpi.launch.cleanup import tie_to_parent, unlink_own_files
 from dffp_mpi.launch.signals import stop_signals, stopping_on_signals
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, limit_threads
 from dffp_mpi.transport.launchers import under_launcher
@@ -21,13 +22,27 @@ from dffp_mpi.transport.supervision import is_supervised, tell_supervisor
 if TYPE_CHECKING:
     from dffp_mpi.transport.world import World
 
-# Named pipes. Between tasks the other ranks sleep on the last, where MPI would spin and take the wait for a stall.
-TO_CALLER, TO_ROOT, WAKE_UP = "to-caller", "to-root", "wake-up"
-_HEAD_START = 10  # seconds, for a supervisor, which can say more than an alarm
+# Named pipes. Between tasks the other ranks sleep on the last. In an MPI call they would spin, and report a stall.
+TO_PARENT, TO_ROOT, WAKE_UP = "to-parent", "to-root", "wake-up"
+_HEAD_START = 10  # seconds by which the parent gives up before a rank's alarm rings, since it can explain why
+
+
+@dataclass
+class Worker:
+    """What a task is given on each rank.
+
+    Attributes:
+        call_parent: on the root, calls `Workers.on_call` in the process that started the ranks.
+        kept: whatever a task leaves for the next ones.
+    """
+
+    world: "World"
+    call_parent: Callable[..., Any] | None = None
+    kept: Any = None
 
 
 class Answer(NamedTuple):
-    """What the root says after each task, and once before the first."""
+    """What the root sends to the parent after a task."""
 
     value: Any = None
     error: BaseException | None = None
@@ -36,6 +51,7 @@ class Answer(NamedTuple):
 
 @contextmanager
 def joined_as_rank(stall_limit: float) -> "Iterator[World]":
+    """Join the other ranks. A signal that comes meanwhile stops the run once they have met."""
     signalled: list[bool] = []
     try:
         with stopping_on_signals(lambda: signalled.append(True)):
@@ -53,12 +69,12 @@ def joined_as_rank(stall_limit: float) -> "Iterator[World]":
                 _set_alarm(stall_limit)
     finally:
         if under_launcher():
-            for number in stop_signals():  # the work is done, and a late signal must not pass for a crash
+            for number in stop_signals():  # the work is done, so a late signal must not look like a crash
                 signal.signal(number, signal.SIG_IGN)
 
 
 def _set_alarm(stall_limit: float | None) -> None:
-    """MPI's start and end wait for all ranks and let no Python run, so only an alarm can end that wait."""
+    """MPI_Init and MPI_Finalize wait for all ranks and let no Python run, so only SIGALRM can end that wait."""
     if under_launcher():
         seconds = 0 if stall_limit is None else max(stall_limit, LEAST_SETUP_LIMIT) + _HEAD_START
         signal.alarm(math.ceil(min(seconds, 2**31 - 1)))
@@ -75,40 +91,43 @@ def serve(folder: str, stall_limit: float) -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True, write_through=False)
     wake_up = os.open(os.path.join(folder, WAKE_UP), os.O_RDWR)
     with joined_as_rank(stall_limit) as world:
+        worker = Worker(world)
         if not world.is_root:
-            while os.read(wake_up, 1) and _run_task(None, None, world):
+            while os.read(wake_up, 1) and _run_task(None, worker):
                 sys.stdout.flush()
             return
-        to_caller = Connection(os.open(os.path.join(folder, TO_CALLER), os.O_WRONLY), readable=False)
-        from_caller = Connection(os.open(os.path.join(folder, TO_ROOT), os.O_RDONLY), writable=False)
-        shutil.rmtree(folder)  # now, so that no kill leaves it behind
+        to_parent = Connection(os.open(os.path.join(folder, TO_PARENT), os.O_WRONLY), readable=False)
+        from_parent = Connection(os.open(os.path.join(folder, TO_ROOT), os.O_RDONLY), writable=False)
+        shutil.rmtree(folder)  # all ends are open, and now no kill can leave the folder behind
 
-        def ask(*message: Any) -> Any:
+        def send(message: Any) -> Any:
             sys.stdout.flush()
-            to_caller.send(message)
-            if isinstance(reply := from_caller.recv(), AgentError):
+            to_parent.send(message)
+            if isinstance(reply := from_parent.recv(), AgentError):
                 raise reply
             return reply
 
-        answer: Answer | None = Answer()
+        worker.call_parent = lambda *arguments: send(list(arguments))
+        answer: Answer | None = Answer()  # the first one only says that the ranks are ready
         while answer:
-            parcel = ask(answer)
+            task = send(answer)
             os.write(wake_up, bytes(world.size - 1))
-            answer = _run_task(parcel, ask, world)
+            answer = _run_task(task, worker)
         tell_supervisor("ended")
 
 
-def _run_task(parcel: bytes | None, ask: Callable[..., Any] | None, world: "World") -> Answer | None:
-    """Collective. Only the root has the parcel, and only its answer counts."""
-    from dffp_mpi.launch.parcel import unpack
+def _run_task(pickled: bytes | None, worker: Worker) -> Answer | None:
+    """Collective. Only the root is given the task, and only its answer counts. None if there is no task."""
+    from dffp_mpi.launch.pickling import unpack
 
+    world = worker.world
     try:
         with world.agreement():
-            parcel = world.broadcast(parcel)
-            task = unpack(parcel) if parcel else None
-        return Answer(task(world, ask)) if task else None
+            pickled = world.broadcast(pickled)
+            task = unpack(pickled) if pickled else None
+        return Answer(task(worker)) if task else None
     except tuple(ERROR_CODES) as error:
-        # All ranks raise, but only the one that failed has the cause.
+        # All ranks raise, but only the one that failed has the original exception.
         lines = traceback.format_exception(error.__cause__) if error.__cause__ else []
         causes = (f"on rank {rank}\n{''.join(theirs)}" for rank, theirs in enumerate(world.gather(lines)) if theirs)
         return Answer(None, kind_of(error)(*error.args), next(causes, "").rstrip())

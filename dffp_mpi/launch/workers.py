@@ -1,7 +1,6 @@
-"""Ranks on this host that run one task after another. `rank.py` is their side.
+"""Ranks on this host that stay up and run one task after another. `rank.py` is their side.
 
-A task is a function of `(world, ask)` that every rank calls. On the root, `ask(*arguments)` calls `on_ask` in this
-process. This process never loads MPI, so it can go on with or without ranks, or use mpi4py itself.
+This process never loads MPI, so it can go on with or without ranks, or use mpi4py itself.
 """
 
 import json
@@ -30,30 +29,29 @@ class RankTraceback(Exception):
 
 
 class Workers(Group):
-    """One rank is a copy of this process, which spares it the imports.
+    """A single rank is a fork of this process, which saves its imports.
 
     Attributes:
-        tasks: to be run, each as `pack` made it. None lets the ranks end.
-        answer: to the latest task that was begun, once it has come.
+        tasks: those yet to run. Each is a packed function of a `Worker`, which every rank calls. None ends the ranks.
+        on_call: what `Worker.call_parent` calls.
     """
 
-    def __init__(self, ranks: int, stall_limit: float, *, hidden: bool = False) -> None:
+    def __init__(self, ranks: int, stall_limit: float, *, silent: bool = False) -> None:
         self.tasks: deque[bytes | None] = deque()
-        self.on_ask: Callable[..., Any] = lambda *arguments: None
-        self.answer: rank.Answer | None = None
-        self._is_idle, self._has_begun = False, False
-        self._cause: BaseException | None = None
+        self.on_call: Callable[..., Any] = lambda *arguments: None
+        self._answer, self._is_idle = rank.Answer(), False
+        self._error_in_call: BaseException | None = None
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path if isinstance(path, str))
         variables = without_launcher() | {"PYTHONPATH": paths}
         mpiexec = _installation(tuple(variables.items())).command(ranks) if ranks > 1 else []
-        folder = tempfile.mkdtemp(prefix="dffp-")  # this user's alone
+        folder = tempfile.mkdtemp(prefix="dffp-")  # only this user can open it
         try:
             self._open_pipes(folder)
             code = f"from {rank.__name__} import serve; serve({folder!a}, float('{stall_limit}'))"
             program = [*mpiexec, sys.executable, "-P", "-c", code] if mpiexec else None
-            variables |= variables_of_ranks(hidden)
+            variables |= variables_of_ranks(silent)
             super().__init__(
-                program or partial(self._serve_in_fork, folder, stall_limit), variables, stall_limit, hidden=hidden
+                program or partial(self._serve_in_fork, folder, stall_limit), variables, stall_limit, silent=silent
             )
         except BaseException:
             shutil.rmtree(folder)
@@ -63,11 +61,11 @@ class Workers(Group):
         self.cleanup.enter_context(self._to_root)
 
     def _open_pipes(self, folder: str) -> None:
-        """Without waiting for the root to open its ends."""
-        for name in (rank.TO_CALLER, rank.TO_ROOT, rank.WAKE_UP):
+        """Opening a named pipe would wait for its other end, so this briefly holds the root's end itself."""
+        for name in (rank.TO_PARENT, rank.TO_ROOT, rank.WAKE_UP):
             os.mkfifo(os.path.join(folder, name))
         reading, stand_in = (
-            os.open(os.path.join(folder, name), os.O_RDONLY | os.O_NONBLOCK) for name in (rank.TO_CALLER, rank.TO_ROOT)
+            os.open(os.path.join(folder, name), os.O_RDONLY | os.O_NONBLOCK) for name in (rank.TO_PARENT, rank.TO_ROOT)
         )
         self._to_root = Connection(os.open(os.path.join(folder, rank.TO_ROOT), os.O_WRONLY), readable=False)
         os.close(stand_in)  # so that a write to a root that has died fails, and does not block
@@ -75,48 +73,47 @@ class Workers(Group):
         self._from_root = Connection(reading, writable=False)
 
     def _serve_in_fork(self, folder: str, stall_limit: float) -> None:
-        self._to_root.close()  # or it would never see that the caller has gone
+        self._to_root.close()  # or it would never see that the parent has gone
         rank.serve(folder, stall_limit)
 
-    def is_done(self) -> bool:
+    def is_idle(self) -> bool:
         """Hands out the next task, if the ranks are waiting for one."""
         if self._is_idle and self.tasks:
-            if task := self.tasks.popleft():
-                self.answer, self._cause, self._has_begun = None, None, True
             self._is_idle = False
-            self._send(task)
+            self._send(self.tasks.popleft())
         return self._is_idle
 
     def _receive(self) -> None:
         try:
             message = self._from_root.recv()
-        except OSError:  # it died within a message
+        except OSError:  # the root died in the middle of a message
             raise EOFError from None
-        if message and isinstance(message[0], rank.Answer):
-            self.note(b"joined")
-            self.answer, self._is_idle = message[0] if self._has_begun else None, True
+        if isinstance(message, rank.Answer):
+            self.record_event(b"joined")
+            self._answer, self._is_idle = message, True
             return
         try:
-            reply = self.on_ask(*message)
+            reply = self.on_call(*message)
         except BaseException as error:
-            reply, self._cause = AgentError(describe_failure(error)), error
+            reply, self._error_in_call = AgentError(describe_failure(error)), error
         self._send(reply)
 
     def _send(self, message: Any) -> None:
         with suppress(BrokenPipeError):
             self._to_root.send(message)
 
-    def result(self) -> Any:
-        """What the root's task returned, or None if the ranks ended before that. Its error is raised here."""
-        value, error, traceback = self.answer or rank.Answer()
+    def take_answer(self) -> Any:
+        """What the latest task returned on the root, or None if the ranks ended before that. Raises its error."""
+        (value, error, traceback), cause = self._answer, self._error_in_call
+        self._answer, self._error_in_call = rank.Answer(), None
         if error:
-            raise error from self._cause or (RankTraceback(traceback) if traceback else None)
+            raise error from cause or (RankTraceback(traceback) if traceback else None)
         return value
 
 
 @cache
 def _installation(variables: tuple[tuple[str, str], ...]) -> installation.Installation:
-    """Asked of a child: once loaded here, mpi4py would no longer start MPI for a user who imports it."""
+    """A child finds it. If mpi4py were loaded here, a user's own import of it would no longer start MPI."""
     command = [sys.executable, "-P", "-c", f"from {installation.__name__} import print_installation as main; main()"]
     child = subprocess.run(command, env=dict(variables), stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if child.returncode:

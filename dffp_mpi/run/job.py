@@ -27,6 +27,7 @@ class Job:
         objects: the arguments for `make_agent` that no problem file could hold. They are not recorded.
         own_reference: the solution, or a function that gives it, in place of the central solve.
         fallback_agents: the number of agents if nothing else gives one.
+        all_rows: the root's result has the rows of all agents, and not only those of its own.
         command: the command line that repeats the run, if it came from one.
     """
 
@@ -51,6 +52,7 @@ class Job:
     stall_limit: float = STALL_LIMIT
     progress: bool = False
     fallback_agents: int = AGENTS
+    all_rows: bool = False
     command: str | None = None
 
     def check(self) -> None:

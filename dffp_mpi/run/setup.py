@@ -1,9 +1,12 @@
-"""From a job to every rank's agents, exchange and method. Bad input is found here, before anything is written."""
+"""From a job to every rank's agents, once, and from those to the method of each solve.
 
-from collections.abc import Iterator
+Bad input is found here, before anything is written. Both steps are collective.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import asdict
@@ -13,6 +16,7 @@ from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import COLUMN_RULES, ResumedOptions
 from dffp_mpi.files.problems.schema import check_keys
+from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.links.conditions import Conditions, read_conditions
 from dffp_mpi.methods.auto.choice import choose_auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
@@ -25,6 +29,7 @@ from dffp_mpi.operators.metric import Metric
 from dffp_mpi.operators.tilt import Tilted, tilted
 from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
 from dffp_mpi.results.last_attempt import checkpoint_folder
+from dffp_mpi.results.warm_state import WarmState
 from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.distribution import place_agents, share_names, share_start
 from dffp_mpi.run.job import Job
@@ -38,13 +43,25 @@ from dffp_mpi.transport.world import World
 _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
 
 
+class _CheckpointTerms(NamedTuple):
+    """How the run that wrote a checkpoint was set up. Its state has a meaning only in a run that is set up alike."""
+
+    may_scale: bool = True
+    warm_started: bool = False
+    rectangular: bool = False
+    column_rules: int = COLUMN_RULES
+
+
 @dataclass
-class Setup:
-    """`atlas` and `notes` are on the root alone.
+class BuiltProblem:
+    """This rank's share of a problem, which lasts from one solve to the next.
 
     Attributes:
         block: the agents that the method runs on, in its variables u.
         plain_block: the same in the user's variables, x = `metric.to_user(u)`. `start` is in these too.
+        named_method: None for `auto`.
+        atlas, read: on the root alone. `read` says how the files were understood.
+        earlier: on the root, the run that the next solve is warm-started from.
     """
 
     job: Job
@@ -55,12 +72,26 @@ class Setup:
     plain_block: Block
     metric: Metric
     links: Conditions | None
+    start: Vector
+    named_method: type[Method] | None
+    parameters: Any
+    terms: _CheckpointTerms
+    atlas: Atlas | None
+    read: list[str]
+    earlier: WarmState | None
+
+    @property
+    def method_name(self) -> str:
+        return self.site.method
+
+
+@dataclass
+class Setup(BuiltProblem):
+    """A problem with the method of one solve. `notes` are on the root alone."""
+
     exchange: Exchange
     method: Method
-    method_name: str
-    start: Vector
     shares_resolvent: bool
-    atlas: Atlas | None
     notes: list[str]
 
     def argument(self) -> Rows:
@@ -90,51 +121,58 @@ class Setup:
         self.method.start()
 
 
-def set_up(job: Job, world: World) -> Setup:
-    job.check()
+def build_problem(job: Job, world: World) -> BuiltProblem:
     world.stall_limit = job.stall_limit
-    keys = read_problem(job) if callable(job.problem) else world.broadcast(world.is_root and read_problem(job))
-    assert keys
-    require_same_job(job, keys, world)
-    problem = check_problem(keys, job)
-    wanted = find_method(problem.method)
-    parameters = _parameters(wanted, problem)  # a mistyped key is found before the data are read
-    earlier = earlier_run(None if job.resume else job.start, world)
-    atlas, site = place_agents(problem, job, world)
-    given, source = (earlier.mean, "The earlier run's x") if earlier else (None, "")
-    if world.is_root and not earlier:
-        given, source = given_start(problem, job)
-    one_way = world.broadcast(bool(atlas and atlas.graph.directions is not None))
-    name = site.method = name_of(wanted) if wanted else "auto"
-    restated, was_warm, was_rectangular, column_rules = _as_resumed(job, world)
-    site.read = ResumedOptions(**asdict(site.read), column_rules=column_rules) if job.resume else site.read
-    problem.model.site, site.objects = site, job.objects
-    with blaming(site, lambda: "in set-up, before round 0"):
-        problem.model = problem.model.specialised()
+    with recording() as readings:
+        keys = read_problem(job) if callable(job.problem) else world.broadcast(world.is_root and read_problem(job))
+        assert keys
+        require_same_job(job, keys, world)
+        problem = check_problem(keys, job)
+        named = find_method(problem.method)
+        parameters = _parameters(named, problem)  # before the data are read, so that a mistyped key is found at once
+        earlier, terms = earlier_run(None if job.resume else job.start, world), _checkpoint_terms(job, world)
+        atlas, site = place_agents(problem, job, world)
+        site.method, site.objects = name_of(named) if named else "auto", job.objects
+        site.read = ResumedOptions(**asdict(site.read), column_rules=terms.column_rules) if job.resume else site.read
+        given, source = (earlier.mean, "The earlier run's x") if earlier else (None, "")
+        if world.is_root and not earlier:
+            given, source = given_start(problem, job)
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
-        atlas = share_names(problem, job, atlas, rectangular=bool(wanted) or one_way or was_rectangular)
-        links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
-        share_start(site, given, source, warm=earlier is not None)
-        block = plain_block = problem.model.build()
-    site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
-    require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
-    if not np.isfinite(block.lipschitz).all():
-        raise InputError(
-            f"{site.label(int(np.isfinite(block.lipschitz).argmin()))} has data too large for float64. Rescale them."
-        )
-    metric = Metric()
-    with blaming(site, lambda: "in set-up, before round 0"):
-        if isinstance(parameters, AutoParameters) and parameters.metric != "none" and restated:
-            block, metric = problem.model.restate(block, parameters.metric)
-            if parameters.metric == "full" and metric.name != "full":
-                site.notes.append(f'metric = "full" is for a learning kind. This run uses "{metric.name}".')
-        start = block.layout.whole_rows(problem.model.start(block.layout.entries.size))
+        rectangular = _has_one_way_links(atlas, world) or bool(named) or terms.rectangular
+        with blaming(site):
+            problem.model.site = site
+            model = problem.model = problem.model.specialised()
+            atlas = share_names(problem, job, atlas, rectangular)
+            links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
+            share_start(site, given, source, warm=earlier is not None)
+            block = plain_block = model.build()
+            site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
+            _require_in_range(block, site)
+            metric = Metric()
+            if isinstance(parameters, AutoParameters) and parameters.metric != "none" and terms.may_scale:
+                block, metric = model.restate(block, parameters.metric)
+                if parameters.metric == "full" and metric.name != "full":
+                    site.notes.append(f'metric = "full" is for a learning kind. This run uses "{metric.name}".')
+            start = block.layout.whole_rows(model.start(block.layout.entries.size))
+    read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
+    return BuiltProblem(
+        job, world, problem, site, block, plain_block, metric, links, start, named, parameters, terms, atlas, read,
+        earlier,
+    )  # fmt: skip
+
+
+def make_method(built: BuiltProblem) -> Setup:
+    """Open the exchange, and make the method at its starting points."""
+    world, problem, site, atlas, links = built.world, built.problem, built.site, built.atlas, built.links
+    block, plain_block, metric, start = built.block, built.plain_block, built.metric, built.start
+    wanted, parameters, one_way = built.named_method, built.parameters, _has_one_way_links(atlas, world)
+    with blaming(site):
         warm, agents, points = None, block, np.broadcast_to(metric.from_user(start), (block.size, block.dim)).copy()
         if site.warm:
-            warm = WarmStart(earlier, problem.common.kind, site, block, atlas)
+            warm, built.earlier = WarmStart(built.earlier, problem.common.kind, site, block, atlas), None
             points = warm.points(start, metric)
             agents = warm.agents(block, metric)
-        elif was_warm:
+        elif built.terms.warm_started:
             agents = tilted(block, *np.zeros((2, *points.shape)))
 
     notes = list(dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs))
@@ -146,30 +184,25 @@ def set_up(job: Job, world: World) -> Setup:
     chosen = chosen or problem.model.auto(links) or choose_auto(offered, block, links)
     exchange = open_exchange(chosen, world, site.part, site.count, block, atlas, links)
     method = chosen(agents, exchange, points, parameters)
-    with blaming(site, lambda: "in set-up, before round 0"):
+    with blaming(site):
         method.prepare()
     if warm:
         warm.tune(method, exchange)
     if atlas and atlas.chosen_weights is not None and not atlas.mixing:
-        notes.append(f"{name} weighs the edges itself, so your mixing matrix is not used. To use it, name a method.")
-    return Setup(
-        job, world, problem, site, block, plain_block, metric, links, exchange, method, name, start,
-        shares_resolvent, atlas, notes,
-    )  # fmt: skip
+        notes.append(
+            f"{site.method} weighs the edges itself, so your mixing matrix is not used. To use it, name a method."
+        )
+    return Setup(**vars(built), exchange=exchange, method=method, shares_resolvent=shares_resolvent, notes=notes)
 
 
-def _as_resumed(job: Job, world: World) -> tuple[bool, bool, bool, int]:
-    """The terms that give a checkpoint's state its meaning.
-
-    They are whether the run may have a metric, began warm and had rectangular rows, and its rules for columns.
-    """
-    terms = True, False, False, COLUMN_RULES
+def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:
+    terms = _CheckpointTerms()
     if not (job.resume and job.out):
         return terms
     for path in checkpoints_in(checkpoint_folder(job.out, resume=True)) if world.is_root else []:
-        with suppress(Damaged):  # which is reported when the state is restored
+        with suppress(Damaged):  # the damage is reported when the state is restored
             record, arrays = read_checkpoint(path)
-            terms = (
+            terms = _CheckpointTerms(
                 record.get("restated", False),
                 "agents.tilt.pulls" in arrays,
                 not record["identity"]["problem"].get("layout"),
@@ -177,6 +210,16 @@ def _as_resumed(job: Job, world: World) -> tuple[bool, bool, bool, int]:
             )
             break
     return world.broadcast(terms)
+
+
+def _has_one_way_links(atlas: Atlas | None, world: World) -> bool:
+    return world.broadcast(bool(atlas and atlas.graph.directions is not None))
+
+
+def _require_in_range(block: Block, site: Site) -> None:
+    require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
+    if not (finite := np.isfinite(block.lipschitz)).all():
+        raise InputError(f"{site.label(int(finite.argmin()))} has data too large for float64. Rescale them.")
 
 
 def _offered(block: Block) -> Needs:
@@ -194,8 +237,8 @@ def _parameters(method: type[Method] | None, problem: Problem) -> Any:
 
 
 @contextmanager
-def blaming(site: Site, when: Any) -> Iterator[None]:
-    """Name the agent and the moment, which `when` gives, of a fault in the block."""
+def blaming(site: Site, when: Callable[[], str] = lambda: "in set-up, before round 0") -> Iterator[None]:
+    """Turn the failure of one of this rank's agents into an error that names the agent, and says `when` it failed."""
     try:
         yield
     except AgentFault as fault:

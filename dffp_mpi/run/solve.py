@@ -10,16 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.launch.ending import expect_failure
 from dffp_mpi.operators.agent import Agent
-from dffp_mpi.results.result import EXIT_CODES, Result
+from dffp_mpi.results.result import Result
 from dffp_mpi.run.argument_types import require_types
-from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job, agents_by_default
-from dffp_mpi.run.on_ranks import ranks_to_start, run_on_ranks
-from dffp_mpi.run.session import run_job
+from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
+from dffp_mpi.run.solver import Solver
 from dffp_mpi.transport.environment import display
-from dffp_mpi.transport.joining import join_world
-from dffp_mpi.transport.launchers import note_if_cut_off
 
 
 def solve(
@@ -107,15 +103,5 @@ def solve(
         stall_limit=stall_limit,
         progress=display() == "notebook" if progress is None else progress,
     )
-    if own_ranks := ranks_to_start(ranks, job, comm):
-        result = run_on_ranks(job, own_ranks)
-    else:
-        note_if_cut_off()
-        with join_world(comm) as world:
-            job.fallback_agents = agents_by_default(world.size)
-            expect_failure(True)  # whatever the run raises, it raises on all its ranks
-            result = run_job(job, world)
-            expect_failure(EXIT_CODES[result.status] != 0)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt(result.message)
-    return result
+    with Solver(job, ranks, comm) as solver:
+        return solver.solve()

@@ -19,7 +19,7 @@ from dffp_mpi.results.result import Result
 from dffp_mpi.results.summary_file import as_json
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import ROUNDS, TOL, Job
-from dffp_mpi.run.setup import blaming, set_up
+from dffp_mpi.run.setup import blaming, build_problem, make_method
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.transport.world import World
 
@@ -73,8 +73,9 @@ def solve_central(
     keys = {"name": Centralized, "recurrence": method, "given": [*dict(parameters or {}).items()]}
     job = Job(problem=lambda index, count: agents[index], graph=graph, agents=len(agents), keys={"method": keys})
     job = replace(job, start=point, tol=tol, rounds=rounds, sample_every=sample_every, callback=record)
+    job.check()
     with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported as divergence
-        setup = set_up(job, World())
+        setup = make_method(build_problem(job, World()))
         driver = Driver(setup, None, None)
         with blaming(setup.site, lambda: f"in round {driver.round}"):
             driver.begin()

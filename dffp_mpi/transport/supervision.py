@@ -22,8 +22,8 @@ EVENT = re.compile(MARK + rb"(joined|ended|aborted) (\d+)\n")
 _ABORT_TAKES = 5  # seconds at most
 
 
-def variables_of_ranks(hidden: bool = False) -> dict[str, str]:
-    return {_SUPERVISED: "1", DISPLAY: "log" if hidden else display()}
+def variables_of_ranks(silent: bool = False) -> dict[str, str]:
+    return {_SUPERVISED: "1", DISPLAY: "log" if silent else display()}
 
 
 def is_supervised() -> bool:

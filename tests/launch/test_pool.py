@@ -1,7 +1,6 @@
 """Ranks that stay up from one task to the next."""
 
 import os
-import sys
 import time
 from contextlib import closing
 
@@ -9,7 +8,7 @@ import psutil
 import pytest
 
 from dffp_mpi import AgentError, compare
-from dffp_mpi.launch.parcel import pack
+from dffp_mpi.launch.pickling import pack
 from dffp_mpi.launch.pool import Pool
 from dffp_mpi.launch.workers import Workers
 
@@ -17,23 +16,23 @@ from dffp_mpi.launch.workers import Workers
 @pytest.mark.long
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_workers_keep_their_state_outlive_an_error_and_sleep_between_tasks(ranks):
-    def count(world, ask):
-        sys.tasks_run = getattr(sys, "tasks_run", 0) + 1
-        return world.gather((os.getpid(), sys.tasks_run)), ask and ask(20)
+    def count(worker):
+        worker.kept = (worker.kept or 0) + 1
+        return worker.world.gather((os.getpid(), worker.kept)), worker.call_parent and worker.call_parent(20)
 
-    def fail(world, ask):
-        with world.agreement():
-            return 1 / (world.size - 1 - world.rank)
+    def fail(worker):
+        with worker.world.agreement():
+            return 1 / (worker.world.size - 1 - worker.world.rank)
 
     def run(task):
         with pool.watching():
             workers.tasks.append(pack(task))
             pool.wait()
-        return workers.result()
+        return workers.take_answer()
 
-    with closing(Pool(orderly=False)) as pool:
+    with closing(Pool(graceful=False)) as pool:
         workers = pool.add(Workers(ranks, 60))
-        workers.on_ask = lambda number: number + 1
+        workers.on_call = lambda number: number + 1
         first, reply = run(count)
         with pytest.raises(AgentError, match="ZeroDivisionError"):
             run(fail)
