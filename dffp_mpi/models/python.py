@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.errors import AgentFault, InputError, describe_failure
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
@@ -15,7 +16,6 @@ from dffp_mpi.models.base import KindKeys, Model, Seed
 from dffp_mpi.models.python_scaling import restate_agents
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.cvxpy_agent import CvxpyAgent
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.metric import Metric, MetricName

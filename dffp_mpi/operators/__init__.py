@@ -6,10 +6,10 @@ from typing import Any
 from dffp_mpi.lazy import protect_names as _protect_names
 
 _NAMES_BY_FILE = {
+    ".conic.cvxpy.agent": ["from_cvxpy"],
     "agent": ["Agent"],
     "composition": ["composite"],
     "constructors": ["fixed_point", "minimax", "minimisation", "player", "variational_inequality"],
-    "cvxpy_agent": ["from_cvxpy"],
     "linear": ["affine_map"],
     "matrices": ["nuclear_norm", "psd_cone"],
     "penalties": ["elastic_net", "group_norm", "hinge", "huber", "l1"],
@@ -34,7 +34,7 @@ __all__ = sorted(_FILE_OF)
 def __getattr__(name: str) -> Any:
     if name not in _FILE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_FILE_OF[name]}"), name)
+    return getattr(import_module(f".{_FILE_OF[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,8 @@
 # What a type checker sees of the names that __init__.py loads on first use.
+from dffp_mpi.conic.cvxpy.agent import from_cvxpy
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.composition import composite
 from dffp_mpi.operators.constructors import fixed_point, minimax, minimisation, player, variational_inequality
-from dffp_mpi.operators.cvxpy_agent import from_cvxpy
 from dffp_mpi.operators.linear import affine_map
 from dffp_mpi.operators.matrices import nuclear_norm, psd_cone
 from dffp_mpi.operators.penalties import elastic_net, group_norm, hinge, huber, l1

@@ -116,13 +116,16 @@ class Block(ABC):
         """Arrays, a row an agent, that a checkpoint saves and fills again in place."""
         return {}
 
+    def restore(self, saved: dict[str, NDArray[Any]]) -> None:
+        for name, array in self.state().items():
+            array[...] = saved[name]
+
     @contextmanager
     def leaving_no_trace(self) -> Iterator[None]:
         """For calls off the run's path. They may change the `state`, such as a solver's warm start."""
         kept = {name: array.copy() for name, array in self.state().items()}
         yield
-        for name, array in self.state().items():
-            array[...] = kept[name]
+        self.restore(kept)
 
 
 class Support(ABC):

@@ -107,6 +107,22 @@ class Layout:
         """By entry, the place of its name in `names`."""
         return np.repeat(np.arange(len(self.names)), [name.size for name in self.names])
 
+    @cached_property
+    def roles(self) -> Any:
+        """By entry."""
+        return np.array([name.role for name in self.names], dtype="U6")[self.name_of_entry]
+
+    @cached_property
+    def own_entries(self) -> Sequence[Indices]:
+        """`own_columns` as places in a vector by entry."""
+        if self.places is None:
+            return self.own_columns
+        return [places[own] for places, own in zip(self.places, self.own_columns, strict=True)]
+
+    def by_name(self, by_entry: Any) -> list[Any]:
+        """A view for each of the `names`."""
+        return np.split(by_entry, np.cumsum([name.size for name in self.names], dtype=np.int64))[:-1]
+
     def columns_of(self, row: int) -> Indices:
         """Where the entries of an agent's own x lie in its row."""
         shared = self.own_columns[row] if self.own_columns else np.arange(self.shared)

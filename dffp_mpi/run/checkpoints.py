@@ -97,8 +97,7 @@ class Checkpoints:
         for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - state.by_link.keys()):
             raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
         setup.metric.restore(record.get("metric", {}).get("state", {}))
-        for name, array in setup.method.agents.state().items():
-            array[...] = saved[f"agents.{name}"]
+        setup.method.agents.restore(under("agents.", saved))
         restore_state(self._method(), own, state)
         setup.exchange.restore(State(under("clocks.", saved), under("channels.", by_link), record.get("exchange", {})))
         setup.exchange.reductions = record["reductions"]

@@ -5,38 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Vector
-from dffp_mpi.models.cvxpy.block import CvxpyBlock
-from dffp_mpi.models.cvxpy.local import LocalSolver
+from dffp_mpi.conic.block import ConicBlock
+from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
+from dffp_mpi.conic.cvxpy.formulation import Estimate
+from dffp_mpi.conic.program import Program
 from dffp_mpi.models.site import Site
-from dffp_mpi.operators.conic import Program
-from dffp_mpi.operators.cvxpy_agent import CvxpyAgent
-from dffp_mpi.operators.cvxpy_formulation import Estimate
 
-_IN_SCALE = 1e-2  # of its unit: a solution of this size confirms the units
 _LEAST_SIZE = 1e-3  # of its unit, for a variable or a cost that is 0 at the solution
 _RUN_OFF = 1e8  # times its unit
 
 
-def extent_of(site: Site, answers: Sequence[tuple[LocalSolver, Vector]]) -> float:
-    """The share of the units that the solution bears out. So a bound that is not active sets no scale. Collective."""
-    own = np.array([(solver.least_size, np.abs(w).max(initial=0.0)) for solver, w in answers]).max(axis=0)
-    by_data, size = site.world.max(own)
-    return float(min(np.fmax(by_data, size) / _IN_SCALE, 1.0)) if by_data else 1.0
-
-
-def own_errors(agent: CvxpyAgent, block: CvxpyBlock, row: int, extent: float) -> list[tuple[float, str]]:
+def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> list[tuple[float, str]]:
     """The relative error of the worst part of the written problem, and the relative duality gap, each by name."""
-    solver, units, (w, y) = block.solvers[row], block.own_units[row], block.answer(row)
-    program, least = solver.program, _LEAST_SIZE * extent
-    gap, cost_size = _duality_gap(program, solver.ports, w, y)
-    cost_size = max(cost_size, least * extent)
+    program, units, (w, y) = block.programs[row], block.own_units[row], block.solver.answer(row)
+    least, (gap, cost_size) = _LEAST_SIZE * size, _duality_gap(program, block.ports[row], w, y)
+    cost_size = max(cost_size, least * size)
     values, sizes = w * units.columns, np.maximum(np.abs(w), least) * units.columns
     size_of = agent.variables(sizes)
     variables = {name: Estimate(value, np.abs(size_of[name])) for name, value in agent.variables(values).items()}
     terms = {
-        port.name: Estimate(*(each[port.columns].reshape(port.shape) for each in (values, sizes)))
+        port.name: Estimate(*(each[port.columns].reshape(port.name.shape) for each in (values, sizes)))
         for port in agent.ports
-        if port.role != "shared"
     }
     errors = agent.formulation.errors(variables, terms, Estimate(units.cost * program.cost(w), units.cost * cost_size))
     worst = max(((error, f"written {part}") for part, error in errors.items()))
@@ -48,14 +37,14 @@ def _duality_gap(program: Program, ports: Indices, w: Vector, y: Vector) -> tupl
 
     A solver's residuals miss a variable that has run off to where the cost is all but flat.
     """
-    curved, pushed = program.P @ w, program.A.T @ y
-    unbalanced = np.abs(curved + program.q + pushed) + np.finfo(float).eps * (abs(program.A).T @ np.abs(y))
+    curved, of_rows = program.P @ w, program.A.T @ y
+    unbalanced = np.abs(curved + program.q + of_rows) + np.finfo(float).eps * (abs(program.A).T @ np.abs(y))
     traded, unbalanced[ports] = unbalanced[ports] @ np.abs(w[ports]), 0.0
     size = np.abs(w) @ (np.abs(curved) + np.abs(program.q)) + traded
     return float(unbalanced @ np.abs(w)), float(size)
 
 
-def runaway(site: Site, agents: Sequence[CvxpyAgent], block: CvxpyBlock) -> str:
+def runaway(site: Site, agents: Sequence[CvxpyAgent], block: ConicBlock) -> str:
     """A sentence on the variable that has grown furthest beyond its unit, if any has run off. Collective."""
     found = [(_RUN_OFF, "")]
     for row, agent in enumerate(agents):

@@ -6,99 +6,74 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.models.base import Details, Evidence, Model, Reference
+from dffp_mpi.conic.block import ConicBlock
+from dffp_mpi.conic.certificates import why_unsolvable_alone
+from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
+from dffp_mpi.conic.interior import least_memory
+from dffp_mpi.conic.units import find_units
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.limits import require_memory
+from dffp_mpi.models.base import Details, Evidence, Reference
+from dffp_mpi.models.conic import ConicModel
 from dffp_mpi.models.cvxpy.accuracy import own_errors, runaway
-from dffp_mpi.models.cvxpy.block import CvxpyBlock
-from dffp_mpi.models.cvxpy.layout import Layout
-from dffp_mpi.models.cvxpy.no_solution import Search
 from dffp_mpi.models.cvxpy.outputs import details_of
-from dffp_mpi.models.cvxpy.reference import Piece, central
-from dffp_mpi.models.cvxpy.standing import evidence, measure
-from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.cvxpy_agent import CvxpyAgent
-from dffp_mpi.operators.metric import DiagonalMetric, Metric, MetricName
-
-_FIRST_SEARCH, _SEARCH_FACTOR = 50, 1.5  # rounds, for a proof that there is no solution
-_SUMS_FOR_UNITS = 4  # for each entry
+from dffp_mpi.models.cvxpy.reference import Piece, central, pieces_of
+from dffp_mpi.operators.layout import Name
 
 
-class CvxpyModel(Model):
-    # The audit would ask for hundreds of solves far from the warm ones. The agents' optimality conditions say more.
-    audited = False
-
+class CvxpyModel(ConicModel):
     def __init__(self, keys: Any, agents: Sequence[CvxpyAgent]) -> None:
         super().__init__(keys)
-        self._agents, self._searched_at, self._missed = agents, 0.0, 0.0
-        self._search = Search()
+        self._agents = agents
 
     @property
     def generated(self) -> bool:
         return False
 
-    def build(self) -> Block:
-        site = self.site
-        self._layout = Layout(site, [agent.ports for agent in self._agents])
-        block = self._block = CvxpyBlock(site, self._layout, self._agents)
-        holders = site.sum_over_agents(1.0 * (block.port_units > 0))
-        for name in self._layout.names:
-            if site.count > 1 and holders[name.entries.start] == 1:
-                site.notes.append(f"Only one agent has {name.title}. If others should, check how they spell it.")
-        self._maximise = all(site.world.allgather(all(agent.maximises for agent in self._agents)))
-        return block
+    def names(self) -> list[list[Name]]:
+        return [[port.name for port in agent.ports] for agent in self._agents]
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
-        self._block = self._block.in_scales(self._block.natural)
-        return self._block, DiagonalMetric(self._block.scales, _SUMS_FOR_UNITS * block.dim)
+    def build(self) -> ConicBlock:
+        site, agents = self.site, self._agents
+        for row, agent in enumerate(agents):
+            require_memory(least_memory(agent.program), f"{site.label(row)}, with its semidefinite matrices,")
+        ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
+        units, own_units = find_units(site.holders, [agent.program for agent in agents], ports, site.label)
+        programs = [agent.program.scaled(*own) for agent, own in zip(agents, own_units, strict=True)]
+        self.block = ConicBlock(site.holders, programs, ports, units, own_units)
+        for row, answer in self.block.solve_alone().items():
+            raise InputError(f"{site.label(row)} {why_unsolvable_alone(programs[row], ports[row], answer)}")
+        self._sign = -1 if all(site.world.allgather(all(agent.maximises for agent in agents))) else 1
+        return self.block
 
     def private_data(self) -> list[Piece]:
-        block = self._block
-        agents = zip(block.solvers, block.own_units, block.entries, block.port_units, strict=True)
-        return [Piece(solver.program, own.cost, solver.ports, at, units[at]) for solver, own, at, units in agents]
+        return pieces_of(self.block)
 
     def reference(self, data: list[list[Piece]]) -> Reference:
-        return central([piece for pieces in data for piece in pieces], self._layout.is_price, self._block.units)
-
-    def local_sums(self, x: Rows, reference: Reference | None) -> Sequence[float]:
-        """Distances from the mean take two reductions, so the sums are taken here."""
-        self._standing = measure(self.site, self._block)
-        return ()
-
-    def residual(self, sums: Vector) -> float:
-        return self._standing.residual
+        return central([piece for pieces in data for piece in pieces], self.block.layout.all_names)
 
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
-        now = self._standing
-        found = {"objective": -now.cost if self._maximise else now.cost}
+        now = self.residuals
+        found = {"objective": self._sign * now.cost}
         if reference:  # neither the variables nor the prices need be unique
             found["optimality_gap"] = abs(now.cost - reference.facts["cost"]) / now.cost_scale
         return found
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
-        site, block, now = self.site, self._block, self._standing
         found = [
-            [(error, part, site.label(row)) for error, part in own_errors(agent, block, row, now.extent)]
+            [
+                Evidence(f"{part} of {self.site.label(row)}", error, 1.0, 0.0)
+                for error, part in own_errors(agent, self.block, row, self.residuals.size)
+            ]
             for row, agent in enumerate(self._agents)
         ]
-        worst = map(max, zip(*site.world.allgather(list(map(max, zip(*found, strict=True)))), strict=True))
-        own = [Evidence(f"{part} of {label}", error, 1.0, 0.0) for error, part, label in worst]
-        return [*evidence(now, block, site.count), *own]
-
-    def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
-        now, solves = self._standing, self._block.solves[0]
-        if solves < max(_FIRST_SEARCH, _SEARCH_FACTOR * self._searched_at) or not np.isfinite(now.residual):
-            return None
-        before, self._searched_at, self._missed = self._missed, solves, now.residual
-        self._search.seen = ""
-        return self._search.why_no_solution(self.site, self._block, now) if 2 * now.residual > before else None
+        written, gaps = zip(*found, strict=True)
+        return super().certificate(x, mean, total) + self.worst(written) + self.worst(gaps)
 
     def diagnosis(self) -> str:
-        found = runaway(self.site, self._agents, self._block)
-        return found or self._search.seen
-
-    def columns(self, dim: int) -> list[str]:
-        return self._layout.columns()
+        return runaway(self.site, self._agents, self.block) or super().diagnosis()
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        own = [agent.variables(self._block.decisions(row)) for row, agent in enumerate(self._agents)]
-        cost = self._standing.cost
-        return details_of(self.site, self._layout, own, mean, -cost if self._maximise else cost)
+        own = [agent.variables(self.block.decisions(row)) for row, agent in enumerate(self._agents)]
+        lines = super().details(x, mean, total).lines
+        return details_of(self.site, self.block.layout, own, mean, self._sign * self.residuals.cost, lines)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.conic.program import Cone, Program
 from dffp_mpi.errors import describe
-from dffp_mpi.operators.conic import Cone, Program
 
 _FAR = 1e3  # in the units of `units.py`
 

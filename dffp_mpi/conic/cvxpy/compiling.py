@@ -8,11 +8,12 @@ import numpy as np
 from cvxpy.lin_ops import lin_utils
 from scipy import sparse
 
+from dffp_mpi.conic.cvxpy.formulation import Formulation, nodes
+from dffp_mpi.conic.faces import on_faces
+from dffp_mpi.conic.program import LARGEST, Cone, Port, Program
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
-from dffp_mpi.operators.conic import LARGEST, Cone, Port, Program, Role
-from dffp_mpi.operators.cvxpy_formulation import Formulation, nodes
-from dffp_mpi.operators.facial_reduction import on_faces
+from dffp_mpi.operators.layout import Name, Role
 
 _TIED_ENTRIES = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # attributes under which CVXPY stores fewer entries
 _BYTES_AN_ENTRY = 500  # compiling takes more, for each entry of a variable or a constraint
@@ -22,47 +23,55 @@ def compiled(problem: Any, shared: Any, coupled: Any) -> dict[str, Any]:
     """The fields of a `CvxpyAgent`."""
     if not isinstance(problem, cp.Problem):
         raise InputError(f"from_cvxpy takes a cvxpy.Problem, not {type(problem).__name__}.")
-    agreed, limits = _checked_shared(shared), _checked_coupled(coupled)
-    _require_convex(problem, limits)
+    terms = _checked_shared(shared) | _checked_coupled(coupled)
+    _require_convex(problem, terms)
     maximises = isinstance(problem.objective, cp.Maximize)
     cost = -problem.objective.expr if maximises else problem.objective.expr
-    parts = nodes([cost, problem.constraints, agreed, [term for _, term in limits.values()]])
+    parts = nodes([cost, problem.constraints, list(terms.values())])
     _require_values(parts)
     _require_no_choices(parts)
     _skip_ids(parts)
     variables = _by_name(parts)
     entries = sum(part.size for part in parts if isinstance(part, cp.Variable | cp.Constraint))
     require_memory(_BYTES_AN_ENTRY * entries, f"its problem, with {entries:,} variables and constraints,")
-    formulation = Formulation.of(cost, problem.constraints, limits, parts)
-    ports, ties = _ports(agreed, limits)
+    formulation = Formulation.of(cost, problem.constraints, terms, parts)
+    ports, ties = _ports(terms)
     trees = [cost, problem.constraints + ties, [*ports.values(), *variables.values()]]
     program, readout = _compile(*(_renumbered(trees) if _ids_collide(parts) else trees))
     found, dim = [], 0
-    for (name, role), port in ports.items():
-        found.append(Port(name, role, port.shape, readout[dim : dim + port.size].indices.astype(np.int64)))
-        dim += port.size
+    for name in ports:
+        found.append(Port(name, readout[dim : dim + name.size].indices.astype(np.int64)))
+        dim += name.size
     shapes = {name: variable.shape for name, variable in variables.items()}
     fields = {"dim": dim, "program": program, "ports": tuple(found), "readout": readout[dim:]}
     return fields | {"shapes": shapes, "maximises": maximises, "formulation": formulation}
 
 
-def _checked_shared(shared: Any) -> list[Any]:
-    variables = (
-        list(shared) if isinstance(shared, Iterable) and not isinstance(shared, cp.Expression | str) else [shared]
-    )
-    for variable in variables:
-        if not isinstance(variable, cp.Variable):
-            raise InputError(
-                f"shared takes whole CVXPY variables, not {type(variable).__name__}. To share a part or a function of "
-                "one, make a named variable and constrain it to equal that."
-            )
-        if _is_unnamed(variable):
-            raise InputError('a shared variable has no name, by which agents match it. Use cp.Variable(..., name="x").')
-    return variables
+def _checked_shared(shared: Any) -> dict[Name, Any]:
+    if not isinstance(shared, Mapping):
+        is_many = isinstance(shared, Iterable) and not isinstance(shared, cp.Expression | str)
+        shared = {_name_of(variable): variable for variable in (shared if is_many else [shared])}
+    for name, value in shared.items():
+        if not isinstance(name, str) or not isinstance(value, cp.Expression):
+            raise InputError(f'shared[{name!r}] must be a CVXPY expression under a name, as in {{"tie": angle[:2]}}.')
+        if not value.is_affine() or (value.is_complex() and not isinstance(value, cp.Variable)):
+            raise InputError(f"shared[{name!r}] is not real and affine, so agreeing on it is not convex. Rewrite it.")
+    return {Name(name, "shared", value.shape): value for name, value in shared.items()}
 
 
-def _checked_coupled(coupled: Any) -> dict[str, tuple[Role, Any]]:
-    """By name, the role and the term that is to be at most 0, or 0, in the sum."""
+def _name_of(variable: Any) -> str:
+    if not isinstance(variable, cp.Variable):
+        raise InputError(
+            f"a list of shared variables takes whole CVXPY variables, not {type(variable).__name__}. To share a part "
+            'or a function of one, give it a name: shared={"tie": angle[:2]}.'
+        )
+    if _is_unnamed(variable):
+        raise InputError('a shared variable has no name, by which agents match it. Use cp.Variable(..., name="x").')
+    return str(variable.name())
+
+
+def _checked_coupled(coupled: Any) -> dict[Name, Any]:
+    """The terms that are to be at most 0, or 0, in the sum."""
     if not isinstance(coupled, Mapping | None) or not all(isinstance(name, str) for name in coupled or {}):
         raise InputError('coupled takes constraints by name, such as {"feeder": u <= limit / count}.')
     limits: dict[str, tuple[Role, Any]] = {}
@@ -86,14 +95,14 @@ def _checked_coupled(coupled: Any) -> dict[str, tuple[Role, Any]]:
             )
         if limits[name][1].is_complex():
             raise InputError(f"coupled[{name!r}] is complex. Couple its cp.real and its cp.imag, under two names.")
-    return limits
+    return {Name(name, role, term.shape): term for name, (role, term) in limits.items()}
 
 
-def _require_convex(problem: Any, limits: dict[str, tuple[Role, Any]]) -> None:
+def _require_convex(problem: Any, terms: dict[Name, Any]) -> None:
     parts = {"its objective": problem.objective.is_dcp()}
     parts |= {f"its constraint {k} (counting from 0)": own.is_dcp() for k, own in enumerate(problem.constraints)}
-    for name, (role, term) in limits.items():
-        parts[f"coupled[{name!r}]"] = term.is_affine() if role == "==" else term.is_convex()
+    for name, term in terms.items():
+        parts[f"coupled[{name.name!r}]"] = term.is_convex() if name.role == "<=" else term.is_affine()
     for part in (part for part, convex in parts.items() if not convex):
         if not problem.is_dcp() and problem.variables() and problem.is_dgp():
             raise InputError(
@@ -160,19 +169,17 @@ def _by_name(parts: list[Any]) -> dict[str, Any]:
     return variables
 
 
-def _ports(agreed: list[Any], limits: dict[str, tuple[Role, Any]]) -> tuple[dict[tuple[str, Role], Any], list[Any]]:
-    """Variables with a column for each entry, and the constraints that tie them to the problem."""
-    ports: dict[tuple[str, Role], Any] = {}
-    ties = []
-    for variable in agreed:
-        port = variable
-        if any(variable.attributes.get(attribute) for attribute in _TIED_ENTRIES):
-            port = cp.Variable(variable.shape)
-            ties.append(port == variable)
-        ports[variable.name(), "shared"] = port
-    for name, (role, term) in limits.items():
-        port = ports[name, role] = cp.Variable(term.shape)
-        ties.append(term == port if role == "==" else term <= port)
+def _ports(terms: dict[Name, Any]) -> tuple[dict[Name, Any], list[Any]]:
+    """Variables with a column of their own for each entry, and the constraints that tie them to the problem."""
+    ports, ties, taken = {}, [], set()
+    for name, term in terms.items():
+        is_whole = isinstance(term, cp.Variable) and not any(map(term.attributes.get, _TIED_ENTRIES))
+        if name.role == "shared" and is_whole and term.name() not in taken:
+            ports[name] = term
+            taken.add(term.name())
+        else:
+            port = ports[name] = cp.Variable(term.shape)
+            ties.append(term <= port if name.role == "<=" else term == port)
     return ports, ties
 
 

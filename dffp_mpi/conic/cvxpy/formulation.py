@@ -17,7 +17,7 @@ from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse, special
 
-from dffp_mpi.operators.conic import Role
+from dffp_mpi.operators.layout import Name, Role
 
 _SHARES, _NEAR = (1e-6, 1e-9, 1e-12), 10.0
 _MOVES: tuple[Callable[[Any, Any], Any], ...] = (
@@ -57,19 +57,19 @@ class Formulation:
     """Attributes:
     cost: the objective, negated if it is maximised.
     constraints: by what a message calls them.
-    terms: of the coupled constraints by name, each with its role.
+    terms: what stands for each shared name, and the agent's term in each coupled constraint.
     data: the values that its parameters and constants had when it was compiled.
     """
 
     cost: Any
     constraints: dict[str, Any]
-    terms: dict[str, tuple[Role, Any]]
+    terms: dict[Name, Any]
     variables: list[Any]
     data: dict[Any, Any]
     rounded_exponents: bool
 
     @classmethod
-    def of(cls, cost: Any, own: list[Any], terms: dict[str, tuple[Role, Any]], parts: list[Any]) -> "Formulation":
+    def of(cls, cost: Any, own: list[Any], terms: dict[Name, Any], parts: list[Any]) -> "Formulation":
         """`parts` are all its `nodes`."""
         variables = [part for part in parts if isinstance(part, cp.Variable)]
         constraints = {f"constraint {k}": one for k, one in enumerate(own)}
@@ -85,12 +85,13 @@ class Formulation:
         return [one for one in parameters if not np.array_equal(_dense(one.value), _dense(self.data[one]))]
 
     def errors(
-        self, variables: Mapping[str, Estimate], terms: Mapping[str, Estimate], cost: Estimate
+        self, variables: Mapping[str, Estimate], terms: Mapping[Name, Estimate], cost: Estimate
     ) -> dict[str, float]:
         """By part, its relative violation at the `variables`, or its distance from the solver's `terms` and `cost`."""
         checks = {"objective": partial(_Point.excess, role="==", expression=self.cost, bound=cost)}
-        for name, (role, term) in self.terms.items():
-            checks[f"term in {name}"] = partial(_Point.excess, role=role, expression=term, bound=terms[name])
+        for name, term in self.terms.items():
+            title = f"{'value of' if name.role == 'shared' else 'term in'} {name.name}"
+            checks[title] = partial(_Point.excess, role=name.role, expression=term, bound=terms[name])
         attributes = {f"bound {k} of {x.name()}": one for x in self.variables for k, one in enumerate(x.domain)}
         for title, constraint in (self.constraints | attributes).items():
             checks[title] = partial(_Point.violation, constraint=constraint)
@@ -160,7 +161,7 @@ class _Point(NamedTuple):
     def excess(self, role: Role, expression: Any, bound: Estimate) -> Estimate:
         value, size = self.evaluate(expression)
         excess = np.real(_dense(value)) - bound.value
-        return Estimate(np.abs(excess) if role == "==" else excess, bound.size + (0.0 if size is None else size))
+        return Estimate(excess if role == "<=" else np.abs(excess), bound.size + (0.0 if size is None else size))
 
     def violation(self, constraint: Any) -> Estimate:
         function, arguments = _as_function(constraint)

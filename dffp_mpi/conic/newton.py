@@ -1,4 +1,4 @@
-"""The optimality conditions of a program whose cost has gained ½·curvature·w² + tilt·w, and Newton's method on them.
+"""The optimality conditions of a program whose cost has gained ½·penalty·w² + linear·w, and Newton's method on them.
 
 From the last round's answer, one or two steps usually give this round's. From an interior-point answer they give the
 digits that it lacks.
@@ -14,14 +14,14 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.models.cvxpy.cones import complementarity
-from dffp_mpi.operators.conic import Program
+from dffp_mpi.conic.cones import complementarity
+from dffp_mpi.conic.polyhedral import LEAST_SHARE
+from dffp_mpi.conic.program import Program
 
 _MOST_DENSE = 220  # variables and rows; beyond it sparse factors were faster
 _MOST_BLOCK_ENTRIES = 10**6
 _DAMPING = 1e-10  # keeps the step finite where w or y is not unique
-_MOST_STEPS, _MOST_SETBACKS = 12, 2
-_LEAST_SHARE = 1e-3
+_MOST_STEPS, _MOST_POOR_STEPS = 12, 2
 _TINY = 1e-30
 
 
@@ -30,14 +30,12 @@ class Point(NamedTuple):
     v: w, and then the multipliers y.
     error: the largest residual, relative to the size of w or of the forces.
     balance: the first of these sizes over the second, as a power of 16.
-    size: the larger of the two, as a force.
     """
 
     v: Vector
     error: float
     residual: Vector
     balance: float
-    size: float
     derivatives: list[Callable[[], Any]]
     binding: Any
 
@@ -56,22 +54,20 @@ class Conditions:
             start += len(exponents) * size
         self._affordable = sum(cone.size**2 for cone in program.cones[2:]) <= _MOST_BLOCK_ENTRIES
         self._constant = np.append(program.q, program.b)
-        self.bend(np.zeros(self.size), 1.0)
 
-    def bend(self, curvature: Vector, stiffness: float) -> None:
-        """`stiffness` is a typical force for a unit of w."""
-        self._curvature, self._stiffness = curvature, stiffness
-        self._factored: tuple[Any, Any] = (None, None)
+    def set_penalty(self, penalty: Vector, level: float) -> None:
+        """`level` is a typical force for a unit of w."""
+        self._penalty, self._level = penalty, level
 
-    def at(self, v: Vector, tilt: Vector) -> Point:
+    def at(self, v: Vector, linear: Vector) -> Point:
         n = self.size
-        w, y, linear = v[:n], v[n:], self._map @ v
-        residual = linear + self._constant
-        added = self._curvature * w + tilt
+        w, y, product = v[:n], v[n:], self._map @ v
+        residual = product + self._constant
+        added = self._penalty * w + linear
         residual[:n] += added
-        length, force = _largest(w), max(_largest(linear[:n]), _largest(added))
-        least = _LEAST_SHARE * max(force, length * self._stiffness, _TINY)
-        length, force = max(length, least / self._stiffness), max(force, least)
+        length, force = _largest(w), max(_largest(product[:n]), _largest(added))
+        least = LEAST_SHARE * max(force, length * self._level, _TINY)
+        length, force = max(length, least / self._level), max(force, least)
         balance = 16.0 ** round(math.log2(length / force) / 4) if math.isfinite(length + force) else 1.0
         s, y = residual[n:], balance * y
         limits = slice(self._equations, self._flat)
@@ -83,30 +79,22 @@ class Conditions:
                 s[rows], derivative = complementarity(kind, s[rows], y[rows], exponents)
             derivatives.append(derivative)
         error = _largest(residual[:n]) / force + _largest(s) / length
-        size = max(force, length * self._stiffness)
-        return Point(v, error if error >= 0 else math.inf, residual, balance, size, derivatives, binding)
+        return Point(v, error if error >= 0 else math.inf, residual, balance, derivatives, binding)
 
-    def refined(self, point: Point, tilt: Vector, goal: float) -> Point:
+    def refined(self, point: Point, linear: Vector, goal: float) -> Point:
         """The best point that Newton's method finds, until its error is within the `goal`."""
-        best, setbacks = point, 0
+        best, poor_steps = point, 0
         for _ in range(_MOST_STEPS * self._affordable):
-            if best.error <= goal or point.error == math.inf or setbacks > _MOST_SETBACKS:
+            if best.error <= goal or point.error == math.inf or poor_steps > _MOST_POOR_STEPS:
                 break
             with np.errstate(all="ignore"):
-                step = self._solver(point)(point.residual)
+                step = (_solve_dense if self._dense else _solve_sparse)(self._jacobian(point), point.residual)
             if not np.isfinite(step).all():
                 break
-            point = self.at(point.v - step, tilt)
-            setbacks += point.error > best.error / 2
+            point = self.at(point.v - step, linear)
+            poor_steps += point.error > best.error / 2
             best = point if point.error < best.error else best
         return best
-
-    def _solver(self, point: Point) -> Callable[[Vector], Vector]:
-        """Without curved cones the Jacobian is the same for as long as the same rows bind."""
-        key = point.balance, point.binding.tobytes()
-        if self._curved or key != self._factored[0]:
-            self._factored = key, (_dense_solver if self._dense else _sparse_solver)(self._jacobian(point))
-        return self._factored[1]
 
     def _jacobian(self, point: Point) -> Any:
         """left·map + right. Both factors are block diagonal, with the derivatives of φ by s and by y."""
@@ -114,7 +102,7 @@ class Conditions:
         left, right = np.zeros((2, whole.size))
         left[: n + self._equations] = 1.0
         left[n + self._equations : n + self._flat] = point.binding
-        right[:n] = self._curvature + _DAMPING / balance
+        right[:n] = self._penalty + _DAMPING / balance
         right[n:] = balance * _DAMPING
         right[n + self._equations : n + self._flat] += balance * ~point.binding
         pieces = [(whole, whole, left, right)]
@@ -135,15 +123,14 @@ def _largest(values: Vector) -> float:
     return float(np.maximum.reduce(np.abs(values), initial=0.0))
 
 
-def _dense_solver(matrix: Any) -> Callable[[Vector], Vector]:
-    factors, pivots, _ = lapack.dgetrf(matrix)
-    return lambda residual: lapack.dgetrs(factors, pivots, residual)[0]
+def _solve_dense(matrix: Any, residual: Vector) -> Vector:
+    return lapack.dgesv(matrix, residual)[2]
 
 
-def _sparse_solver(matrix: Any) -> Callable[[Vector], Vector]:
+def _solve_sparse(matrix: Any, residual: Vector) -> Vector:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix.tocsc()).solve
+        return splu(matrix.tocsc()).solve(residual)
     except RuntimeError:  # singular, or not finite
-        return lambda residual: residual * np.nan
+        return residual * np.nan

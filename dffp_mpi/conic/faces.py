@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.operators.conic import Cone, Program
+from dffp_mpi.conic.program import Cone, Program
 
 _MOST_PASSES = 20
 

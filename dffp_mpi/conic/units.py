@@ -4,7 +4,7 @@ An agent fits logarithms such that its numbers are near 1 (Curtis and Reid, 1972
 far off. The agents then average the logarithms that concern x. A bound that stands for none takes no part.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.conic.program import LARGEST, Program
 from dffp_mpi.errors import InputError
-from dffp_mpi.models.cvxpy.layout import Layout
-from dffp_mpi.models.site import Site
-from dffp_mpi.operators.conic import LARGEST, Program
+from dffp_mpi.operators.layout import Layout
+from dffp_mpi.transport.agent_sums import sum_over_agents
+from dffp_mpi.transport.holders import Holders
 
 _REFITS = 4
 _FAR_OFF = 4.0  # powers of 2
@@ -33,7 +34,7 @@ class OwnUnits(NamedTuple):
 
 
 class Units(NamedTuple):
-    """By entry of x: the unit of a shared variable or of a constraint's term, and that of the cost per such unit."""
+    """By entry: the unit of a shared variable or of a constraint's term, and that of the cost per such unit."""
 
     amount: Vector
     worth: Vector
@@ -81,11 +82,11 @@ class _Fit:
         units = np.exp2(np.rint(self._solve(weights, guess)[0]).clip(-1000, 1000))
         return OwnUnits(units[: self._size], units[self._cone_of], float(units[-1]))
 
-    def _solve(self, pull: Vector, guess: Vector) -> tuple[Vector, "splu"]:
+    def _solve(self, weights: Vector, guess: Vector) -> tuple[Vector, "splu"]:
         weighted = self._terms.T @ sparse.diags_array(self._weights)
-        normal = (weighted @ self._terms + sparse.diags_array(pull)).tocsc()
+        normal = (weighted @ self._terms + sparse.diags_array(weights)).tocsc()
         factors = splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        return factors.solve(weighted @ self._logs + pull * guess), factors
+        return factors.solve(weighted @ self._logs + weights * guess), factors
 
 
 def _is_settled(factors: "splu") -> Any:
@@ -109,26 +110,27 @@ def least_size(program: Program) -> float:
 
 
 def find_units(
-    site: Site, layout: Layout, programs: Sequence[Program], ports: Sequence[Indices], entries: Sequence[Indices]
+    holders: Holders, programs: Sequence[Program], ports: Sequence[Indices], label: Callable[[int], str]
 ) -> tuple[Units, list[OwnUnits]]:
-    """Collective. Each agent's `ports` are the columns of its program that stand for its `entries` of x.
+    """Collective. Each agent's `ports` are the columns of its program that stand for its entries of x.
 
     Large bounds are left out at first, and join once they prove to be in scale with the other data. Where no other
     data give a scale, the smallest of them do.
     """
+    world, entries = holders.world, holders.layout.own_entries
     loose = [_large_bounds(program) for program in programs]
     for passes in range(_MOST_PASSES + 1):
         fits = [_Fit(*agent) for agent in zip(programs, ports, loose, strict=True)]
-        units, own_units, known = _agreed(site, layout, fits, entries)
-        if passes == _MOST_PASSES or not any(site.world.allgather(any(rows.any() for rows in loose))):
+        units, own_units, known = _agreed(holders, fits)
+        if passes == _MOST_PASSES or not any(world.allgather(any(rows.any() for rows in loose))):
             break
         sizes = [
             np.where(rows, one.b / own.rows, np.inf) for one, own, rows in zip(programs, own_units, loose, strict=True)
         ]
         settled = [fit.settled_rows(known[np.append(own, -1)]) for fit, own in zip(fits, entries, strict=True)]
-        least = min(site.world.allgather(np.concatenate(sizes)[~np.concatenate(settled)].min(initial=LARGEST)))
+        least = min(world.allgather(np.concatenate(sizes)[~np.concatenate(settled)].min(initial=LARGEST)))
         joining = [size < _LOOSE * np.where(rows, 1.0, least) for size, rows in zip(sizes, settled, strict=True)]
-        if not any(site.world.allgather(any(rows.any() for rows in joining))):
+        if not any(world.allgather(any(rows.any() for rows in joining))):
             break
         loose = [rows & ~new for rows, new in zip(loose, joining, strict=True)]
     for row, (program, own, rows) in enumerate(zip(programs, own_units, loose, strict=True)):
@@ -137,7 +139,7 @@ def find_units(
         largest = np.zeros(cone.size)
         np.maximum.at(largest, cone, program.b * (rows & ~program.rows_of("nonnegative")))
         np.maximum(own.rows, largest[cone], out=own.rows)
-        _require_range(site.label(row), own, Units(*(part[entries[row]] for part in units)))
+        _require_range(label(row), own, Units(*(part[entries[row]] for part in units)))
     return units, own_units
 
 
@@ -156,28 +158,27 @@ def _require_range(label: str, own: OwnUnits, shared: Units) -> None:
         )
 
 
-def _agreed(
-    site: Site, layout: Layout, fits: Sequence[_Fit], entries: Sequence[Indices]
-) -> tuple[Units, list[OwnUnits], Any]:
-    """Collective. Last, for each entry of x and for the cost, whether some agent's data settle its unit."""
-    votes = np.zeros((len(fits), 4, layout.dim))
-    for vote, fit, own in zip(votes, fits, entries, strict=True):
+def _agreed(holders: Holders, fits: Sequence[_Fit]) -> tuple[Units, list[OwnUnits], Any]:
+    """Collective. Last, for each entry and for the cost, whether some agent's data settle its unit."""
+    layout = holders.layout
+    votes = np.zeros((len(fits), 4, layout.shared))
+    for vote, fit, own in zip(votes, fits, layout.own_columns, strict=True):
         logs, settled = fit.alone()
         vote[:, own] = np.broadcast_arrays(logs[:-1] * settled[:-1], settled[:-1], logs[-1] * settled[-1], settled[-1])
-    amounts, voters, costs, payers = site.sum_over_agents(votes)
+    amounts, voters, costs, payers = holders.exact_sum(votes)
     amount, cost = (_mean_by_name(layout, *pair) for pair in ((amounts, voters), (costs, payers)))
-    usual = cost[payers > 0].mean() if payers.any() else 0.0
-    cost = np.where(np.bincount(layout.group, payers)[layout.group] > 0, cost, usual)
-    own_units = [fit.beside(np.append(amount[own], usual)) for fit, own in zip(fits, entries, strict=True)]
+    all_costs, all_payers = sum_over_agents(holders.world, holders.agents, votes[:, 2:].sum(axis=2))
+    usual = all_costs / max(all_payers, 1)
+    cost = np.where(np.bincount(layout.name_of_entry, payers)[layout.name_of_entry] > 0, cost, usual)
+    own_units = [fit.beside(np.append(amount[own], usual)) for fit, own in zip(fits, layout.own_entries, strict=True)]
     units = Units(*np.exp2(np.clip([amount, cost - amount], -1000, 1000)))
-    return units, own_units, np.append(voters > 0, payers.any())
+    return units, own_units, np.append(voters > 0, all_payers > 0)
 
 
 def _mean_by_name(layout: Layout, sums: Vector, counts: Vector) -> Vector:
     """An entry takes the median of its name, unless its data clearly differ."""
     means = sums / np.maximum(counts, 1)
-    for name in layout.names:
-        own, known = means[name.entries], counts[name.entries] > 0
+    for own, known in zip(layout.by_name(means), layout.by_name(counts > 0), strict=True):
         median = np.median(own[known]) if known.any() else 0.0
         own[~known | (np.abs(own - median) < _ALIKE)] = median
     return means

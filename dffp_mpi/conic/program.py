@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.operators.layout import Name
 
-Role = Literal["shared", "<=", "=="]
 ConeKind = Literal["zero", "nonnegative", "second order", "semidefinite", "exponential", "power"]
 
 LARGEST = 1e150  # and its inverse the smallest size whose square is safe in double precision
@@ -34,15 +34,17 @@ class Port(NamedTuple):
     less the right, or for an inequality any bound above it. The terms of all agents are to add up to 0.
     """
 
-    name: str
-    role: Role
-    shape: tuple[int, ...]
+    name: Name
     columns: Indices
 
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise ½w·Pw + q·w + offset, with b − Aw in the cones. The first is the zero cone, the second nonnegative."""
+    """Minimise ½w·Pw + q·w + offset, with b − Aw in the cones. The first is the zero cone, the second nonnegative.
+
+    P and A are stored by columns. If the agents' whole problem is feasible, it is so with |w| within `reach`, where a
+    kind knows such a bound. It only serves proofs.
+    """
 
     P: Any
     q: Vector
@@ -50,6 +52,11 @@ class Program:
     A: Any
     b: Vector
     cones: tuple[Cone, ...]
+    reach: Vector | None = None
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return len(self.cones) == 2
 
     def cost(self, w: Vector) -> float:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)

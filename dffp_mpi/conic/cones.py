@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack
-from dffp_mpi.operators.conic import ConeKind
+from dffp_mpi.conic.program import ConeKind
 
 Linearised = tuple[Rows, Callable[[], tuple[Stack, Stack]]]
 

@@ -12,8 +12,8 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.operators.agent import Agent
 
 if TYPE_CHECKING:
-    from dffp_mpi.operators.conic import Port, Program
-    from dffp_mpi.operators.cvxpy_formulation import Formulation
+    from dffp_mpi.conic.cvxpy.formulation import Formulation
+    from dffp_mpi.conic.program import Port, Program
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,19 +53,21 @@ class CvxpyAgent(Agent):
         return {name: piece.reshape(shape) for (name, shape), piece in zip(self.shapes.items(), pieces, strict=False)}
 
 
-def from_cvxpy(problem: Any, shared: Iterable[Any] = (), coupled: Mapping[str, Any] | None = None) -> Agent:
+def from_cvxpy(
+    problem: Any, shared: Iterable[Any] | Mapping[str, Any] = (), coupled: Mapping[str, Any] | None = None
+) -> Agent:
     """An agent whose cost and own constraints are a convex CVXPY `problem`. Parameters count at their present values.
 
     Args:
-        shared: the variables on which all agents must agree, matched by name. The others are private.
+        shared: named variables, or affine expressions by name. The agents that use a name agree on its value.
         coupled: by name, an expression whose sum over the agents is 0, or a constraint with `<=`, `>=` or `==` that
             holds with both sides summed. Python swaps the sides of `3.0 == v`, so prefer `supply - demand`.
     """
-    if not (find_spec("cvxpy") and find_spec("clarabel")):
+    if not find_spec("cvxpy"):
         raise InputError(
             'from_cvxpy needs CVXPY. Install it with pip install ".[cvxpy]" in the folder of dffp-mpi, '
-            "or with pip install cvxpy clarabel."
+            "or with pip install cvxpy."
         )
-    from dffp_mpi.operators.cvxpy_compiling import compiled
+    from dffp_mpi.conic.cvxpy.compiling import compiled
 
     return CvxpyAgent(**compiled(problem, shared, coupled))

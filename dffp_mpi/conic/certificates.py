@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Indices, Vector
-from dffp_mpi.models.cvxpy.interior import Answer, solve_cold
-from dffp_mpi.operators.conic import Cone, Program
+from dffp_mpi.conic.interior import Answer, solve_cold
+from dffp_mpi.conic.program import Cone, Program
 
-ROUND_OFF = 1e-10
+ROUND_OFF, _EPSILON = 1e-10, 1e-14
 _NOISE = 1e-7  # of a direction's largest entry
 
 
@@ -29,6 +29,7 @@ def lower_bound(program: Program, ports: Indices, weights: Vector, reach: Vector
     if (proven := _proven_bound(program, q, solve_cold(linear, tol=1e-13).y)) > -math.inf:
         return size * proven, size * proven
     # Weights that are a little off leave an unbounded set with no least value.
+    reach = reach if program.reach is None else np.minimum(reach, program.reach[ports])
     box = sparse.csr_array((1 / reach, (np.arange(ports.size), ports)), (ports.size, n))
     boxed = linear.with_rows("nonnegative", sparse.vstack([box, -box]), np.ones(2 * ports.size))
     answer = solve_cold(boxed, tol=1e-13)
@@ -41,6 +42,10 @@ def _proven_bound(program: Program, q: Vector, y: Vector) -> float:
 
     An interior-point answer has small multipliers where 0 belongs. Those that leave a column unbalanced are dropped.
     """
+    within_reach = -math.inf
+    if program.reach is not None:  # what is unbalanced is charged in full
+        unbalanced = np.abs(q + y @ program.A) + _EPSILON * (np.abs(y) @ abs(program.A))
+        within_reach = -float(program.b @ y + _EPSILON * np.abs(program.b) @ np.abs(y) + unbalanced @ program.reach)
     cone = program.cone_of_rows()
     # A cone's rows are one term, since rows that cancel within a cone are how it encodes a square or a product.
     terms = sparse.csr_array((y, (cone, np.arange(y.size))), (cone.max(initial=-1) + 1, y.size)) @ program.A
@@ -48,23 +53,36 @@ def _proven_bound(program: Program, q: Vector, y: Vector) -> float:
     while (unbalanced := ~(np.abs(q + kept @ terms) <= ROUND_OFF * (np.abs(q) + kept @ sizes))).any():
         noise = kept * (sizes @ (unbalanced & (q == 0))) > 0
         if not noise.any():
-            return -math.inf
+            return within_reach
         kept[noise] = 0.0
     y = y * kept[cone]
-    return -float(program.b @ y + ROUND_OFF * np.abs(program.b) @ np.abs(y))
+    return max(-float(program.b @ y + ROUND_OFF * np.abs(program.b) @ np.abs(y)), within_reach)
 
 
 def without_noise(direction: Vector, largest: float) -> Vector:
     return np.where(np.abs(direction) > _NOISE * largest, direction, 0.0)
 
 
-def is_ray(program: Program, direction: Vector) -> bool:
+def is_ray(program: Program, direction: Vector, tol: float = ROUND_OFF) -> bool:
     """Whether a feasible w stays so along all of `direction`, with a cost that is linear there."""
-    s, slack = -(program.A @ direction), ROUND_OFF * (abs(program.A) @ np.abs(direction))
-    if (np.abs(program.P @ direction) > ROUND_OFF * (abs(program.P) @ np.abs(direction))).any():
+    s, slack = -(program.A @ direction), tol * (abs(program.A) @ np.abs(direction))
+    if (np.abs(program.P @ direction) > tol * (abs(program.P) @ np.abs(direction))).any():
         return False
     pieces = np.split(np.where(np.abs(s) > slack, s, 0.0), np.cumsum([cone.size for cone in program.cones]))
     return all(not piece.any() or _contains(cone, piece) for cone, piece in zip(program.cones, pieces, strict=False))
+
+
+def ray_through(program: Program, ports: Indices, values: Vector, guess: Vector) -> Vector | None:
+    """One with these `values` at the ports: the `guess`, or else the ray nearest to it."""
+    n, ray = program.q.size, guess.copy()
+    ray[ports] = values
+    if not is_ray(program, ray):
+        cone = replace(program, P=sparse.eye_array(n, format="csc"), q=-guess, b=0 * program.b)
+        fixed = sparse.vstack([sparse.eye_array(n, format="csr")[ports], program.P])
+        ray = solve_cold(cone.with_rows("zero", fixed, np.append(values, np.zeros(n))), tol=1e-13).w
+        ray = without_noise(ray, np.abs(guess).max())
+        ray[ports] = values
+    return ray if is_ray(program, ray) else None
 
 
 def _contains(cone: Cone, s: Vector) -> bool:
@@ -93,12 +111,17 @@ def _contains(cone: Cone, s: Vector) -> bool:
     return bool(s[:-1].min() >= 0 and np.prod(s[:-1] ** np.array(cone.exponents)) >= abs(s[-1]))
 
 
+def is_infeasible(program: Program) -> bool:
+    """With a proof."""
+    n = program.q.size
+    y = solve_cold(replace(program, P=sparse.csc_array((n, n)), q=np.zeros(n)), infeasibility_tol=1e-14).y
+    return _proven_bound(program, np.zeros(n), y) > 0
+
+
 def why_unsolvable_alone(program: Program, ports: Indices, answer: Answer) -> str:
     """What follows the agent's name, if Clarabel calls its problem infeasible or unbounded."""
-    n = program.q.size
     if answer.infeasible:
-        y = solve_cold(replace(program, P=sparse.csc_array((n, n)), q=np.zeros(n)), infeasibility_tol=1e-14).y
-        if _proven_bound(program, np.zeros(n), y) > 0:
+        if is_infeasible(program):
             return "is infeasible alone: no point meets its own constraints. Relax them."
         return (
             "seems infeasible alone: the solver finds no point that meets its own constraints, but no proof either. "

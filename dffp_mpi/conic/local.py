@@ -1,0 +1,92 @@
+"""Solve each agent's own program, round after round."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dffp_mpi.arrays import Vector
+from dffp_mpi.conic.interior import Answer, solve_cold
+from dffp_mpi.conic.newton import Conditions
+from dffp_mpi.conic.polyhedral import EXACT, GOOD, ROUGHEST, PolyhedralSolver
+from dffp_mpi.conic.program import Program
+
+
+class LocalSolver:
+    """For a rank's programs, whose costs have gained ½·penalty·w² + linear·w.
+
+    Newton's method goes on from the last answer, and Clarabel takes over where that fails. Every answer is checked
+    against the optimality conditions. It rests on the arrays below alone, so a resumed run repeats to the last bit.
+
+    Attributes:
+        answers: a row a program, with w and then the multipliers, padded to `width`.
+        linear, penalty: in the same columns. The caller writes them.
+        level: for each program, a typical penalty.
+        errors: relative, of the latest solves. One is infinite if no answer was found.
+    """
+
+    def __init__(self, programs: Sequence[Program], width: int) -> None:
+        self.programs = programs
+        self.answers, self.linear, self.penalty = np.zeros((3, len(programs), width))
+        self.level, self.errors = np.ones(len(programs)), np.zeros(len(programs))
+        is_flat = np.array([program.is_polyhedral for program in programs])
+        self._flat, self._curved = np.flatnonzero(is_flat), np.flatnonzero(~is_flat).tolist()
+        self._is_variable = np.arange(width) < np.array([[program.q.size] for program in programs])
+        self._owner, self._offsets = self._is_variable.nonzero()[0], np.array([program.offset for program in programs])
+        self._P = sparse.block_diag([program.P for program in programs], format="csr")
+        self._q = np.concatenate([program.q for program in programs])
+        self._conditions: dict[int, Conditions] = {}
+        if self._flat.size:
+            arrays = self.answers, self.linear, self.penalty, self.level, self.errors
+            self._polyhedral = PolyhedralSolver([programs[row] for row in self._flat.tolist()], self._flat, *arrays)
+
+    def answer(self, row: int) -> tuple[Vector, Vector]:
+        """w and the multipliers."""
+        rows, size = self.programs[row].A.shape
+        return self.answers[row, :size], self.answers[row, size : size + rows]
+
+    def costs(self) -> Vector:
+        """Of the programs as they were given."""
+        w = self.answers[self._is_variable]
+        return np.bincount(self._owner, w * (self._P @ w / 2 + self._q), len(self.programs)) + self._offsets
+
+    def largest_variable(self) -> float:
+        return float(np.abs(self.answers[self._is_variable]).max(initial=0.0))
+
+    def solve(self, share: float) -> dict[int, Answer]:
+        """Bring each error down to that `share` of what it is. Returns Clarabel's word on the programs that fail."""
+        left = [row for row in self._curved if not self._refine(row, share)]
+        if self._flat.size and self._polyhedral.solve(0, self._flat.size, share):
+            left += self._flat[np.isinf(self.errors[self._flat])].tolist()
+        return {row: answer for row in sorted(left) if (answer := self._solve_cold(row))}
+
+    def _refine(self, row: int, share: float) -> bool:
+        """Whether Newton's method on the conditions is enough."""
+        program = self.programs[row]
+        n, v = program.q.size, self.answers[row, : sum(program.A.shape)]
+        conditions = self._conditions.get(row) or self._conditions.setdefault(row, Conditions(program))
+        conditions.set_penalty(self.penalty[row, :n], self.level[row])
+        point = conditions.at(v.copy(), self.linear[row, :n])
+        goal = max(10 * EXACT, min(share * point.error, ROUGHEST))
+        point = conditions.refined(point, self.linear[row, :n], goal)
+        v[:], self.errors[row] = point.v, point.error
+        return point.error <= max(goal, GOOD)
+
+    def _solve_cold(self, row: int) -> Answer | None:
+        """An interior-point answer lacks some digits, which Newton's method then adds."""
+        program, n = self.programs[row], self.programs[row].q.size
+        P, q = program.P + sparse.diags_array(self.penalty[row, :n]), program.q + self.linear[row, :n]
+        cold = solve_cold(replace(program, P=P, q=q))
+        has_none = cold.infeasible or cold.unbounded
+        if cold.error < math.inf and not has_none:
+            self.answers[row, : n + cold.y.size] = np.append(cold.w, cold.y)
+        place = int(np.searchsorted(self._flat, row))
+        if program.is_polyhedral and not self._polyhedral.solve(place, place + 1, 0.0):
+            return None
+        if self._refine(row, 0.0):
+            return None
+        if self.errors[row] == math.inf:  # on an edge of a cone, where the conditions have no derivative
+            self.errors[row] = cold.error
+        return cold if has_none or self.errors[row] == math.inf else None

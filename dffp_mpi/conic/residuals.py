@@ -1,0 +1,86 @@
+"""How far the agents' latest answers are from a solution of the whole problem.
+
+Each answer is optimal for the agent's own x and force. So together they are a solution if the holders of each entry
+agree on it and their forces add up to 0. For a price the second says that the constraint holds, with no slack where it
+has a price.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dffp_mpi.arrays import Vector
+from dffp_mpi.conic.block import ConicBlock
+
+_LEAST_SIZE = 1e-4  # of the data's unit, for a name that is 0 at the solution
+_IN_SCALE = 1e-2  # of its unit: a solution of this size confirms the units
+_LEAST_COST = 1e-7
+
+
+@dataclass
+class Residuals:
+    """Vectors are by entry, in the user's units. The numbers are the same on all ranks.
+
+    Attributes:
+        apart: the root mean square of the holders' distances from their `mean`.
+        imbalance, force: the sum of the forces, and of their sizes.
+        length_scale, force_scale: what `apart` and `imbalance` are judged against.
+        cost, cost_scale: the sum of the agents' costs, and of their sizes.
+        gap: a bound on the Lagrangian's distance from the cost, to first order.
+        error: the mean relative error of the agents' own solves.
+        size: 1, or less if the solution is far smaller than the data's units. So an inactive bound sets no scale.
+        worst: the relative residual.
+    """
+
+    mean: Vector
+    apart: Vector
+    imbalance: Vector
+    force: Vector
+    length_scale: Vector
+    force_scale: Vector
+    cost: float
+    cost_scale: float
+    gap: float
+    error: float
+    size: float
+    worst: float
+
+
+def measure(block: ConicBlock, common_scale: bool) -> Residuals:
+    """With a `common_scale`, `worst` is relative to the largest entry, and not to each entry's own size. Collective."""
+    holders, layout, (amount, worth), solver = block.holders, block.layout, block.units, block.solver
+    world, count, is_price = holders.world, holders.count, layout.roles != "shared"
+    length_unit, force_unit = np.where(is_price, worth, amount), count * np.where(is_price, amount, worth)
+    costs = block.cost_units * solver.costs()
+    first = holders.sums(
+        {"x": block.x, "imbalance": block.forces, "force": np.abs(block.forces)},
+        cost=costs.sum(),
+        cost_size=np.abs(costs).sum(),
+        error=solver.errors.sum(),
+    )
+    mean = first.x / count
+    offsets = block.x - layout.in_rows(mean)
+    gap = np.abs(block.forces * offsets).sum() + holders.own_share(np.abs(mean * first.imbalance))
+    second = holders.sums({"squares": np.square(offsets)}, gap=gap)
+    apart, imbalance = np.sqrt(second.squares / count), np.abs(first.imbalance)
+
+    own = np.abs(mean) / length_unit, first.force / force_unit, 1 / (amount * worth)
+    own_largest = [block.least_size, solver.largest_variable(), *(vector.max(initial=0.0) for vector in own)]
+    by_data, largest, length, force, per_cost = world.max(np.array(own_largest)).tolist()
+    size = float(min(np.fmax(by_data, largest) / _IN_SCALE, 1.0)) if by_data else 1.0
+
+    def scale(sizes: Vector) -> Vector:
+        """An entry's own size, but no less than the mean of its name."""
+        usual = np.bincount(layout.name_of_entry, sizes) / np.bincount(layout.name_of_entry)
+        return np.maximum(sizes, np.maximum(usual[layout.name_of_entry], _LEAST_SIZE * size))
+
+    length_scale, force_scale = scale(own[0]) * length_unit, scale(own[1]) * force_unit
+    against = length_scale, force_scale
+    if common_scale:
+        against = max(length, 1.0) * length_unit, max(force, _LEAST_SIZE) * force_unit / count
+    worst = np.nan_to_num(np.append(apart / against[0], imbalance / against[1]), nan=np.inf, posinf=np.inf)
+    cost_scale = max(first.cost_size, _LEAST_COST * size**2 * holders.agents / per_cost)
+    return Residuals(
+        mean, apart, first.imbalance, first.force, length_scale, force_scale, first.cost, cost_scale, second.gap,
+        first.error / holders.agents, size, float(world.max(worst.max(initial=0.0, keepdims=True))[0]),
+    )  # fmt: skip
