@@ -110,13 +110,13 @@ def _plan(arguments: argparse.Namespace, world: "World", ranks: int) -> tuple["S
         agents = world.size if world.size > 1 else max(AGENTS, ranks)
         flags = _keys_from(arguments)
         study = plan_study(arguments.problem, flags, quick=arguments.quick, ranks=ranks, fallback_agents=agents)
-        places = [cell.place for cell in study.cells]
-        if (fewest := min(place.agents for place in places)) < world.size:
+        row_keys = [cell.row_key for cell in study.cells]
+        if (fewest := min(row_key.agents for row_key in row_keys)) < world.size:
             raise InputError(
                 f"There are more ranks ({world.size}) than agents ({fewest}). Start fewer, or drop mpiexec and "
                 "give --ranks, which fits itself to each size."
             )
-        plan = study, read_printed(study.printed, places) if study.printed else {}
+        plan = study, read_printed(study.printed, row_keys) if study.printed else {}
     plan = world.broadcast(plan)
     assert plan
     return plan
@@ -184,8 +184,8 @@ def _seeds(words: list[str]) -> int | list[int]:
 
 def _publish(arguments: argparse.Namespace, study: "Study", rows: list["Row"], printed: "Printed", folder: Path) -> int:
     from dffp_mpi.compare.cell import FAILED
+    from dffp_mpi.compare.output import remarks, remove_files, terminal_report, write_files
     from dffp_mpi.compare.printed import pair_up
-    from dffp_mpi.compare.publish import remarks, remove_files, terminal_report, write_files
     from dffp_mpi.compare.rows import default_metric
     from dffp_mpi.compare.store import Store
     from dffp_mpi.results.layout import LAST_ATTEMPT
@@ -194,7 +194,7 @@ def _publish(arguments: argparse.Namespace, study: "Study", rows: list["Row"], p
     pairs = pair_up(rows, printed, study.keys.printed)
     command = shlex.join(["dffp", *arguments.words])
     remove_files(folder / LAST_ATTEMPT)
-    if any(map(Store(folder).has_lost, study.cells)):
+    if any(map(Store(folder).has_regressed, study.cells)):
         say(f"note: cells that ran before have failed, so {folder} keeps its earlier tables and plots.")
         folder /= LAST_ATTEMPT
     write_files(folder, rows, metrics, pairs, plots=not arguments.no_plots, command=command)

@@ -11,10 +11,6 @@ def show(verdict: Literal["ok", "read", "note", "warning", ""], text: str) -> No
     print(f"{verdict:8} {text}", flush=True)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def as_ranges(numbers: Sequence[int]) -> str:
     """Such as `0-3, 7`, from numbers in rising order."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_info
 
-from dffp_mpi.cli.findings import as_ranges, counted, show
+from dffp_mpi.cli.findings import as_ranges, show
+from dffp_mpi.files.hints import counted
 from dffp_mpi.methods.registry import name_of
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.run.consistency import require_same
@@ -35,10 +36,10 @@ def check_hosts(job: Job, world: World) -> None:
     if world.is_root and world.size > 1:
         show("ok", f"{world.size:,} ranks on {counted(len(hosts), 'host')} reach each other through {world.library}")
     for host, ranks in hosts.items():
-        _judge_host(host, ranks)
+        _check_host(host, ranks)
 
 
-def _judge_host(host: str, ranks: list[_Rank]) -> None:
+def _check_host(host: str, ranks: list[_Rank]) -> None:
     cores, threads = count_cores(rank.cores for rank in ranks), sum(rank.threads for rank in ranks)
     numbers = as_ranges([rank.number for rank in ranks])
     found = f"{host} has rank{'s' * (len(ranks) > 1)} {numbers} on {counted(cores, 'core')}"

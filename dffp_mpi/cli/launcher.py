@@ -8,13 +8,14 @@ import sys
 from dffp_mpi.errors import InputError
 from dffp_mpi.launch.hostfile import fill_slots, read_hostfile
 from dffp_mpi.launch.signals import stop_signals
+from dffp_mpi.models.registry import WITH_OWN_GRAPH
 from dffp_mpi.run.job import Job, check_processes
 from dffp_mpi.run.problem_file import problem_path, read_problem
 from dffp_mpi.transport.environment import THREAD_VARIABLES, say, usable_cores
 from dffp_mpi.transport.installation import find_installation
 from dffp_mpi.transport.supervision import variables_of_ranks
 
-# How the names begin of the variables that a rank on another host needs, and that ssh would not give it.
+# Prefixes of the environment variables that a rank on another host needs, and that ssh would not pass on.
 EXPORTED = ("DFFP_", "PYTHON", "MPI4PY_", "NUMBA_", "UCX_", "FI_", "PATH", "LD_LIBRARY_PATH", *THREAD_VARIABLES)
 
 
@@ -39,7 +40,7 @@ def _launch(ranks: int, hosts: dict[str, int] | None, words: list[str], job: Job
     mpiexec = find_installation().command(ranks, hosts, exported)
     # -P keeps a user's numpy.py or random.py in this folder from standing in for the real one.
     command = [*mpiexec, sys.executable, "-P", "-m", "dffp_mpi", *words]
-    for number in stop_signals():  # a late one must not cut short the last message
+    for number in stop_signals():  # a signal after the ranks have ended must not cut the last message short
         signal.signal(number, lambda number, frame: None)
     pool = Pool(graceful=True)
     with pool.watching():
@@ -83,13 +84,12 @@ def _fit_to_agents(asked: int | None, default: int, job: Job) -> int:
 
 
 def _count_agents(job: Job) -> int:
-    """Enough to bound the ranks. They check the input themselves."""
+    """Only to bound the number of ranks, and with few imports where possible. The ranks check the input."""
     keys, path = read_problem(job), problem_path(job)
     network = keys.get("network")
     named = network.get("graph") if isinstance(network, dict) else None
     graph = job.graph or (os.path.join(path.parent if path else "", named) if isinstance(named, str) else "")
-    brings_network = keys.get("kind") == "opf"
-    if not brings_network and (job.agents or not os.path.isfile(graph)):
+    if keys.get("kind") not in WITH_OWN_GRAPH and (job.agents or not os.path.isfile(graph)):
         stated = keys.get("agents")
         return job.agents or (stated if isinstance(stated, int) and stated > 0 else job.fallback_agents)
     from dffp_mpi.run.problem import check_problem, load_graph

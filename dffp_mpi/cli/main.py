@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from dffp_mpi.cli.failure import report_error
-from dffp_mpi.cli.streams import shield_streams, why_output_was_lost
+from dffp_mpi.cli.streams import tolerate_write_errors, why_output_was_lost
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.launch.ending import expect_failure
@@ -56,12 +56,12 @@ def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.Argument
 def main(words: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if words is None else words)
     limit_threads()
-    # Imports make many objects and little garbage. Searching it, then and at the exit, would slow every rank.
+    # Imports make many objects and little garbage. Collecting it, now and at exit, would slow every rank.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for number in stop_signals():
         signal.signal(number, _interrupt)
-    shield_streams()
+    tolerate_write_errors()
     expect_failure(True)  # the ranks of a command agree on its exit code
     code = _execute(words)
     if cause := why_output_was_lost():
@@ -77,22 +77,22 @@ def _execute(words: list[str]) -> int:
             hint = nearest(unknown[0].partition("=")[0], flags)
             raise InputError(f"The argument '{unknown[0]}' is unknown.{hint} See '{arguments.parser.prog} --help'.")
         arguments.words = words
-        _choose_job(arguments)
+        _leave_launcher_if_alone(arguments)
         return import_module(f"dffp_mpi.cli.{arguments.command}").execute(arguments)
     except (InputError, AgentError, KeyboardInterrupt) as error:
         if under_launcher() and words[:1] in (["run"], ["check"]):
             from dffp_mpi.cli.ranks import refuse_together
 
             return refuse_together(error)
-        speaks = launched_rank() == 0
-        code = report_error(error, speaks)
-        if not speaks:
-            time.sleep(1.0)  # the launcher may end rank 0, unheard, at the first exit
+        prints = launched_rank() == 0
+        code = report_error(error, prints)
+        if not prints:
+            time.sleep(1.0)  # the launcher may kill rank 0 at the first exit, before it has printed the error
         return code
 
 
-def _choose_job(arguments: argparse.Namespace) -> None:
-    """Stay a rank of the launcher's job, or become a process on its own."""
+def _leave_launcher_if_alone(arguments: argparse.Namespace) -> None:
+    """Drop a launcher's variables if this process only inherited them, or was told to run alone."""
     ranks = getattr(arguments, "ranks", None)
     if ranks is None:
         note_if_cut_off()

@@ -44,7 +44,7 @@ def _refuse_flags_of_launch(arguments: argparse.Namespace, size: int) -> None:
 
 
 def refuse_together(error: BaseException) -> int:
-    """For an error before the ranks have met. The others may not have it, and would wait for this one."""
+    """Report an error from before the ranks met. The others may not have had it, and would wait for this rank."""
 
     def share(world: "World") -> NoReturn:
         with world.agreement():
@@ -57,13 +57,13 @@ def refuse_together(error: BaseException) -> int:
 
 
 def _refuse_alone(error: InputError) -> int:
-    """The ranks cannot meet, so none knows whether the other hosts have the same trouble."""
+    """MPI cannot start, so the ranks cannot agree on an error. One rank on each host prints its own."""
     launch = find_launch()
     # Where the launcher gives no size, rank 0 cannot tell that others are missing.
-    speaks = launch is None or launch.rank_on_host == 0 or (launch.size is None and launch.rank == 1)
-    code = report_error(InputError(f"on host {socket.gethostname()}: {error}"), speaks)
-    if speaks:
+    prints = launch is None or launch.rank_on_host == 0 or (launch.size is None and launch.rank == 1)
+    code = report_error(InputError(f"on host {socket.gethostname()}: {error}"), prints)
+    if prints:
         tell_supervisor("aborted", code)
     else:
-        time.sleep(2.0)  # the launcher may end the speaker, unheard, at the first exit
+        time.sleep(2.0)  # at the first exit, the launcher may kill the rank that is about to print the error
     return code

@@ -92,11 +92,11 @@ def _run_together(job: Job, world: "World") -> int:
     default_to_an_agent_a_rank(job, world.size)
     result = Session(job, world).solve()
     if world.is_root:
-        _conclude(result, job)
+        _print_result(result, job)
     return EXIT_CODES[result.status]
 
 
-def _conclude(result: "Result", job: Job) -> None:
+def _print_result(result: "Result", job: Job) -> None:
     """The answer, whether to trust it, and where the files are."""
     summary, verdict = result.summary, f"{result.status}: {result.message}"
     lines = [verdict, *summary["answer"]]

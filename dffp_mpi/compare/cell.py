@@ -12,8 +12,8 @@ from dffp_mpi.version import VERSION
 REFUSED, FAILED = "refused", "failed"
 
 
-class Place(msgspec.Struct, frozen=True):
-    """A row of the table, by the names that the user sees."""
+class RowKey(msgspec.Struct, frozen=True):
+    """Which row of the table a cell belongs to, in the names that the user sees."""
 
     graph: str
     agents: int
@@ -27,7 +27,7 @@ class Cell(msgspec.Struct, frozen=True):
     folder: where its relative paths begin.
     """
 
-    place: Place
+    row_key: RowKey
     seed: int | None
     job: dict[str, Any]
     ranks: int
@@ -35,14 +35,14 @@ class Cell(msgspec.Struct, frozen=True):
 
     def __str__(self) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
-        setting = self.place.setting and f", {self.place.setting}"
-        return f"{self.place.method} on {self.place.graph} of {self.place.agents:,}{setting}{seed}"
+        setting = self.row_key.setting and f", {self.row_key.setting}"
+        return f"{self.row_key.method} on {self.row_key.graph} of {self.row_key.agents:,}{setting}{seed}"
 
     def make_job(self) -> Job:
         return Job(**self.job, command="dffp compare")
 
     def digest(self) -> str:
-        """Of all settings that bear on the result. The label is not among them."""
+        """A hash of all settings that affect the result. The label is not among them."""
         settings = json.dumps([VERSION, self.ranks, self.job], sort_keys=True, default=str)
         return hashlib.sha256(settings.encode()).hexdigest()[:32]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dffp_mpi.compare.publish import remarks, terminal_report
+from dffp_mpi.compare.output import remarks, terminal_report
 from dffp_mpi.compare.rows import Row, default_metric, metric_names
 from dffp_mpi.compare.tables import in_words, run_records, summary_records, summary_table
 from dffp_mpi.errors import InputError

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dffp_mpi.compare.cell import Cell, Outcome, Place
+from dffp_mpi.compare.cell import Cell, Outcome, RowKey
 from dffp_mpi.compare.comparison import Comparison
 from dffp_mpi.compare.keys import CompareKeys
 from dffp_mpi.compare.progress import Progress
@@ -24,7 +24,7 @@ from dffp_mpi.run.solve import solve
 from dffp_mpi.transport.environment import display
 from dffp_mpi.transport.launchers import launched_rank
 
-_OF_ONE_RUN = {
+_ONLY_FOR_SOLVE = {
     "method": "Give methods, a list.",
     "parameters": 'Put them in an entry of methods, such as {"name": "ni-dffp", "r": 4}.',
     "out": "For files, use the command dffp compare.",
@@ -56,8 +56,8 @@ def compare(
         InputError: for bad input. A method that does not fit the problem is only listed as refused.
         AgentError: if every run fails.
     """
-    for name in (name for name in _OF_ONE_RUN if name in settings):
-        raise WrongType(f"compare takes no {name}. {_OF_ONE_RUN[name]}")
+    for name in (name for name in _ONLY_FOR_SOLVE if name in settings):
+        raise WrongType(f"compare takes no {name}. {_ONLY_FOR_SOLVE[name]}")
     variants, chosen = _variants(methods), _seeds(seeds)
     keys = dict(settings.pop("keys", None) or {})
     base = Job(problem=Path(problem) if isinstance(problem, os.PathLike) else problem, keys=keys)
@@ -81,11 +81,11 @@ def compare(
                 outcome = outcome_of(result)
                 results[variant.label].append(result)
             outcomes[variant.label][seed] = outcome
-            tally.count(Cell(_place(results, variant.label), seed, {}, 1, ""), outcome)
+            tally.count(Cell(_row_key(results, variant.label), seed, {}, 1, ""), outcome)
     tally.clear()
     if not any(results.values()):
         raise next((error for error in errors if isinstance(error, AgentError)), errors[0])
-    return Comparison([Row(_place(results, label), found) for label, found in outcomes.items()], results)
+    return Comparison([Row(_row_key(results, label), found) for label, found in outcomes.items()], results)
 
 
 def _variants(methods: Any) -> list[Variant]:
@@ -109,8 +109,8 @@ def _seeds(seeds: Any) -> Sequence[int | None]:
     return range(plain) if isinstance(plain, int) else plain
 
 
-def _place(results: Mapping[str, list[Result]], label: str) -> Place:
-    """All runs have one network, which any that has ended can name."""
+def _row_key(results: Mapping[str, list[Result]], label: str) -> RowKey:
+    """All runs have the same network, so any result can name it."""
     for result in (result for found in results.values() for result in found):
-        return Place(Path(result.summary["network"]["graph"]).name, result.summary["agents"], label)
-    return Place("a graph", 0, label)
+        return RowKey(Path(result.summary["network"]["graph"]).name, result.summary["agents"], label)
+    return RowKey("a graph", 0, label)

@@ -15,22 +15,22 @@ from typing import Any
 import dffp_mpi
 
 
-class ReadWatch:
-    """Python cannot remove an audit hook, so one watch serves for the rest of the process.
+class InputRecorder:
+    """Python cannot remove an audit hook, so one recorder serves for the rest of the process.
 
     Attributes:
-        digests: by path as it was opened, of the content at that moment.
+        digests: for each path as it was opened, a hash of the file's content at that moment.
     """
 
     def __init__(self) -> None:
         self.digests: dict[str, str] = {}
         self.active = False
         libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-        self._no_inputs = tuple(os.path.join(folder, "") for folder in (*libraries, *dffp_mpi.__path__))
-        self._no_inputs += ("/proc/", "/sys/")
-        sys.addaudithook(self._hear)
+        self._ignored = tuple(os.path.join(folder, "") for folder in (*libraries, *dffp_mpi.__path__))
+        self._ignored += ("/proc/", "/sys/")
+        sys.addaudithook(self._on_audit_event)
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _on_audit_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or not self.active:
             return
         target, _, flags = arguments
@@ -39,7 +39,7 @@ class ReadWatch:
         path = os.fsdecode(target)
         with suppress(ValueError):  # an import may open the compiled file alone
             path = importlib.util.source_from_cache(path) if path.endswith(".pyc") else path
-        if path in self.digests or path.endswith((".nbi", ".nbc")) or os.path.abspath(path).startswith(self._no_inputs):
+        if path in self.digests or path.endswith((".nbi", ".nbc")) or os.path.abspath(path).startswith(self._ignored):
             return
         self.active = False  # the digest opens the file too
         try:

@@ -9,10 +9,10 @@ from dffp_mpi.run.job import ROUNDS, TOL
 
 MOST_CELLS = 100_000
 
-_Filled = msgspec.Meta(min_length=1)
+_NonEmpty = msgspec.Meta(min_length=1)
 _Factor = Annotated[float, msgspec.Meta(ge=1)]
 _Size = Annotated[float, msgspec.Meta(ge=0)]
-_Seeds = Annotated[list[Annotated[int, msgspec.Meta(ge=0)]], _Filled]
+_Seeds = Annotated[list[Annotated[int, msgspec.Meta(ge=0)]], _NonEmpty]
 
 
 class PrintedKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -27,15 +27,15 @@ class PrintedKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 class CompareKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     problem: str
-    methods: Annotated[list[str | dict[str, Any]], _Filled] | None = None
-    graphs: Annotated[list[str], _Filled] | None = None
-    agents: Annotated[list[Annotated[int, msgspec.Meta(ge=1, le=MAX_AGENTS)]], _Filled] | None = None
+    methods: Annotated[list[str | dict[str, Any]], _NonEmpty] | None = None
+    graphs: Annotated[list[str], _NonEmpty] | None = None
+    agents: Annotated[list[Annotated[int, msgspec.Meta(ge=1, le=MAX_AGENTS)]], _NonEmpty] | None = None
     seeds: Annotated[int, msgspec.Meta(ge=1, le=MOST_CELLS)] | _Seeds | None = None
     rounds: int = ROUNDS
     tol: float = TOL
     sample_every: int | None = None
     reference: bool | None = None
-    metrics: Annotated[list[str], _Filled] | None = None
+    metrics: Annotated[list[str], _NonEmpty] | None = None
     set: dict[str, Any] = {}
     sweep: dict[str, Any] = {}
     printed: PrintedKeys = PrintedKeys()

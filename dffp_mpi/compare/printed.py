@@ -1,4 +1,4 @@
-"""Figures that were printed elsewhere, put beside ours."""
+"""Published figures, such as a paper's tables, and how ours compare with them."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dffp_mpi.compare.cell import Place
+from dffp_mpi.compare.cell import RowKey
 from dffp_mpi.compare.formats import TextTable
 from dffp_mpi.compare.keys import PrintedKeys
 from dffp_mpi.compare.rows import Row
@@ -18,33 +18,33 @@ from dffp_mpi.files.tables.records import read_records
 
 _KEY_COLUMNS = ["graph", "agents", "metric"]
 
-Printed = dict[Place, dict[str, float]]
+Printed = dict[RowKey, dict[str, float]]
 
 
 @dataclass
 class Pair:
     """`ours` is the mean over the seeds, or NaN where there is none."""
 
-    place: Place
+    row_key: RowKey
     metric: str
     ours: float
     printed: float
     agrees: bool
 
 
-def read_printed(path: Path, places: Sequence[Place]) -> Printed:
-    """The file has the columns graph, agents and metric, and one a label. Other columns are left out."""
-    labels = {place.method: None for place in places}
+def read_printed(path: Path, row_keys: Sequence[RowKey]) -> Printed:
+    """The file has the columns graph, agents and metric, and one for each method's label. Others are ignored."""
+    labels = {row_key.method: None for row_key in row_keys}
     printed: Printed = {}
     for record in read_records(path, _KEY_COLUMNS, list(labels)):
         agents = record.number("agents")
         if agents is None or not agents.is_integer():
             raise record.error("give a whole number of agents.")
-        graph = next((place.graph for place in places if fold(place.graph) == fold(record["graph"])), record["graph"])
+        graph = next((row.graph for row in row_keys if fold(row.graph) == fold(record["graph"])), record["graph"])
         metric = re.sub(r"[\s-]+", "_", record["metric"].lower())
         for label in labels:
             if (figure := record.number(label)) is not None:
-                figures = printed.setdefault(Place(graph, int(agents), label), {})
+                figures = printed.setdefault(RowKey(graph, int(agents), label), {})
                 if metric in figures:
                     raise record.error(f"{quote(label)} has this figure twice. Drop one.")
                 figures[metric] = figure
@@ -64,20 +64,20 @@ def agrees(ours: float, printed: float, keys: PrintedKeys) -> bool:
 def pair_up(rows: Sequence[Row], printed: Printed, keys: PrintedKeys) -> list[Pair]:
     pairs = []
     for row in rows:
-        for metric, figure in printed.get(row.place, {}).items():
-            ours = spread.mean if (spread := row.spread(metric)) else math.nan
-            pairs.append(Pair(row.place, metric, ours, figure, agrees(ours, figure, keys)))
+        for metric, figure in printed.get(row.key, {}).items():
+            ours = stats.mean if (stats := row.statistics(metric)) else math.nan
+            pairs.append(Pair(row.key, metric, ours, figure, agrees(ours, figure, keys)))
     return pairs
 
 
 def pair_table(pairs: Sequence[Pair]) -> TextTable:
     """Laid out as the printed file is, a metric at a time. Each entry is ours / printed."""
-    labels = list(dict.fromkeys(pair.place.method for pair in pairs))
+    labels = list(dict.fromkeys(pair.row_key.method for pair in pairs))
     entries: dict[str, dict[tuple[str, int], dict[str, str]]] = {}
     for pair in pairs:
         ours = "none" if math.isnan(pair.ours) else f"{pair.ours:.2e}"
-        line = entries.setdefault(pair.metric, {}).setdefault((pair.place.graph, pair.place.agents), {})
-        line[pair.place.method] = f"{'' if pair.agrees else 'MISS '}{ours} / {pair.printed:.2e}"
+        line = entries.setdefault(pair.metric, {}).setdefault((pair.row_key.graph, pair.row_key.agents), {})
+        line[pair.row_key.method] = f"{'' if pair.agrees else 'MISS '}{ours} / {pair.printed:.2e}"
     rows = [
         [in_words(metric), graph, str(agents), *(line.get(label, "") for label in labels)]
         for metric, lines in entries.items()
@@ -90,5 +90,5 @@ def pair_records(pairs: Sequence[Pair]) -> Iterator[list[Any]]:
     yield ["graph", "agents", "method", "metric", "ours", "printed", "ratio", "verdict"]
     for pair in pairs:
         ratio = pair.ours / pair.printed if pair.printed else None
-        place, verdict = pair.place, "agrees" if pair.agrees else "miss"
-        yield [place.graph, place.agents, place.method, pair.metric, pair.ours, pair.printed, ratio, verdict]
+        row_key, verdict = pair.row_key, "agrees" if pair.agrees else "miss"
+        yield [row_key.graph, row_key.agents, row_key.method, pair.metric, pair.ours, pair.printed, ratio, verdict]

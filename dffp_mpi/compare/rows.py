@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dffp_mpi.compare.cell import Cell, Outcome, Place
+from dffp_mpi.compare.cell import Cell, Outcome, RowKey
 
 _COUNTS = ("rounds", "messages", "bytes")
 
 
-class Spread(NamedTuple):
+class Statistics(NamedTuple):
     """`sd` is the sample's standard deviation, and NaN for one seed."""
 
     mean: float
@@ -24,7 +24,7 @@ class Spread(NamedTuple):
 
 @dataclass
 class Row:
-    place: Place
+    key: RowKey
     outcomes: dict[int | None, Outcome] = field(default_factory=dict)
 
     @property
@@ -36,14 +36,14 @@ class Row:
         counts = Counter(outcome.status for outcome in self.outcomes.values())
         return ", ".join(f"{count} {status}" if len(counts) > 1 else status for status, count in counts.most_common())
 
-    def spread(self, name: str) -> Spread | None:
-        """None unless all runs have this figure: a mean without the one that overflowed would flatter."""
+    def statistics(self, name: str) -> Statistics | None:
+        """None unless all runs have this figure: a mean that left out a diverged run would look too good."""
         values = np.array([figures(run).get(name) for run in self.runs], dtype=np.float64)
         if not (values.size and np.isfinite(values).all()):
             return None
         scale = 2.0 ** (math.frexp(np.abs(values).max())[1] - 1)  # the squares of a diverged run would overflow
         sd = scale * float((values / scale).std(ddof=1)) if values.size > 1 else math.nan
-        return Spread(scale * float((values / scale).mean()), sd, float(values.min()), float(values.max()))
+        return Statistics(scale * float((values / scale).mean()), sd, float(values.min()), float(values.max()))
 
 
 def figures(outcome: Outcome) -> dict[str, Any]:
@@ -61,9 +61,9 @@ def cost_names(rows: Sequence[Row]) -> list[str]:
 
 
 def group_rows(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Row]:
-    rows: dict[Place, Row] = {}
+    rows: dict[RowKey, Row] = {}
     for cell in cells:
-        rows.setdefault(cell.place, Row(cell.place)).outcomes[cell.seed] = outcomes[cell.digest()]
+        rows.setdefault(cell.row_key, Row(cell.row_key)).outcomes[cell.seed] = outcomes[cell.digest()]
     return list(rows.values())
 
 
@@ -72,7 +72,7 @@ def metric_names(rows: Sequence[Row]) -> list[str]:
 
 
 def default_metric(rows: Sequence[Row]) -> str:
-    """The gap, where every run was scored against a solution that is the only one."""
+    """The optimality gap if every run was scored against a unique solution, and otherwise the residual."""
     summaries = [run.summary for row in rows for run in row.runs]
     scored = all("optimality_gap" in s["metrics"] and (s["reference"] or {}).get("unique", True) for s in summaries)
     return "optimality_gap" if scored and summaries else "residual"

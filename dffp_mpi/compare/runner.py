@@ -1,23 +1,23 @@
-"""Bring a study to its end: find what is kept, rehearse the rest for bad input, and then run it."""
+"""Run a study: skip the cells that are stored, look for bad input with dry runs, and then run the rest."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
-from dffp_mpi.compare.inputs import ReadWatch
+from dffp_mpi.compare.inputs import InputRecorder
 from dffp_mpi.compare.progress import Progress
-from dffp_mpi.compare.running import run_apart, run_cell
+from dffp_mpi.compare.running import run_cell, run_in_processes
 from dffp_mpi.compare.store import Store
 from dffp_mpi.compare.study import Study
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import listing, nearest, quote
 from dffp_mpi.transport.world import World
 
-_UNDER_WAY = Outcome(FAILED, "The ranks were killed or crashed during this cell.")
+_IF_KILLED = Outcome(FAILED, "The ranks were killed or crashed during this cell.")
 
 
-def _trial(cell: Cell) -> str:
-    return " with ".join(filter(None, [cell.place.method, cell.place.setting]))
+def _dry_run_label(cell: Cell) -> str:
+    return " with ".join(filter(None, [cell.row_key.method, cell.row_key.setting]))
 
 
 class Runner:
@@ -29,7 +29,7 @@ class Runner:
 
     def __init__(self, study: Study, store: Store, world: World, at_once: int) -> None:
         self._study, self._store, self._world, self._at_once = study, store, world, at_once
-        self._watch = ReadWatch() if world.size > 1 else None
+        self._recorder = InputRecorder() if world.size > 1 else None
         self.outcomes: dict[str, Outcome] = {}
 
     def run(self, cleanup: ExitStack, *, overwrite: bool, quiet: bool) -> None:
@@ -37,10 +37,10 @@ class Runner:
         world = self._world
         with world.agreement():
             pending = world.broadcast(self._pending(overwrite) if world.is_root else [])
-        rehearsed = self._rehearse(pending)
+        dry_runs = self._dry_run(pending)
         with world.agreement():
             if world.is_root:
-                self._refuse_bad_input(rehearsed)
+                self._refuse_bad_input(dry_runs)
                 cleanup.enter_context(self._store.claimed())
                 for cell in pending if overwrite else []:
                     self._store.forget(cell)  # so that a stopped comparison goes on without --overwrite
@@ -52,7 +52,7 @@ class Runner:
             self._store.save(cell, outcome)
             progress.count(cell, outcome)
 
-        self._execute(pending, keep, lambda cell: self._store.save(cell, _UNDER_WAY))
+        self._execute(pending, keep, lambda cell: self._store.save(cell, _IF_KILLED))
         progress.clear()
 
     def _pending(self, overwrite: bool) -> list[Cell]:
@@ -61,26 +61,26 @@ class Runner:
         cells = {cell.digest(): cell for cell in self._study.cells}
         earlier = {} if overwrite else {key: found for key in cells if (found := self._store.load(cells[key]))}
         self.outcomes = {key: outcome for key, outcome in earlier.items() if outcome.ran}
-        keys = sorted(cells, key=lambda key: (key in earlier, cells[key].seed or 0, cells[key].place.agents))
+        keys = sorted(cells, key=lambda key: (key in earlier, cells[key].seed or 0, cells[key].row_key.agents))
         return [cells[key] for key in keys if key not in self.outcomes]
 
-    def _rehearse(self, pending: Sequence[Cell]) -> list[tuple[Cell, Outcome]]:
+    def _dry_run(self, pending: Sequence[Cell]) -> list[tuple[Cell, Outcome]]:
         """Set up each method once with each setting, and run no round."""
-        first = {_trial(cell): cell for cell in reversed(pending)}
-        rehearsed: dict[str, tuple[Cell, Outcome]] = {}
+        first = {_dry_run_label(cell): cell for cell in reversed(pending)}
+        dry_runs: dict[str, tuple[Cell, Outcome]] = {}
         self._execute(
             [cell.without_rounds() for cell in first.values()],
-            lambda cell, outcome: rehearsed.update({_trial(cell): (cell, outcome)}),
+            lambda cell, outcome: dry_runs.update({_dry_run_label(cell): (cell, outcome)}),
             lambda cell: None,
         )
-        return [rehearsed[label] for label in reversed(first) if label in rehearsed]
+        return [dry_runs[label] for label in reversed(first) if label in dry_runs]
 
-    def _refuse_bad_input(self, rehearsed: list[tuple[Cell, Outcome]]) -> None:
-        for cell, outcome in rehearsed:
+    def _refuse_bad_input(self, dry_runs: list[tuple[Cell, Outcome]]) -> None:
+        for cell, outcome in dry_runs:
             if outcome.bad_input:
-                is_the_problem = len(rehearsed) > 1 and all(other == outcome for _, other in rehearsed)
-                raise InputError(outcome.message if is_the_problem else f"{_trial(cell)}: {outcome.message}")
-        known = [*self.outcomes.values(), *(outcome for _, outcome in rehearsed)]
+                all_fail_alike = len(dry_runs) > 1 and all(other == outcome for _, other in dry_runs)
+                raise InputError(outcome.message if all_fail_alike else f"{_dry_run_label(cell)}: {outcome.message}")
+        known = [*self.outcomes.values(), *(outcome for _, outcome in dry_runs)]
         if all(outcome.status == REFUSED for outcome in known):
             raise InputError(f"None of the methods fits the problem. {known[0].message}")
         names = list(dict.fromkeys(name for outcome in known for name in outcome.summary.get("metrics", ())))
@@ -92,16 +92,16 @@ class Runner:
     def _execute(
         self, cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], starting: Callable[[Cell], None]
     ) -> None:
-        """`starting` leaves a mark where a crash would end this process too, and so leave no other trace."""
+        """Under mpiexec a crash ends this process too, so `starting` is called first, and can record the cell."""
         world = self._world
-        if self._watch is None:
-            run_apart(cells, finished, at_once=self._at_once)
+        if self._recorder is None:
+            run_in_processes(cells, finished, at_once=self._at_once)
             return
         for cell in cells:
             with world.agreement():
                 if world.is_root:
                     starting(cell)
-            outcome = run_cell(cell, world, self._watch)
+            outcome = run_cell(cell, world, self._recorder)
             with world.agreement():
                 if world.is_root:
                     finished(cell, outcome)

@@ -1,4 +1,4 @@
-"""Run cells: on ranks that are there, or side by side in processes of their own."""
+"""Run cells: one at a time on the ranks of an mpiexec, or side by side in new processes."""
 
 import re
 import resource
@@ -12,7 +12,7 @@ from importlib import import_module
 import msgspec
 
 from dffp_mpi.compare.cell import FAILED, REFUSED, Cell, Outcome
-from dffp_mpi.compare.inputs import ReadWatch
+from dffp_mpi.compare.inputs import InputRecorder
 from dffp_mpi.errors import ERROR_CODES, AgentError, InputError, Misfit
 from dffp_mpi.launch.pickling import pack
 from dffp_mpi.launch.pool import Pool
@@ -27,19 +27,19 @@ from dffp_mpi.transport.world import World
 _SHARED_IMPORTS = ("networkx", "scipy.optimize", "scipy.sparse.linalg", "threadpoolctl")
 
 
-def run_cell(cell: Cell, world: World, watch: ReadWatch) -> Outcome:
-    """Collective. The root's outcome is the whole one."""
-    watch.active = True
+def run_cell(cell: Cell, world: World, recorder: InputRecorder) -> Outcome:
+    """Collective. Only the root's outcome lists the input files of all ranks."""
+    recorder.active = True
     try:
         with chdir(cell.folder):
             result = Session(cell.make_job(), world).solve()
     except (InputError, AgentError) as error:
         return outcome_of_error(error)
     finally:
-        watch.active = False
+        recorder.active = False
     if result.status == "interrupted":
         raise KeyboardInterrupt
-    inputs = {path: digest for theirs in world.gather(watch.digests) for path, digest in theirs.items()}
+    inputs = {path: digest for theirs in world.gather(recorder.digests) for path, digest in theirs.items()}
     return msgspec.structs.replace(outcome_of(result), inputs=inputs)
 
 
@@ -57,12 +57,12 @@ def outcome_of_error(error: InputError | AgentError) -> Outcome:
     return Outcome(FAILED, str(error), bad_input=isinstance(error, InputError))
 
 
-def run_apart(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], *, at_once: int) -> None:
-    """Each in new processes, so that one which crashes takes no other with it."""
+def run_in_processes(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], *, at_once: int) -> None:
+    """Each cell gets new processes, so that a crash ends no other cell."""
     if any(cell.ranks == 1 for cell in cells):
         for module in _SHARED_IMPORTS:  # forked children find them loaded, which saves each about a second
             import_module(module)
-    with suppress(ValueError, OSError):  # a cell takes three pipes
+    with suppress(ValueError, OSError):  # raise the limit on open files, since each cell takes three pipes
         resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
     waiting, pool = deque(cells), Pool(graceful=False)
     running: dict[object, tuple[Cell, Workers]] = {}
@@ -71,7 +71,7 @@ def run_apart(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], 
             while waiting and len(running) < at_once:
                 cell = waiting.popleft()
                 workers = pool.add(Workers(cell.ranks, STALL_LIMIT, silent=True))
-                workers.tasks += pack(partial(_run_watched, cell)), None
+                workers.tasks += pack(partial(_run_on_worker, cell)), None
                 running[workers] = cell, workers
             cell, workers = running.pop(pool.wait())
             finished(cell, _outcome_from(workers))
@@ -79,8 +79,8 @@ def run_apart(cells: Sequence[Cell], finished: Callable[[Cell, Outcome], None], 
         raise KeyboardInterrupt
 
 
-def _run_watched(cell: Cell, worker: Worker) -> Outcome:
-    return run_cell(cell, worker.world, ReadWatch())
+def _run_on_worker(cell: Cell, worker: Worker) -> Outcome:
+    return run_cell(cell, worker.world, InputRecorder())
 
 
 def _outcome_from(workers: Workers) -> Outcome:

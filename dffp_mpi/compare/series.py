@@ -16,12 +16,12 @@ def series_of(rows: Sequence[Row], metric: str) -> list[Series]:
 def _series(row: Row, metric: str) -> Series:
     curves = [_curve(run, metric) for run in row.runs if metric in run.history]
     drawn = [curve for curve in curves if curve.error.size]
-    place, converged = row.place, row.status == "converged"
-    return Series(place.graph, place.agents, place.method, len(row.runs), drawn, place.setting, converged)
+    row_key, converged = row.key, row.status == "converged"
+    return Series(row_key.graph, row_key.agents, row_key.method, len(row.runs), drawn, row_key.setting, converged)
 
 
 def _curve(run: Outcome, metric: str) -> Curve:
-    """The costs are above 0, also for a lone agent that sends nothing."""
+    """Costs are kept above 0 for the logarithmic axes, even for a single agent that sends nothing."""
     columns = {name: np.array(column, dtype=np.float64) for name, column in run.history.items()}
     rounds, seconds, error = columns["round"], columns["seconds"], columns[metric]
     exchanges = rounds + run.summary["setup_exchanges"]

@@ -42,7 +42,7 @@ class Store:
             yield
 
     def load(self, cell: Cell) -> Outcome | None:
-        """What came of this cell before, unless the file is damaged, of another format, or its data have changed."""
+        """The cell's stored outcome, unless the file is damaged, of another format, or its data have changed."""
         with suppress(OSError, ValueError, RecursionError):
             record = self._record(cell)
             same = (record.format_version, record.settings) == (FORMAT_VERSION, cell.digest())
@@ -65,14 +65,14 @@ class Store:
             ) from None
 
     def forget(self, cell: Cell) -> None:
-        """An outcome that ran is set aside until another one has."""
+        """Remove the stored outcome. If the cell had run, a copy is kept until it runs successfully again."""
         with suppress(OSError, ValueError, RecursionError):
             if self._record(cell).outcome.ran:
                 self._path(cell).replace(self._earlier(cell))
         self._path(cell).unlink(missing_ok=True)
 
-    def has_lost(self, cell: Cell) -> bool:
-        """Whether the cell ran once, and has not since."""
+    def has_regressed(self, cell: Cell) -> bool:
+        """Whether the cell ran in an earlier comparison, but has failed in the latest one."""
         return self._earlier(cell).exists()
 
     def _record(self, cell: Cell) -> _Record:

@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from dffp_mpi.compare.cell import Cell, Place
+from dffp_mpi.compare.cell import Cell, RowKey
 from dffp_mpi.compare.keys import MOST_CELLS, CompareKeys
 from dffp_mpi.compare.sweep import settings_of, swept_keys
 from dffp_mpi.compare.variants import Variant, choose_variants
@@ -38,7 +38,7 @@ class Study:
 
 
 def plan_study(source: str, flags: Mapping[str, Any], *, quick: bool, ranks: int, fallback_agents: int) -> Study:
-    """`flags` take the place of the file's keys. A cell gets `ranks` ranks, or one an agent if that is fewer."""
+    """`flags` replace the file's keys. A cell gets `ranks` ranks, or one an agent if that is fewer."""
     in_file, folder = _read_keys(source, quick)
     overrides: dict[str, Any] = {}
     for dotted, value in (*in_file.set.items(), *flags.get("set", {}).items()):
@@ -58,7 +58,7 @@ def plan_study(source: str, flags: Mapping[str, Any], *, quick: bool, ranks: int
     notes: list[str] = []
     printed = _printed_file(in_file, keys, flags, folder, notes)
     with chdir(folder):
-        cells = _cross(base, keys, graphs, variants, ranks, notes)
+        cells = _all_cells(base, keys, graphs, variants, ranks, notes)
     return Study(keys, cells, printed, notes)
 
 
@@ -103,7 +103,7 @@ def _printed_file(
     return folder / in_file.printed.file
 
 
-def _cross(
+def _all_cells(
     base: Job, keys: CompareKeys, graphs: Sequence[str | None], variants: list[Variant], ranks: int, notes: list[str]
 ) -> list[Cell]:
     seeds: Sequence[int | None] = range(keys.seeds) if isinstance(keys.seeds, int) else keys.seeds or [None]
@@ -120,7 +120,7 @@ def _cross(
     for (graph, title, agents), setting, variant, seed in product(networks, settings, variants, seeds):
         own = {f"method.{name}": value for name, value in variant.parameters.items()} | seeded[seed] | settings[setting]
         job = shared | {"keys": base.keys | own, "graph": graph, "agents": agents, "method": variant.name}
-        cells.append(Cell(Place(title, agents, variant.label, setting), seed, job, min(ranks, agents), os.getcwd()))
+        cells.append(Cell(RowKey(title, agents, variant.label, setting), seed, job, min(ranks, agents), os.getcwd()))
     return cells
 
 

@@ -9,7 +9,7 @@ from dffp_mpi.compare.keys import MOST_CELLS
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
 
-_HAVE_THEIR_OWN = {
+_HAVE_OWN_FLAG = {
     "agents": "--agents",
     "network.graph": "--graphs",
     "method": "--methods",
@@ -30,8 +30,8 @@ def settings_of(sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The keys of each setting, by its label. Without a sweep there is one, with no label."""
     choices = []
     for key, values in swept_keys(sweep):
-        if key in _HAVE_THEIR_OWN:
-            raise InputError(f"{key} cannot be swept. Give its values with {_HAVE_THEIR_OWN[key]}.")
+        if key in _HAVE_OWN_FLAG:
+            raise InputError(f"{key} cannot be swept. Give its values with {_HAVE_OWN_FLAG[key]}.")
         if not (isinstance(values, list) and values):
             raise InputError(f"sweep.{key} is {values!r:.60}. Give a list of values, such as [0, 0.1].")
         labels = [f"{key.removeprefix('links.')}={value}" for value in values]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dffp_mpi.compare.formats import TextTable
-from dffp_mpi.compare.rows import Row, Spread, cost_names, figures, metric_names
+from dffp_mpi.compare.rows import Row, Statistics, cost_names, figures, metric_names
 
 _SHOWN_COSTS = {
     "rounds": ("rounds", 1.0),
@@ -18,52 +18,52 @@ _SHOWN_COSTS = {
 def summary_table(rows: Sequence[Row], metrics: Sequence[str]) -> TextTable:
     """For reading: mean ± standard deviation."""
     shown = {name: _SHOWN_COSTS[name] for name in cost_names(rows) if name in _SHOWN_COSTS}
-    header = [*_place(rows[0]), "status", *map(in_words, metrics), *(title for title, _ in shown.values())]
+    header = [*_labels(rows[0]), "status", *map(in_words, metrics), *(title for title, _ in shown.values())]
     lines = []
     for row in rows:
-        errors = [_error(row.spread(name)) for name in metrics]
-        costs = [_cost(row.spread(name), unit, name == "rounds") for name, (_, unit) in shown.items()]
-        lines.append([*map(str, _place(row).values()), row.status, *errors, *costs])
-    return TextTable(header, lines, labels=len(_place(rows[0])) + 1)
+        errors = [_error(row.statistics(name)) for name in metrics]
+        costs = [_cost(row.statistics(name), unit, name == "rounds") for name, (_, unit) in shown.items()]
+        lines.append([*map(str, _labels(row).values()), row.status, *errors, *costs])
+    return TextTable(header, lines, labels=len(_labels(rows[0])) + 1)
 
 
 def summary_records(rows: Sequence[Row]) -> Iterator[list[Any]]:
     """For programs: every figure, at full precision."""
     names = [*metric_names(rows), *cost_names(rows)]
-    yield [*_place(rows[0]), "status", "runs", *(f"{name}_{part}" for name in names for part in Spread._fields)]
+    yield [*_labels(rows[0]), "status", "runs", *(f"{name}_{part}" for name in names for part in Statistics._fields)]
     for row in rows:
-        spreads = (row.spread(name) or [None] * len(Spread._fields) for name in names)
-        yield [*_place(row).values(), row.status, len(row.runs), *(part for spread in spreads for part in spread)]
+        statistics = (row.statistics(name) or [None] * len(Statistics._fields) for name in names)
+        yield [*_labels(row).values(), row.status, len(row.runs), *(part for stats in statistics for part in stats)]
 
 
 def run_records(rows: Sequence[Row]) -> Iterator[list[Any]]:
     names = [*metric_names(rows), *cost_names(rows)]
-    yield [*_place(rows[0]), "seed", "status", "ranks", *names, "message"]
+    yield [*_labels(rows[0]), "seed", "status", "ranks", *names, "message"]
     for row in rows:
         for seed, outcome in row.outcomes.items():
             found, ranks = figures(outcome), outcome.summary.get("ranks")
-            yield [*_place(row).values(), seed, outcome.status, ranks, *map(found.get, names), outcome.message]
+            yield [*_labels(row).values(), seed, outcome.status, ranks, *map(found.get, names), outcome.message]
 
 
 def in_words(metric: str) -> str:
     return metric.replace("_", " ").replace("fbs", "FBS")
 
 
-def _place(row: Row) -> dict[str, Any]:
-    place = row.place
-    swept = {"setting": place.setting} if place.setting else {}
-    return {"graph": place.graph, "agents": place.agents, **swept, "method": place.method}
+def _labels(row: Row) -> dict[str, Any]:
+    row_key = row.key
+    swept = {"setting": row_key.setting} if row_key.setting else {}
+    return {"graph": row_key.graph, "agents": row_key.agents, **swept, "method": row_key.method}
 
 
-def _error(spread: Spread | None) -> str:
-    if spread is None:
+def _error(stats: Statistics | None) -> str:
+    if stats is None:
         return ""
-    return f"{spread.mean:.2e}" + (f" ± {spread.sd:.1e}" if spread.max > spread.min else "")
+    return f"{stats.mean:.2e}" + (f" ± {stats.sd:.1e}" if stats.max > stats.min else "")
 
 
-def _cost(spread: Spread | None, unit: float, whole: bool) -> str:
-    if spread is None:
+def _cost(stats: Statistics | None, unit: float, whole: bool) -> str:
+    if stats is None:
         return ""
-    mean = spread.mean / unit
+    mean = stats.mean / unit
     decimals = 0 if whole else max(0, 2 - math.floor(math.log10(mean or 1)))
-    return f"{mean:,.{decimals}f}" + (f" ± {spread.sd / unit:,.{decimals}f}" if spread.max > spread.min else "")
+    return f"{mean:,.{decimals}f}" + (f" ± {stats.sd / unit:,.{decimals}f}" if stats.max > stats.min else "")

@@ -21,7 +21,7 @@ class Variant:
 
 
 def choose_variants(in_file: Sequence[Entry] | None, in_flags: Sequence[Entry] | None, folder: Path) -> list[Variant]:
-    """Those of the flags, which may name the file's labels; else the file's; else all that are built in."""
+    """The flags' methods, which may use the file's labels. Without flags the file's, and else all built-in ones."""
     variants = [_variant(entry, folder) for entry in in_file or ["auto", *METHODS]]
     if in_flags:
         labelled = {variant.label: variant for variant in variants}
@@ -44,5 +44,5 @@ def _variant(entry: Entry, folder: Path) -> Variant:
         raise InputError(f"The label of {name} is {label!r:.60}. Give some text, in quotes.")
     if isinstance(name, str) and ".py" in name:
         return Variant(label, str((folder / name).absolute()), parameters)
-    find_method(name)  # which also loads its kernels once, for all cells
+    find_method(name)  # this also loads its kernels once, for all cells
     return Variant(label, name, parameters)

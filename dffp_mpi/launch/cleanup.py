@@ -1,6 +1,6 @@
 """Leave no process behind, and none of the files that MPI makes for a job.
 
-A file is a job's only if one of the job's processes holds it. Its name or its age would prove nothing.
+A file counts as the job's only if one of its processes has it open or mapped. A name or an age would prove nothing.
 """
 
 import ctypes
@@ -31,11 +31,11 @@ def tie_to_parent() -> None:
 
 
 def kill_job(processes: "Iterable[psutil.Process]") -> None:
-    """In this order, and remove MPI's files, which they then cannot."""
+    """Kill them in this order, and remove the shared-memory files that MPI then cannot clean up."""
     import psutil
 
-    running = [process for process in processes if process.is_running()]  # another may have an ended one's id
-    held = _held(process.pid for process in running) - _held([os.getpid()])  # what they inherited is not theirs
+    running = [process for process in processes if process.is_running()]  # an ended one's id may be in use again
+    held = _held(process.pid for process in running) - _held([os.getpid()])  # leave out inherited files
     for process in running:
         with suppress(psutil.Error):
             process.kill()
@@ -48,7 +48,7 @@ def kill_job(processes: "Iterable[psutil.Process]") -> None:
 
 
 def unlink_own_files() -> None:
-    """In a rank, once all have met. MPICH has no more use for the names, and without them no kill leaves a file."""
+    """Once all ranks have met, MPICH no longer needs its files' names. Without those, no kill can leave a file."""
     _remove(filter(_OF_MPICH.fullmatch, _held([os.getpid(), os.getppid()])))
 
 

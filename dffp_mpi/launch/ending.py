@@ -16,10 +16,10 @@ from typing import Any, NoReturn
 from dffp_mpi.errors import InputError
 from dffp_mpi.transport.launchers import find_launch, mpi_is_running, pmi_socket
 
-_GRACE = 2.0  # seconds for other ranks that fail to say so too
-_FUSE = 12  # seconds until a failed rank is ended by a signal, on which an mpiexec ends the others
+_GRACE = 2.0  # seconds in which other ranks that have failed can print their errors too
+_KILL_AFTER = 12  # seconds until SIGALRM kills a failed rank, after which mpiexec ends the others
 
-_all_know = False
+_all_ranks_know = False
 _exit_status = 0
 
 
@@ -31,14 +31,14 @@ def watch_for_failure() -> None:
 
     def on_exception(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
         show(kind, error, traceback)
-        if os.getpid() == rank and _is_last_word():
-            _light_fuse()  # a thread or an exit handler may never let the program end
+        if os.getpid() == rank and _has_uncaught_exception():
+            _kill_soon()  # a thread or an exit handler may never let the program end
 
     def on_exit(status: Any = None, /) -> NoReturn:
         raise SystemExit(status)  # Python 3.11's own makes no instance, and so reads no `code`
 
     def at_the_end() -> None:
-        if os.getpid() == rank and not _all_know and (code := _code_of_failure()):
+        if os.getpid() == rank and not _all_ranks_know and (code := _code_of_failure()):
             _abort(code, launch.rank)
 
     sys.excepthook, sys.exit = on_exception, on_exit
@@ -47,13 +47,13 @@ def watch_for_failure() -> None:
 
 
 def expect_failure(on_all_ranks: bool) -> None:
-    """After a run that failed, all ranks know. They may end at their own pace, and the root may have more to write."""
-    global _all_know
-    _all_know = on_all_ranks
+    """Turn the abort off while a failure would be known to all ranks. The root may then have more to write."""
+    global _all_ranks_know
+    _all_ranks_know = on_all_ranks
 
 
 def _watch_exit_status() -> None:
-    """Python tells no hook of an exit's status. But it reads `code` once no frame is left that could catch the exit.
+    """No hook is given the exit status. But Python reads `SystemExit.code` once no frame is left to catch it.
 
     A subclass would miss a plain `raise SystemExit(1)`, so the attribute is replaced on the class itself.
     """
@@ -73,8 +73,8 @@ def _watch_exit_status() -> None:
     ctypes.pythonapi.PyType_Modified(ctypes.py_object(SystemExit))
 
 
-def _is_last_word() -> bool:
-    """Python has shown an exception that nothing caught. pytest and prompts also keep one, and go on."""
+def _has_uncaught_exception() -> bool:
+    """pytest and interactive prompts also set `sys.last_traceback`, but go on running."""
     traceback = getattr(sys, "last_traceback", None)
     return (
         traceback is not None
@@ -85,14 +85,14 @@ def _is_last_word() -> bool:
 
 
 def _code_of_failure() -> int:
-    if _is_last_word():
+    if _has_uncaught_exception():
         return 130 if isinstance(sys.last_value, KeyboardInterrupt) else 1
     return _exit_status
 
 
-def _light_fuse() -> None:
+def _kill_soon() -> None:
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
-    signal.alarm(signal.alarm(0) or _FUSE)
+    signal.alarm(signal.alarm(0) or _KILL_AFTER)
 
 
 def _abort(code: int, rank: int) -> None:
@@ -102,7 +102,7 @@ def _abort(code: int, rank: int) -> None:
     loaded = sys.modules.get("mpi4py.MPI")
     if loaded and loaded.Is_finalized():
         return  # no rank can wait for this one any more
-    _light_fuse()
+    _kill_soon()
     with suppress(AttributeError, OSError, ValueError):
         sys.stdout.flush()
     say(f"error: the program failed on rank {rank}, so all ranks are ended.")
@@ -113,9 +113,9 @@ def _abort(code: int, rank: int) -> None:
 
 
 def _abort_without_mpi(code: int) -> bool:
-    """Where the launcher allows it. To start MPI, this rank would have to wait for all others."""
+    """Returns whether the launcher allows it. To start MPI first, this rank would have to wait for all others."""
     if "OMPI_COMM_WORLD_RANK" in os.environ:
-        return True  # the exit code is enough
+        return True  # Open MPI ends the job on any nonzero exit code
     if "PMIX_RANK" not in os.environ and (launcher := pmi_socket()):
         with suppress(OSError):
             os.write(launcher, b"cmd=init pmi_version=1 pmi_subversion=1\n")

@@ -1,4 +1,4 @@
-"""A task with the user's functions in it, packed for ranks that this process starts. No data file is unpickled."""
+"""Pickle a task with the user's functions in it, for ranks that this process starts. No data file is unpickled."""
 
 import copyreg
 import functools
@@ -38,8 +38,8 @@ def pack(task: Callable[..., Any]) -> bytes:
         ) from error
 
 
-def unpack(parcel: bytes) -> Callable[..., Any]:
-    sys.argv, cells, task, submodules, next_id = pickle.loads(parcel)
+def unpack(pickled: bytes) -> Callable[..., Any]:
+    sys.argv, cells, task, submodules, next_id = pickle.loads(pickled)
     linecache.cache.update(cells)
     try:
         if next_id:  # CVXPY would give new variables the ids that those in the task have
@@ -118,7 +118,7 @@ class _Packer(cloudpickle.Pickler):
         self._names: set[str] = set()
 
     def submodules(self) -> list[str]:
-        """Those that the code may reach as `package.module`. cloudpickle misses them in inner functions."""
+        """The submodules that the code may reach as `package.module`. cloudpickle misses them in inner functions."""
         paths = ((name, *name.split(".")) for name in list(sys.modules))
         return [name for name, top, *rest in paths if rest and top in self._seen and self._names.issuperset(rest)]
 
@@ -132,7 +132,7 @@ class _Packer(cloudpickle.Pickler):
             return type(value), (value.func,), {"attrname": value.attrname}
         if isinstance(value, getattr(sys.modules.get("cvxpy"), "Problem", ())):
             return copyreg.__newobj__, (type(value),), _without_solver(value)  # type: ignore[attr-defined]
-        if isinstance(value, _LruCache) and not _has_a_home(value):
+        if isinstance(value, _LruCache) and not _is_found_by_name(value):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, ModuleType | FunctionType | type):
             name = value.__name__ if isinstance(value, ModuleType) else value.__module__
@@ -154,8 +154,8 @@ def _cached(function: Any, settings: dict[str, Any]) -> Any:
     return functools.lru_cache(**settings)(function)
 
 
-def _has_a_home(function: Any) -> bool:
-    """A rank finds it by its name, as pickle would have it."""
+def _is_found_by_name(function: Any) -> bool:
+    """Whether a rank can import it by its module and name, which is how pickle sends functions."""
     with suppress(AttributeError, KeyError):
         module = sys.modules[function.__module__]
         found = operator.attrgetter(function.__qualname__)(module)
@@ -164,7 +164,7 @@ def _has_a_home(function: Any) -> bool:
 
 
 def _is_importable(module: ModuleType) -> bool:
-    """Not one that was loaded by its path, nor one whose import is making this very call."""
+    """False for a module that was loaded by its path, or whose import is making this very call."""
     if getattr(module.__spec__, "_initializing", False):
         return False
     top = module.__name__.partition(".")[0]

@@ -10,3 +10,5 @@ KINDS = {
     "python": "dffp_mpi.models.python:PythonModel",
     "vpp": "dffp_mpi.models.vpp.model:PowerPlant",
 }
+# The kinds that define `Model.graph`. The command line needs to know that without loading them.
+WITH_OWN_GRAPH = ("opf",)

@@ -59,7 +59,7 @@ def repeat_call(summary: Summary) -> str:
     """What a summary cannot hold, such as a function or a NetworkX graph, is there as a variable."""
     given = summary.given or _inferred(summary)
     graph, start = summary.network.graph, summary.problem.get("start")
-    is_function = summary.kind == "python" and given.problem == summary.problem.get("agent")
+    is_function = "agent" in summary.problem and given.problem == summary.problem["agent"]
     arguments = {"graph": "graph" if graph == "a NetworkX graph" else repr(graph), "agents": repr(summary.agents)}
     if given.method:
         # A class is stored by its name, which starts with a capital or lies within a function.
@@ -80,8 +80,8 @@ def repeat_call(summary: Summary) -> str:
 
 def _inferred(summary: Summary) -> Given:
     """For a summary without the key `given`."""
-    if summary.kind == "python":
-        return Given(str(summary.problem.get("agent")), method=summary.method)
+    if "agent" in summary.problem:
+        return Given(str(summary.problem["agent"]), method=summary.method)
     keys = dict(_leaves(summary.problem))
     return Given(summary.kind, {key: keys[key] for key in keys if key not in ("kind", "start")}, summary.method)
 

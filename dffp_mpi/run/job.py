@@ -1,4 +1,4 @@
-"""All that a user says about a run."""
+"""The settings of a run, whether they come from a command or from Python."""
 
 import math
 import numbers
@@ -74,18 +74,19 @@ class Job:
             raise InputError(f"Checkpoints need a folder. Give {self.spelled('out')}.")
 
     def spelled(self, name: str) -> str:
+        """A setting's name as the user types it: a flag of a command, or an argument of `solve`."""
         return as_flag(name) if self.command else name
 
 
 def check_processes(name: str, count: int) -> None:
-    """For processes that are to start on this host."""
+    """Refuse a number of processes that this host could not start."""
     most = _MOST_PROCESSES_A_CORE * usable_cores()
     if not 1 <= count <= most:
         raise InputError(f"{name} is {count}. Give a number from 1 to {most}.")
 
 
 def agents_by_default(ranks: int) -> int:
-    """One a rank, where the user chose the ranks."""
+    """One agent a rank, if the user chose the number of ranks."""
     launch = find_launch()
     return ranks if ranks > 1 or (launch and launch.size == 1) else AGENTS
 

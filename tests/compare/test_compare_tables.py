@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from dffp_mpi import InputError
-from dffp_mpi.compare.cell import Outcome, Place
+from dffp_mpi.compare.cell import Outcome, RowKey
 from dffp_mpi.compare.formats import TextTable, for_latex, for_markdown, for_terminal
 from dffp_mpi.compare.keys import PrintedKeys
 from dffp_mpi.compare.printed import agrees, read_printed
 from dffp_mpi.compare.rows import Row
 from dffp_mpi.report.comparison import on_one_grid
 
-PLACE = Place("cycle", 4, "mine")
+PLACE = RowKey("cycle", 4, "mine")
 
 
 def row_with(*residuals):
@@ -26,12 +26,12 @@ def test_a_failed_seed_shows_in_the_status_and_not_in_the_mean():
     row = row_with(1.0, 3.0)
     row.outcomes[2] = Outcome("failed", "")
     assert row.status == "2 completed, 1 failed"
-    assert row.spread("residual") == pytest.approx((2, math.sqrt(2), 1, 3))
+    assert row.statistics("residual") == pytest.approx((2, math.sqrt(2), 1, 3))
 
 
 def test_a_seed_that_overflowed_is_not_averaged_away():
-    assert row_with(1e-9, None).spread("residual") is None
-    assert row_with(1e300, 3e300).spread("residual").sd == pytest.approx(math.sqrt(2) * 1e300)
+    assert row_with(1e-9, None).statistics("residual") is None
+    assert row_with(1e300, 3e300).statistics("residual").sd == pytest.approx(math.sqrt(2) * 1e300)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 from dffp_mpi import Agent, InputError, solve
-from dffp_mpi.compare.cell import Place
+from dffp_mpi.compare.cell import RowKey
 from dffp_mpi.compare.printed import read_printed
 from dffp_mpi.models.vpp import reference
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery
@@ -342,7 +342,7 @@ def test_one_table_serves_all_batteries(plant):
 
 
 def test_the_papers_study_runs_and_has_its_printed_figures(tmp_path):
-    study, place = ROOT / "problems/plant_study", Place("grid", 20, "nd-dfrb")
+    study, place = ROOT / "problems/plant_study", RowKey("grid", 20, "nd-dfrb")
     small = "--agents", 4, "--graphs", "grid", "--seeds", 1, "--rounds", 20, "--methods", "nd-dffp"
     dffp("compare", study / "compare.toml", *small, "--jobs", 1, "--no-plots", "--out", tmp_path)
     (row,) = table(tmp_path / "table.csv")

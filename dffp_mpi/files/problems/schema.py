@@ -43,17 +43,17 @@ def _check_value(wanted: Any, value: Any, key: str) -> Any:
     try:
         return msgspec.convert(value, wanted)
     except msgspec.ValidationError as error:
-        if isinstance(value, float) and value.is_integer() and "`int" in str(error) and "got `float`" in str(error):
+        described = msgspec.inspect.type_info(wanted)
+        allowed = getattr(described, "types", [described])
+        if isinstance(value, float) and value.is_integer() and msgspec.inspect.IntType in map(type, allowed):
             return _check_value(wanted, int(value), key)
-        raise InputError(f"{key} = {value!r:.60} is not valid: {_plain(str(error), wanted)}.") from None
+        choices = [choice for one in allowed for choice in getattr(one, "values", [])]
+        is_wrong_choice = type(value) in map(type, choices)
+        cause = f"give one of {', '.join(map(repr, choices))}" if is_wrong_choice else _plain(str(error))
+        raise InputError(f"{key} = {value!r:.60} is not valid: {cause}.") from None
 
 
-def _plain(message: str, wanted: Any) -> str:
-    if message.startswith("Invalid enum"):
-        kind = msgspec.inspect.type_info(wanted)
-        choices = [value for one in getattr(kind, "types", [kind]) for value in getattr(one, "values", [])]
-        return f"give one of {', '.join(map(repr, choices))}"
-
+def _plain(message: str) -> str:
     def words(types: re.Match[str]) -> str:
         return " or ".join(_WORDS.get(name, name) for name in types[1].split(" | ") if name != "null")
 

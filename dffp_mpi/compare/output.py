@@ -1,4 +1,4 @@
-"""Write a comparison's tables and plots, and say what came of it."""
+"""Write a comparison's tables and plots, and its report for the terminal."""
 
 import json
 import re
@@ -23,7 +23,7 @@ _REMARKS_SHOWN = 5
 def write_files(
     folder: Path, rows: Sequence[Row], metrics: Sequence[str], pairs: Sequence[Pair], *, plots: bool, command: str
 ) -> None:
-    """What an earlier comparison here wrote, and this one does not, is removed, so that all files belong together."""
+    """Files that only an earlier comparison wrote here are removed, so that all files belong together."""
     records: dict[str, Table] = {"table.csv": summary_records(rows), "runs.csv": run_records(rows)}
     texts = _typeset("table", summary_table(rows, metrics))
     if pairs:
@@ -51,7 +51,7 @@ def write_files(
 
 
 def remove_files(folder: Path) -> None:
-    """What `write_files` wrote, and then the folder if it is empty."""
+    """Remove what `write_files` wrote, and then the folder if it is empty."""
     with suppress(OSError):
         for name in (*_earlier_files(folder), _INDEX):
             (folder / name).unlink(missing_ok=True)
@@ -93,8 +93,8 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     for row in rows:
         for outcome in row.outcomes.values():
             if not outcome.ran:
-                named = outcome.message.startswith(f"{row.place.method} ")
-                said[outcome.status][outcome.message if named else f"{row.place.method}: {outcome.message}"] = None
+                named = outcome.message.startswith(f"{row.key.method} ")
+                said[outcome.status][outcome.message if named else f"{row.key.method}: {outcome.message}"] = None
             for kind in ("warning", "note"):
                 said[kind] |= dict.fromkeys(outcome.summary.get(f"{kind}s", ()))
     lines = []
