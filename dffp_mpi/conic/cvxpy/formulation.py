@@ -77,7 +77,7 @@ class Formulation:
         inner = [part for part in parts if isinstance(part, cp.Constraint) and id(part) not in outer]
         constraints |= {f"inner constraint {k}": one for k, one in enumerate(inner)}
         data = {part: copy.copy(part.value) for part in parts if isinstance(part, cp.Parameter | cp.Constant)}
-        rounded = any((getattr(part, "approx_error", 0) or 0) > _SAME_EXPONENT for part in parts)
+        rounded = any(_exponent_error(part) > _SAME_EXPONENT for part in parts)
         return cls(cost, constraints, terms, variables, data, rounded)
 
     def changed_parameters(self) -> list[Any]:
@@ -112,6 +112,12 @@ class Formulation:
         finally:
             for leaf, value in saved:
                 leaf._value = value
+
+
+def _exponent_error(atom: Any) -> float:
+    if (fraction := getattr(atom, "p_rational", None)) is not None:  # in CVXPY 1.6, a power's `approx_error` is 0
+        return abs(float(fraction) - float(atom.p.value))
+    return getattr(atom, "approx_error", 0) or 0
 
 
 class _NoValue(Exception):
