@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info
 
 from dffp_mpi.cli.findings import as_ranges, show
 from dffp_mpi.files.hints import counted
-from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.run.consistency import require_same
 from dffp_mpi.run.driver import Driver
@@ -75,7 +75,7 @@ def check_input(job: Job, world: World) -> None:
 
 def _describe(setup: Setup) -> None:
     assert setup.atlas
-    graph, method = setup.atlas.graph, name_of(type(setup.method))
+    graph, method = setup.atlas.graph, chosen_name(setup.method)
     show("ok", f"{setup.problem.common.kind}: {counted(graph.size, 'agent')} of dim {setup.block.dim:,}, by {method}")
     crossing = cut_edges(graph, setup.atlas.owners)
     show("ok", f"the graph is connected, with {counted(len(graph.edges), 'edge')}, {crossing:,} of them between ranks")

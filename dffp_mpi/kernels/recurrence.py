@@ -64,8 +64,8 @@ class Fields:
         vars(self).update(given | numbers, _own=own)
         for place, name in enumerate(name for name in own if name not in numbers):
             vars(self)[name] = _staggered_zeros(shape, place)
-        for name, member in vars(type(self)).items():
-            if isinstance(member, _Recurrence):
+        for name in dir(type(self)):
+            if isinstance(getattr(type(self), name, None), _Recurrence):
                 getattr(self, name)  # so that a compile falls in the set-up, and not in a round
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from dffp_mpi.links.losses import Losses
 from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack, stamp
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm, Plan, State
+from dffp_mpi.transport.kernels import mix_columns, take_columns
 from dffp_mpi.transport.link_exchange import LinkExchange
 from dffp_mpi.transport.link_layout import link_ends, one_way, row_a_link
 from dffp_mpi.transport.world import World
@@ -38,6 +40,7 @@ class Simulated(Exchange):
         self.conditions, self._riders = conditions, form.riders
         self._round = self._turns = self._tree_messages = self._tree_bytes = 0
         self._begun = False
+        self._take: Callable[[], None] | None = None
         self._trips: dict[int, tuple[Vector, Vector]] = {}
         super().__init__(world, part, size, form, atlas)
 
@@ -109,6 +112,23 @@ class Simulated(Exchange):
             self.outbox, self._pack = self.wire.rows[: len(self.outbox)], self._stamp
             self._coder.weigh_in(self.outbox)
 
+    def mix_beside_riders(self, dim: int) -> None:
+        """Make `message` and `mixed` rows of `dim` entries, one an agent, as on perfect links. Riders go in `outbox`.
+
+        Both ends of a link take the messages as they were coded, so what one adds the other takes away.
+        """
+        self.spare_copies()
+        links, wire, columns = self.links, self.wire, self.form.columns
+        message, mixed = self.message, self.mixed = np.zeros((2, self.degrees.size, dim))
+        if columns is None:
+            shared = self.form.shape[0] - self._riders
+            take: Callable[[], None] = partial(np.copyto, self.outbox[:, :shared], message[:, :shared])
+            self._hear = bind(mix_heard, wire.rows, links.offsets, wire.own, wire.source, links.weight, mixed, shared)
+        else:
+            take = bind(take_columns, message, links.row, columns, self.outbox)
+            self._hear = bind(mix_columns, wire.rows, wire.own, wire.source, links.row, columns, links.weight, mixed)
+        self._take = take
+
     def foresee(self, jumps: Rows) -> None:
         """Add to the running copies what both ends of each link know that its next message will jump by."""
         if self._coder:
@@ -122,7 +142,11 @@ class Simulated(Exchange):
         self._expect(self.wire.first_held, self._skips)
 
     def exchange(self) -> None:
-        return self._swap() if self.message is self._outgoing else self._with_whole_rows(self._swap)
+        if self._take:
+            self._take()
+        elif self.message is not self._outgoing:
+            return self._with_whole_rows(self._swap)
+        self._swap()
 
     def _swap(self) -> None:
         if not self._begun:
@@ -242,10 +266,10 @@ class Simulated(Exchange):
     def restore(self, saved: State) -> None:
         own, wire = self.state(), self.wire
         for arrays, values in ((own.by_agent, saved.by_agent), (own.by_link, saved.by_link)):
-            for name, array in arrays.items():
-                array[...] = values[name]
+            for name in arrays.keys() & values.keys():  # a migration drops what had riders of another kind
+                arrays[name][...] = values[name]
         vars(self).update({f"_{name}": saved.shared[name] for name in own.shared})
-        if len(wire.held):
+        if "holds" in saved.by_link:
             wire.source[:] = np.where(saved.by_link["holds"], wire.first_held + np.arange(wire.own.size), wire.own)
 
 

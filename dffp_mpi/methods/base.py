@@ -42,6 +42,7 @@ class Method(ABC):
         riders: how many numbers at the end of a message must arrive exactly, however the rest is coded.
         one_way: it works where links run one way. `mixed` then has the terms of those that an agent hears.
         needs_one_resolvent: all agents must have the same T, and no private entries.
+        exact_on_loss: the values of `links.on_loss`, besides "resend", under which it still reaches the solution.
         caveat: why more rounds will not reach the solution. It replaces the usual advice.
         on_trial: the method will undo its latest rounds if they blow up, so that is no divergence yet.
     """
@@ -53,6 +54,7 @@ class Method(ABC):
     riders: ClassVar[int] = 0
     one_way: ClassVar[bool] = False
     needs_one_resolvent: ClassVar[bool] = False
+    exact_on_loss: ClassVar[tuple[str, ...]] = ()
     caveat: ClassVar[str] = ""
     Parameters: ClassVar[type[Parameters]] = Parameters
     # Where G tends to 0, the residual is relative to G's size at the start, up to this share of L‖x‖.

@@ -1,12 +1,14 @@
 """What a checkpoint holds of a method, by name."""
 
 import json
+from abc import abstractmethod
 from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
 
 from dffp_mpi.errors import InputError
+from dffp_mpi.kernels.recurrence import Fields
 from dffp_mpi.methods.base import LinkMethod, Method
 from dffp_mpi.transport.exchange import State
 
@@ -14,7 +16,23 @@ _GIVEN = ("agents", "network", "parameters")
 _OF_LINKS = ("links", "link_state")
 
 
+class ListsItsState(Method):
+    """A method whose state lies in its parts, where a look at its attributes would not find it."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @abstractmethod
+    def restore(self, saved: State) -> None:
+        """Collective."""
+
+    @abstractmethod
+    def release(self) -> None: ...
+
+
 def state_of(method: Method, label: str) -> State:
+    if isinstance(method, ListsItsState):
+        return method.state()
     state, skipped = State({}, {}, {}), [*_GIVEN]
     if isinstance(method, LinkMethod):
         state.by_link, skipped = method.link_state, [*_GIVEN, *_OF_LINKS]
@@ -41,22 +59,35 @@ def state_of(method: Method, label: str) -> State:
     return state
 
 
-def restore_state(method: Method, own: State, saved: State) -> None:
-    """Arrays are filled in place where they can be, since kernels are bound to them."""
-    for holder, arrays, values in (
-        (vars(method), own.by_agent, saved.by_agent),
-        (own.by_link, own.by_link, saved.by_link),
-    ):
+def fill_state(own: State, saved: State, others: dict[str, Any] | None = None) -> None:
+    """Arrays are filled in place where they can be, since kernels are bound to them. The rest go into `others`."""
+    for name in (own.by_agent.keys() - saved.by_agent.keys()) | (own.by_link.keys() - saved.by_link.keys()):
+        raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
+    for holder, arrays, values in ((others, own.by_agent, saved.by_agent), (own.by_link, own.by_link, saved.by_link)):
         for name, array in values.items():
             if name in arrays and arrays[name].shape == array.shape:
                 arrays[name][...] = array
-            else:
+            elif holder is not None:
                 holder[name] = array.copy()
+
+
+def restore_state(method: Method, label: str, saved: State) -> None:
+    if isinstance(method, ListsItsState):
+        return method.restore(saved)
+    fill_state(state_of(method, label), saved, vars(method))
     for name, value in saved.shared.items():
         if is_dataclass(held := vars(method).get(name)):
             vars(held).update(value)
         else:
             vars(method)[name] = value
+
+
+def release_state(method: Method) -> None:
+    """Drop the arrays of a method that has ended, so that the last checks and the results need no further memory."""
+    if isinstance(method, ListsItsState):
+        method.release()
+    elif isinstance(state := getattr(method, "state", None), Fields):
+        vars(state).clear()
 
 
 def _has_rows(value: Any, rows: int) -> bool:

@@ -13,8 +13,6 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.links.conditions import Conditions
-from dffp_mpi.methods.base import Method
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.block import Block
@@ -109,10 +107,6 @@ class Model(ABC):
 
     def names(self) -> Sequence[Sequence[Name]] | None:
         """For each of this rank's agents, the parts of x that it uses. None where x is one plain vector."""
-        return None
-
-    def auto(self, links: Conditions | None) -> type[Method] | None:
-        """After `build`: the scheme that `auto` runs, if this kind has its own."""
         return None
 
     @abstractmethod

@@ -64,7 +64,11 @@ class Block(ABC):
         resolvent_name: names T if these agents share one. Where all ranks give the same name, the
             forward-backward residual is defined.
         watch: revises the constants, where they are not known for certain.
+        solves_exactly: every Gᵢ is 0, and the resolvent solves the agent's whole problem. `auto` then takes its round
+            with exact local solves.
     """
+
+    solves_exactly = False
 
     def __init__(
         self,

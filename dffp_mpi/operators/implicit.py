@@ -14,8 +14,8 @@ class ImplicitBlock(Block):
 
     @abstractmethod
     def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        """outᵢ = (I + diag(stepsᵢ)·Gᵢ)⁻¹ argumentᵢ. These agents have T = 0."""
+        """outᵢ = (I + diag(stepsᵢ)·(Gᵢ + Tᵢ))⁻¹ argumentᵢ. T is 0, unless the block `solves_exactly`: then G is."""
 
-    @abstractmethod
     def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
         """Where G may be far flatter than its constant says. These entries share a step of their own."""
+        return np.zeros(x.shape, dtype=bool)

@@ -128,6 +128,10 @@ class Layout:
         shared = self.own_columns[row] if self.own_columns else np.arange(self.shared)
         return np.append(shared, self.shared + np.arange(self.private[row]))
 
+    def columns_by_link(self, links: int) -> IndexRows:
+        """`link_columns` for that many links, in a rectangular layout too."""
+        return np.tile(np.arange(self.shared), (links, 1)) if self.link_columns is None else self.link_columns
+
     def in_rows(self, by_entry: Any, padding: Any = 0) -> Any:
         """The shared columns of all rows. In a rectangular layout that is the one vector, which broadcasts."""
         return by_entry if self.places is None else np.append(by_entry, np.array(padding, by_entry.dtype))[self.places]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dffp_mpi.errors import InputError
 from dffp_mpi.results.atomic import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NAME = re.compile(r"checkpoint-(\d+)\.npz")
 
 Arrays = dict[str, NDArray[Any]]

@@ -10,6 +10,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.results.checkpoint_file import Arrays, Damaged, prefixed, read_checkpoint, under, write_archive
 from dffp_mpi.results.layout import WARM_STATE
+from dffp_mpi.results.migration import migrated_tuning
 from dffp_mpi.transport.world import World
 
 
@@ -64,6 +65,8 @@ def read_warm_state(folder: Path) -> WarmState | None:
     try:
         record, arrays = read_checkpoint(path)
         by_agent, by_link = under("by_agent.", arrays), under("by_link.", arrays)
-        return WarmState(arrays["mean"], arrays["agents"], by_agent, record["identity"], record["tuning"], by_link)
+        return WarmState(
+            arrays["mean"], arrays["agents"], by_agent, record["identity"], migrated_tuning(record), by_link
+        )
     except (Damaged, KeyError) as damage:
         raise InputError(f"{path} is damaged ({damage}). Delete it, to start from the points alone.") from None

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dffp_mpi.methods.registry import name_of
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.metrics import Sample
 from dffp_mpi.run.setup import Setup
@@ -68,8 +67,9 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
 
 def _cure_for_loss(setup: Setup) -> str:
     """Nothing, where no message is lost to the method for good."""
-    if not (setup.links and setup.links.drops):
+    links, exact_on_loss = setup.links, setup.method.exact_on_loss
+    if not (links and links.drops) or links.on_loss in exact_on_loss:
         return ""
-    if name_of(type(setup.method)) == "push-pull":  # which `auto` runs on one-way links
-        return 'on_loss = "resend" or "stale"' if setup.links.on_loss == "skip" else ""
-    return "" if setup.method_name == "auto" else 'on_loss = "resend", or the method auto, which stays exact'
+    if exact_on_loss:
+        return "on_loss = " + " or ".join(f'"{choice}"' for choice in ("resend", *exact_on_loss))
+    return 'on_loss = "resend", or the method auto, which stays exact'

@@ -10,10 +10,8 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.options import column_rules
-from dffp_mpi.methods.auto.choice import Auto
+from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.auto.parameters import AutoParameters
-from dffp_mpi.methods.base import Method
-from dffp_mpi.methods.registry import name_of
 from dffp_mpi.methods.state import restore_state, state_of
 from dffp_mpi.results.checkpoint_file import (
     Arrays,
@@ -25,10 +23,11 @@ from dffp_mpi.results.checkpoint_file import (
     write_checkpoint,
 )
 from dffp_mpi.results.history import History
-from dffp_mpi.results.migration import name_the_fields
+from dffp_mpi.results.migration import migrate
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.transport.environment import say
 from dffp_mpi.transport.exchange import Plan, State
+from dffp_mpi.transport.link_layout import link_ends
 from dffp_mpi.version import VERSION
 
 
@@ -51,8 +50,6 @@ class Checkpoints:
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         record["exchange"], record["column_rules"] = links.shared, column_rules(setup.site.read)
         record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
-        if isinstance(setup.method, Auto):
-            record["choice"] = vars(setup.method.choice)
         if isinstance(setup.method.parameters, AutoParameters):
             record["restated"] = setup.block is not setup.plain_block
         try:
@@ -79,13 +76,8 @@ class Checkpoints:
             record, arrays = self._newest_whole()
             self._require_same_run(record, arrays.pop("probes"), probes["probes"])
             history = History(record["history"], arrays.pop("history"))
-        if isinstance(method := setup.method, Auto):
-            method.resume(
-                setup.world.broadcast(record.get("choice", {"scheme": method.needs}))
-            )  # format 1 had no other
-        own = self._state()
-        if record.get("format_version") == 1 and any(name.startswith("state.") for name in own.by_agent):
-            name_the_fields(record, arrays, own.by_agent)
+            assert setup.atlas
+            migrate(record, arrays, self._state().by_agent, link_ends(setup.atlas.graph)[0])
         by_link, by_agent = (
             {name: array for name, array in arrays.items() if name.startswith(prefixes)}
             for prefixes in (("links.", "channels."), ("agents.", "method.", "clocks."))
@@ -94,21 +86,15 @@ class Checkpoints:
         by_link = setup.exchange.scatter_links(by_link)
         record = setup.world.broadcast(record)
         state = State(under("method.", saved), under("links.", by_link), record["method"])
-        for name in (own.by_agent.keys() - state.by_agent.keys()) | (own.by_link.keys() - state.by_link.keys()):
-            raise InputError(f"The checkpoint lacks {name}, so its method was another. Start anew with --overwrite.")
         setup.metric.restore(record.get("metric", {}).get("state", {}))
         setup.method.agents.restore(under("agents.", saved))
-        restore_state(self._method(), own, state)
+        restore_state(setup.method, setup.method_name, state)
         setup.exchange.restore(State(under("clocks.", saved), under("channels.", by_link), record.get("exchange", {})))
         setup.exchange.reductions = record["reductions"]
         return record["driver"], history
 
-    def _method(self) -> Method:
-        method = self._setup.method
-        return method.scheme if isinstance(method, Auto) else method
-
     def _state(self) -> State:
-        return state_of(self._method(), self._setup.method_name)
+        return state_of(self._setup.method, self._setup.method_name)
 
     def require_storable(self) -> None:
         self._state()
@@ -125,7 +111,7 @@ class Checkpoints:
                 "edges": len(atlas.graph.edges),
                 "digest": atlas.graph.digest(),
             },
-            "method": {"name": setup.method_name, "class": name_of(type(setup.method))}
+            "method": {"name": setup.method_name, "class": chosen_name(setup.method)}
             | msgspec.structs.asdict(setup.method.parameters),
             "mixing matrix": {"weights": atlas.chosen_weights is not None and f"{_mark(atlas.chosen_weights):.9g}"},
             "link model": {"table [links]": "given" if setup.exchange.settings() else "absent"}

@@ -11,10 +11,9 @@ import numpy as np
 from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.kernels.compiling import announcing
-from dffp_mpi.kernels.recurrence import Fields
 from dffp_mpi.launch.signals import stopping_on_signals
-from dffp_mpi.methods.base import Method
-from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.auto.method import chosen_name
+from dffp_mpi.methods.state import release_state
 from dffp_mpi.models.reference import find_reference, given_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming
 from dffp_mpi.results.last_attempt import checkpoint_folder
@@ -98,7 +97,8 @@ def _iterate(collector: Collector) -> Result:
     with blaming(setup.site, lambda: f"in round {driver.round}"):
         ending = driver.run()
         collector.seconds["iterate"] = driver.counts()["seconds"]
-        _release(setup.method)
+        release_state(setup.method)
+        _return_freed_memory()
         ending, last = driver.conclude(ending)
         if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
             ending = ending[0], f"{driver.course.reached()}. {setup.method.caveat}"
@@ -107,7 +107,7 @@ def _iterate(collector: Collector) -> Result:
 
 def _introduce(setup: Setup, driver: Driver) -> None:
     if setup.job.progress:
-        chosen = name_of(type(setup.method))
+        chosen = chosen_name(setup.method)
         method = chosen if setup.method_name == chosen else f"auto, which chose {chosen}"
         resumed = "" if driver.resumed_from is None else f", resumed from round {driver.resumed_from:,}"
         where = f"{counted(setup.site.count, 'agent')} on {counted(setup.world.size, 'rank')}"
@@ -131,13 +131,6 @@ def _numerical_work(job: Job, world: World) -> Iterator[None]:
         announcing(say if job.progress and world.is_root else None),
     ):
         yield
-
-
-def _release(method: Method) -> None:
-    """Drop the state of its recurrences, so that the last checks and the results need no further memory."""
-    if isinstance(state := getattr(getattr(method, "scheme", method), "state", None), Fields):
-        vars(state).clear()
-    _return_freed_memory()
 
 
 def _return_freed_memory() -> None:

@@ -18,7 +18,7 @@ from dffp_mpi.files.options import COLUMN_RULES, ResumedOptions
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.files.readings import as_lines, recording
 from dffp_mpi.links.conditions import Conditions, read_conditions
-from dffp_mpi.methods.auto.choice import choose_auto
+from dffp_mpi.methods.auto.method import Auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
@@ -26,7 +26,7 @@ from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, 
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.metric import Metric
-from dffp_mpi.operators.tilt import Tilted, tilted
+from dffp_mpi.operators.warm_started import WarmStarted, warm_started
 from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
 from dffp_mpi.results.last_attempt import checkpoint_folder
 from dffp_mpi.results.warm_state import WarmState
@@ -97,14 +97,14 @@ class Setup(BuiltProblem):
     def argument(self) -> Rows:
         """For which the resolvents of `block` give the method's points."""
         method = self.method
-        if isinstance(method.agents, Tilted):
+        if isinstance(method.agents, WarmStarted):
             return method.agents.plain_argument(method.argument, method.steps)
         return method.argument
 
     def refresh_metric(self, round: int) -> None:
         """Collective."""
         agents, metric = self.method.agents, self.metric
-        forces = agents.forces if isinstance(agents, Tilted) else []
+        forces = agents.shifts if isinstance(agents, WarmStarted) else []
         in_user_units = [metric.force_to_user(rows).copy() for rows in forces]
         before = metric.numbers_shared
         changed = metric.refresh(self.method.x, round)
@@ -173,7 +173,7 @@ def make_method(built: BuiltProblem) -> Setup:
             points = warm.points(start, metric)
             agents = warm.agents(block, metric)
         elif built.terms.warm_started:
-            agents = tilted(block, *np.zeros((2, *points.shape)))
+            agents = warm_started(block, *np.zeros((2, *points.shape)))
 
     notes = list(dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs))
     facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))
@@ -181,9 +181,9 @@ def make_method(built: BuiltProblem) -> Setup:
     shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
     chosen = fit_method(wanted, Offer(problem.common.kind, offered, shares_resolvent, one_way))
-    chosen = chosen or problem.model.auto(links) or choose_auto(offered, block, links)
-    exchange = open_exchange(chosen, world, site.part, site.count, block, atlas, links)
-    method = chosen(agents, exchange, points, parameters)
+    exchange = open_exchange(chosen or Auto, world, site.part, site.count, block, atlas, links)
+    arguments = agents, exchange, points, parameters
+    method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)
     with blaming(site):
         method.prepare()
     if warm:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import Result
@@ -31,7 +31,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "message": ending[1],
         "kind": problem.common.kind,
         "method": setup.method_name,
-        "chosen_method": name_of(type(setup.method)),
+        "chosen_method": chosen_name(setup.method),
         "agents": graph.size,
         "ranks": world.size,
         "dim": setup.block.layout.size,

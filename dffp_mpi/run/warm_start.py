@@ -10,13 +10,13 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
+from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.base import Method
-from dffp_mpi.methods.registry import name_of
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.metric import NEVER, Metric
-from dffp_mpi.operators.tilt import tilted
+from dffp_mpi.operators.warm_started import warm_started
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
 from dffp_mpi.transport.exchange import Atlas, Exchange
@@ -65,7 +65,7 @@ def state_at_the_end(
     by_agent["multipliers"] = metric.force_to_user(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
     by_link = exchange.gather_links(by_link)
-    return WarmState(mean, site.agents, by_agent, {"method": name_of(type(method))}, tuning, by_link)
+    return WarmState(mean, site.agents, by_agent, {"method": chosen_name(method)}, tuning, by_link)
 
 
 class WarmStart:
@@ -110,9 +110,9 @@ class WarmStart:
         # Their sum is what was left of the residual. It must be 0, or the problem would be another.
         holders, multipliers = self._site.holders, np.pad(rows["multipliers"], ((0, 0), (0, block.dim - block.shared)))
         multipliers -= block.layout.whole_rows(holders.exact_sum(multipliers) / holders.count)
-        return tilted(block, metric.force_from_user(rows["pulls"]), metric.force_from_user(multipliers))
+        return warm_started(block, metric.force_from_user(rows["pulls"]), metric.force_from_user(multipliers))
 
     def tune(self, method: Method, exchange: Exchange) -> None:
         own = self._own
-        if own.identity.get("method") == name_of(type(method)):
+        if own.identity.get("method") == chosen_name(method):
             method.adopt(own.tuning, exchange.scatter_links(self._by_link))

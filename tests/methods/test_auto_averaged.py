@@ -47,8 +47,9 @@ def test_a_constant_g_costs_no_more_than_one_that_hides_it(make_agent, solution,
 
 @pytest.mark.parametrize(("cost", "unit"), [(1, 1), (1e-9, 1e6), (1e9, 1e-6)])
 def test_the_resolvents_give_a_linear_programs_scale(cost, unit):
-    result = solve(linear_program(cost, unit, size=3, rows=4), agents=4, rounds=500)
-    assert result.status == "converged"
+    result = solve(linear_program(cost, unit, size=3, rows=4), agents=4)
+    # The verdict waits for round-off in the large unit, so it is the residual that shows the pace.
+    assert result.status == "converged" and result.history["round"][result.history["residual"] <= 1e-8][0] <= 300
     np.testing.assert_allclose(result.x / unit, by_highs(4, size=3, rows=4), atol=1e-6)
 
 

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.methods.auto.anchored import AutoCocoercive, AutoMonotone
-from dffp_mpi.methods.auto.anchored_review import PLAIN_STEP, REVIEW_EVERY, Review
 from dffp_mpi.operators import ball, box, half_space, l1
 
 DIM = 4
@@ -102,16 +100,6 @@ def test_agents_with_no_operator_relay():
     assert_solved(solve(affine(matrices, offsets), "path", 12), zero_of(matrices, offsets), 1400)
 
 
-@pytest.mark.parametrize("weight", [1e-6, 1, 1e6])
-def test_without_any_operator_the_step_finds_the_scale_of_t(weight):
-    centers = np.random.default_rng(0).normal(size=(7, DIM))
-
-    def make_agent(index, count):
-        return Agent(DIM, resolvent=lambda x, step: centers[index] + l1(weight)(x - centers[index], step))
-
-    assert_solved(solve(make_agent, agents=7, method=AutoMonotone), np.median(centers, axis=0), 1600)
-
-
 def test_a_stiff_t():
     matrices, offsets = rotations(6)
     centers = np.random.default_rng(1).normal(size=(6, DIM))
@@ -167,7 +155,7 @@ def test_cocoercivity_is_used_where_it_allows_longer_steps(damping, scheme, ceil
         return Agent(DIM, lambda x: matrix @ x + offsets[index], norm, cocoercivity=damping / norm**2)
 
     result = solve(make_agent, agents=8)
-    assert result.summary["chosen_method"] == AutoCocoercive.name
+    assert result.summary["chosen_method"] == "auto-cocoercive"
     assert scheme in result.summary["parameters"]["scheme"]
     assert_solved(result, zero_of(matrices, offsets), ceiling)
 
@@ -175,7 +163,7 @@ def test_cocoercivity_is_used_where_it_allows_longer_steps(damping, scheme, ceil
 def test_scalars_are_shared_only_at_reviews():
     summary = solve("matrix-game", agents=4, keys={"size": 5}, tol=0, rounds=400).summary
     assert summary["setup_exchanges"] == 0
-    assert summary["reductions"] == 1 + 400 // REVIEW_EVERY
+    assert summary["reductions"] == 1 + 400 // 40
 
 
 def test_a_resumed_run_is_the_unbroken_one(tmp_path):
@@ -183,33 +171,3 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     solve("matrix-game", rounds=79, out=tmp_path, checkpoint_every=79, **options)
     resumed = solve("matrix-game", rounds=170, out=tmp_path, resume=True, **options)
     np.testing.assert_array_equal(resumed.local, solve("matrix-game", rounds=170, **options).local)
-
-
-def test_repeated_failures_end_in_the_plain_round_whose_energy_falls(monkeypatch):
-    """The energy is the V of docs/auto.md."""
-    matrices, offsets = rotations(2, damping=0.02)
-    solution, methods, states = zero_of(matrices, offsets), [], []
-
-    monkeypatch.setattr(Review, "judge", lambda review, sums, rounds, age: review._retreat(rounds))
-
-    class Watched(AutoMonotone):
-        def receive(self, mixed):
-            if self.review.plain:
-                methods.append(self)
-                states.append((self.argument.copy(), self.state.v.copy(), self.state.y.copy()))
-            super().receive(mixed)
-
-    result = solve(affine(matrices, offsets), "path", 2, method=Watched, tol=0, rounds=600)
-    method = methods[-1]
-    assert result.status == "completed" and method.review.step <= PLAIN_STEP
-
-    def inner(a, b):  # between two agents A has only the eigenvalues 0 and 1, so v adds nothing to V
-        return np.einsum("i,kij,kij->k", method.mass, a, b)
-
-    z, _, y = map(np.array, zip(*states, strict=True))
-    pull = method.steps[:, None] * np.einsum("iab,kib->kia", matrices, y - solution)
-    move, error, s = np.diff(z, axis=0), z[2:] - solution, method.review.step
-    energy = inner(error, error) + 2 * inner(pull[1:-1], move[1:])
-    energy += 6 * s * inner(move[1:], move[1:]) + s * inner(move[:-1], move[:-1])
-    assert energy.size > 300 and energy.min() > 0
-    assert (np.diff(energy) <= -(1 - 6 * s) * inner(move[2:], move[2:])).all()

@@ -5,8 +5,6 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from dffp_mpi import Agent, solve
-from dffp_mpi.methods.auto import anchored_review, momentum_review
-from dffp_mpi.methods.auto.scheme import Steering
 from dffp_mpi.operators import box, half_space
 
 
@@ -58,38 +56,60 @@ def test_the_multipliers_of_a_far_start_are_dropped(gradient):
     np.testing.assert_allclose(solve(make_agent, agents=4, tol=0, rounds=1000).local - far, [[0.5, 1]] * 4, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("gradient", "review", "safe"), [(True, momentum_review, "averaged"), (False, anchored_review, "plain")]
-)
-def test_a_failure_goes_back_to_the_best_points_and_on_with_a_theorem(monkeypatch, gradient, review, safe):
-    seen, judge = [], review.Review.judge
+class Jolted:
+    """Two agents with affine operators, whose resolvents are wrong for a while. It records what they are asked."""
 
-    def spoiled(own, sums, rounds, *age):
-        action = judge(own, sums, rounds, *age)
-        own.finding = "failed" if rounds > 100 else ""
-        return action
+    def __init__(self, matrix, jolt, gradient=False):
+        self.matrices, self.offsets = np.array([matrix, 2 * matrix]), np.array([[1.0, -2.0], [3.0, 1.0]])
+        self.solution = np.linalg.solve(3 * matrix, self.offsets.sum(axis=0))
+        self.jolt, self.gradient, self.y, self.z, self.steps = jolt, gradient, ([], []), ([], []), np.zeros(2)
 
-    def make_agent(index, count):
-        def operator(x):
-            seen.append(x[0])
-            thrown = index == 0 and 100 < len(seen) / 3 < 115
-            return [1, 0.1] * (x - index) + 1e3 * thrown
+    def __call__(self, index, count):
+        def operator(y):
+            self.y[index].append(y.copy())
+            return self.matrices[index] @ y - self.offsets[index]
 
-        return Agent(2, operator, 1e-3 + 1, gradient=gradient)
+        def resolvent(z, step):
+            self.z[index].append((len(self.y[index]), z.copy()))
+            self.steps[index] = step
+            return z + self.jolt(len(self.y[index]))
 
-    monkeypatch.setattr(review.Review, "judge", spoiled)
-    monkeypatch.setattr("dffp_mpi.operators.watch.SecantWatch.observe", lambda *_: None)
-    result = solve(make_agent, agents=3, tol=0, rounds=1500, sample_every=1500)
+        return Agent(2, operator, np.linalg.norm(self.matrices[index], 2), resolvent, gradient=self.gradient)
+
+    def run(self, rounds):
+        return solve(self, "path", 2, tol=0, rounds=rounds, sample_every=rounds, parameters={"metric": "none"})
+
+
+ROTATION, BOWL = np.array([[0.02, 1.0], [-1.0, 0.02]]), np.diag([1.0, 0.003])
+
+
+def growing(calls):
+    return 1e-9 * (-1.04) ** calls * (calls < 600)
+
+
+def test_repeated_failures_end_in_the_plain_round_whose_energy_falls():
+    """The energy is the V of docs/auto.md. Between two agents A has the eigenvalues 0 and 1, so v adds nothing."""
+    problem = Jolted(ROTATION, growing)
+    assert scheme_of(problem.run(1100)) == "plain splitting"
+    alphas = problem.steps
+    s, calls = alphas[1] * np.linalg.norm(problem.matrices[1], 2), range(700, 1000)
+    assert s < 1 / 6
+
+    def inner(a, b):
+        return np.einsum("i,kij,kij->k", 1 / alphas, a, b)
+
+    y = np.array([[problem.y[i][k] for i in range(2)] for k in calls]) - problem.solution
+    z = np.array([[dict(problem.z[i])[k] for i in range(2)] for k in calls]) - problem.solution
+    rise, move = alphas[:, None] * np.einsum("iab,kib->kia", problem.matrices, y), np.diff(z, axis=0)
+    energy = inner(z[2:], z[2:]) + 2 * inner(rise[1:-1], move[1:])
+    energy += 6 * s * inner(move[1:], move[1:]) + s * inner(move[:-1], move[:-1])
+    assert energy.min() > 0 and (np.diff(energy) <= -(1 - 6 * s) * inner(move[2:], move[2:])).all()
+
+
+@pytest.mark.parametrize(("matrix", "gradient", "safe"), [(BOWL, True, "averaged"), (ROTATION, False, "plain")])
+def test_a_run_that_stands_still_goes_on_with_a_theorem(matrix, gradient, safe):
+    assert safe not in scheme_of(Jolted(matrix, lambda calls: 0.0, gradient).run(3000))
+    problem = Jolted(matrix, lambda calls: 1e-3 * np.sin(calls**2) * (calls < 3000), gradient)
+    result = problem.run(15_000)
     assert scheme_of(result) == f"{safe} splitting"
-    np.testing.assert_allclose(result.local, 1, atol=1e-6)
-    assert np.abs(seen[3 * 100 : 3 * 120]).max() > 100 and np.abs(seen[3 * 135 :]).max() < 10
-
-
-def test_standing_still_is_a_failure_and_a_drift_is_none():
-    findings = []
-    for drifting, decay in ((False, 1.0), (True, 1.0), (False, 0.99)):
-        steering = Steering()
-        for rounds in range(100, 5000, 100):
-            steering.note_progress(decay ** (rounds / 100), rounds, drifting)
-        findings.append(steering.finding)
-    assert findings == ["failed", "", ""]
+    np.testing.assert_allclose(result.local, [problem.solution] * 2, atol=1e-6)

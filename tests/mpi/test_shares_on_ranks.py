@@ -1,5 +1,7 @@
 """Agents that hold only some entries, on several ranks."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from sharing_problems import GraphGame, Poisson
@@ -10,15 +12,18 @@ from dffp_mpi import Agent, solve
 pytestmark = pytest.mark.mpi(min_size=2)
 
 
+@pytest.mark.parametrize("links", [None, {"latency": 1, "bits": 8}, {"loss": 0.2, "on_loss": "stale", "bits": 8}])
 @pytest.mark.parametrize(("problem", "graph"), [(Poisson(3), "sharing"), (GraphGame(9), "cycle")])
-def test_the_ranks_change_nothing_and_a_run_resumes_on_others(comm, shared_path, problem, graph):
+def test_the_ranks_change_nothing_and_a_run_resumes_on_others(comm, shared_path, problem, graph, links):
     from mpi4py import MPI
 
-    alone = solve(problem, graph, problem.agents, comm=MPI.COMM_SELF)
+    run = partial(solve, problem, graph, problem.agents, links=links)
+    alone = run(comm=MPI.COMM_SELF)
     if comm.rank == 0:
-        solve(problem, graph, problem.agents, comm=MPI.COMM_SELF, rounds=60, checkpoint_every=60, out=shared_path)
+        run(comm=MPI.COMM_SELF, rounds=30, checkpoint_every=30, out=shared_path)
     comm.barrier()
-    spread = solve(problem, graph, problem.agents, resume=True, out=shared_path)
+    run(resume=True, rounds=60, out=shared_path)
+    spread = run(resume=True, out=shared_path)
     assert (spread.status, spread.rounds) == ("converged", alone.rounds) and problem.error(spread) < 1e-6
     np.testing.assert_allclose(spread.local, alone.local[spread.local_agents], rtol=0, atol=1e-15)
 

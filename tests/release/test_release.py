@@ -13,6 +13,7 @@ from surface import recorded, surface
 from dffp_mpi import load
 from dffp_mpi.report.destination import Destination
 from dffp_mpi.report.page import write_report
+from dffp_mpi.results.checkpoint_file import checkpoints_in, round_of
 from dffp_mpi.results.load_run import load_run
 
 HERE = Path(__file__).parent
@@ -72,24 +73,23 @@ def test_a_stored_state_starts_a_run(name):
 )
 def test_a_stored_checkpoint_goes_on(name, tmp_path):
     stored, folder = HERE / name, shutil.copytree(HERE / name, tmp_path / "run")
-    resumed = run(stored.name, rounds=300, tol=0, resume=True, out=folder)
+    # A named method goes on as if unbroken. auto may take another way to the answer.
+    named = "method" in RUNS[stored.name]
+    settings = {"rounds": 300, "tol": 0} if named else {"tol": 1e-9}
+    resumed = run(stored.name, resume=True, out=folder, **settings)
     assert resumed.summary["resumed_from"] == STOPPED_AT
     assert resumed.history["residual"][1] == history(stored)["residual"][1]
-    np.testing.assert_allclose(resumed.local, run(stored.name, rounds=300, tol=0).local, atol=1e-7)
+    np.testing.assert_allclose(resumed.local, run(stored.name, **settings).local, rtol=1e-7, atol=1e-7)
+    assert named or resumed.status == "converged"
     assert summary(stored).keys() <= resumed.summary.keys()
 
 
-@pytest.mark.parametrize(
-    ("name", "releases_x"),
-    [
-        ("uneven", [0.4547459977546609, -0.010000000000002474]),
-        ("vpp", [5.701782893086489, 5.890678299540302, 7.709212356489442]),
-    ],
-)
-def test_a_checkpoint_keeps_its_variables_and_its_scheme(name, releases_x, tmp_path):
-    """A new run of these has a metric or another scheme. `releases_x` is that of 9c7a35b after 45 rounds."""
-    folder = shutil.copytree(HERE / "format-1" / name, tmp_path / "run")
-    for rounds in (38, 45):
-        resumed = run(name, rounds=rounds, tol=0, resume=True, out=folder)
-    np.testing.assert_allclose(resumed.x, releases_x, rtol=1e-13)
-    assert not np.allclose(run(name, rounds=45, tol=0).x, releases_x, rtol=1e-13, atol=0)
+@pytest.mark.parametrize("name", sorted(str(path.relative_to(HERE)) for path in HERE.glob("solved/*/*")))
+def test_auto_keeps_the_points_and_multipliers_of_a_release(name, tmp_path):
+    """These checkpoints are of runs that had reached 1e-7. Without its multipliers a run would leave the solution."""
+    folder = shutil.copytree(HERE / name, tmp_path / "run")
+    reached = round_of(checkpoints_in(folder)[0])
+    for rounds in (reached + 10, reached + 40):  # the second goes on from the present format
+        resumed = run(Path(name).name, rounds=rounds, tol=0, sample_every=1, resume=True, out=folder)
+    since = resumed.history["residual"][resumed.history["round"] > reached]
+    assert since.size == 40 and since.max() < 1e-6

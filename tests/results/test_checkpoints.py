@@ -53,7 +53,7 @@ def test_raised_constants_are_resumed(tmp_path, gradient):
 
 
 def kill_after_a_checkpoint(command, folder, delay):
-    """Returns the record of the newest checkpoint, and what the run said."""
+    """Returns the newest checkpoint, and what the run said."""
     before = checkpoints_in(folder)[:1]
     with started(command) as process:
         deadline = time.monotonic() + TIME_LIMIT
@@ -71,7 +71,7 @@ def kill_after_a_checkpoint(command, folder, delay):
             assert time.monotonic() < deadline
             time.sleep(0.002)
         said = process.stderr.read()
-    return read_checkpoint(checkpoints_in(folder)[0])[0], said
+    return read_checkpoint(checkpoints_in(folder)[0]), said
 
 
 def is_alive(process):
@@ -87,11 +87,13 @@ def test_twenty_kills_change_nothing(tmp_path):
     reached, restarts = 0, set()
     for kill in range(20):
         flags = ["--rounds", 10**7, "--checkpoint-every", 23, "--out", broken, *["--resume"] * bool(kill)]
-        record, said = kill_after_a_checkpoint([*mpiexec(2), *DFFP, *run, *flags], broken, moments.uniform(0, 0.02))
+        (record, arrays), said = kill_after_a_checkpoint(
+            [*mpiexec(2), *DFFP, *run, *flags], broken, moments.uniform(0, 0.02)
+        )
         assert record["driver"]["round"] > reached
         assert not kill or f"resumed from round {reached:,}\n" in said
         reached = record["driver"]["round"]
-        restarts.add(reached - record["method"]["age"])
+        restarts.add(int(arrays["method.began"][0]))
     print(f"the last kill came after round {reached}, and auto had restarted in rounds {sorted(restarts)}")
     assert len(restarts) > 2
     run += ["--rounds", reached + 100]
@@ -110,7 +112,8 @@ def test_twenty_kills_change_nothing(tmp_path):
 def test_every_method_survives_a_kill(tmp_path, method):
     problem, broken = ROOT / "problems/learning/lasso.toml", tmp_path / "broken"
     flags = "--method", method, "--ranks", 1, "--tol", 0, "--rounds", 10**9, "--checkpoint-every", 7, "--out", broken
-    record, _ = kill_after_a_checkpoint([*DFFP, "run", problem, *flags], broken, random.Random(method).uniform(0, 0.02))
+    delay = random.Random(method).uniform(0, 0.02)
+    (record, _), _ = kill_after_a_checkpoint([*DFFP, "run", problem, *flags], broken, delay)
     settings = {"method": method, "tol": 0, "rounds": record["driver"]["round"] + 100}
     assert solve(problem, out=broken, resume=True, **settings).summary["resumed_from"] == record["driver"]["round"]
     solve(problem, out=tmp_path / "whole", **settings)

@@ -1,5 +1,7 @@
 """Python agents that hold only some entries of x."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -109,3 +111,35 @@ def test_sets_that_do_not_meet_in_one_name_are_infeasible():
 def test_bad_shares_are_refused(make_agent, message):
     with pytest.raises(InputError, match=message):
         solve(make_agent, "sharing", 3)
+
+
+LINKS = {
+    "late": {"latency": 0.01, "jitter": 0.01, "loss": 0.1},
+    "coded": {"bits": 8},
+    "stale": {"loss": 0.3, "on_loss": "stale"},
+    "bursts, coded": {"loss": 0.1, "burst": 3, "on_loss": "skip", "bits": 6},
+}
+
+
+@pytest.mark.parametrize("trouble", LINKS)
+@pytest.mark.parametrize(("name", "graph"), [("poisson", "sharing"), ("game", "sharing"), ("game", "cycle")])
+def test_the_answer_is_the_central_one_over_poor_links_and_across_a_resume(tmp_path, name, graph, trouble):
+    problem = PROBLEMS[name]
+    run = partial(solve, problem, graph, problem.agents, links=LINKS[trouble])
+    whole = run()
+    assert whole.status == "converged" and problem.error(whole) < 1e-6
+    run(rounds=47, checkpoint_every=47, out=tmp_path)
+    np.testing.assert_array_equal(run(resume=True, out=tmp_path).local, whole.local)
+
+
+@pytest.mark.parametrize("on_loss", ["resend", "stale"])
+def test_a_simulated_link_is_billed_for_what_its_ends_share(on_loss):
+    def bytes_of(size):
+        def make_agent(index, count):
+            shares = {f"link {k}": size if k == 0 else 1 for k in (index, index - 1) if 0 <= k < count - 1}
+            return Agent(sum(shares.values()), lambda x: x - index, 1.0, shares=shares)
+
+        links = {"outages": [{"link": [0, 1], "from": 100, "to": 101}], "on_loss": on_loss}
+        return solve(make_agent, "sharing", 6, links=links, rounds=10, tol=0).summary["bytes"]
+
+    assert bytes_of(51) - bytes_of(1) == 10 * 2 * 50 * 8

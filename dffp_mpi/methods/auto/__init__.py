@@ -1,1 +1,1 @@
-"""`auto`: the choice of a scheme, and for each scheme its round and the review that steers it."""
+"""The default method. `method.py` joins a round (`forward.py` or `exact.py`), the tuner and a reduction."""

@@ -1,121 +1,156 @@
-"""A multiplier for each direction of each edge, so that a lost message leaves no lasting error.
+"""Where the round with forward steps keeps its multipliers: one for each agent, or one for each link.
 
-Agent i has yᵢⱼ for each neighbour, and v = Σⱼyᵢⱼ/mass. With the scheme's message m and cᵢⱼ = 2wᵢⱼ:
+By link, a lost message leaves no lasting error. Agent i has yᵢⱼ for each neighbour, and v = Σⱼyᵢⱼ/mass. With the
+round's message m and cᵢⱼ = 2wᵢⱼ:
 
     rᵢⱼ = m + yᵢⱼ/cᵢⱼ                       is sent
     eᵢⱼ = (rᵢⱼ + rⱼᵢ)/2                     or x, if rⱼᵢ was not heard
-    Δyᵢⱼ = cᵢⱼ(m − eᵢⱼ)                     their sum stands for (I − W)·m
+    δyᵢⱼ = cᵢⱼ(m − eᵢⱼ)                     their sum stands for (I − W)·m
 
-Where all is heard, yᵢⱼ = −yⱼᵢ and the round is the scheme's own. In the variables z + v − yᵢⱼ/cᵢⱼ it is Davis and Yin's
+Where all is heard, yᵢⱼ = −yⱼᵢ and the round is the usual one. In the variables z + v − yᵢⱼ/cᵢⱼ it is Davis and Yin's
 splitting, in which a link that is not heard keeps its variable: a random choice of coordinates, as in the relaxed ADMM
 of Bastianello, Carli, Schenato and Todescato (2021). At a fixed point yᵢⱼ = −yⱼᵢ again, whatever was lost.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Flags, Indices, Rows, Vector
+from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import Kernel, argument_types, bind, kernel
-from dffp_mpi.links.simulated import Simulated
-from dffp_mpi.methods.auto.relay import Relay
+from dffp_mpi.methods.auto.round import Schedule
+from dffp_mpi.operators.layout import Layout
+from dffp_mpi.transport.exchange import Exchange
+from dffp_mpi.transport.reduction import Reduction, Who
 
 
-class Multipliers:
-    """Attributes:
-    y: by link.
-    changes: the `squares` of the latest round's Δy.
-    coded: whether the messages are.
-    move, moves: how far y has come since `mark`, and the sum of that over the rounds.
+class AgentMultipliers:
+    """The round's v is all there is, and the exchange does the mixing.
+
+    Attributes:
+        fields: the arrays that the round's recurrences share with this.
     """
 
-    def __init__(self, network: Simulated, relay: Relay, x: Rows, message: Rows, mixed: Rows) -> None:
-        links, wire, self._relay = network.links, network.wire, relay
-        self._rows, self._offsets, self._weights = links.row, links.offsets, links.weight
-        shared = network.message.shape[1] - 1 - relay.orders.shape[1]
-        self.y, self.move, self.moves = np.zeros((3, links.row.size, shared))
-        self.link_state = {"y": self.y, "move": self.move, "moves": self.moves}
-        self._heard, self._source = wire.rows[:, :shared], wire.source
-        self.changes, self.coded = np.zeros_like(x), network.conditions.coded
-        if self.coded:
-            self._last_heard, self._jumps = np.zeros_like(self.y), np.zeros(len(self.y))
-            self.link_state |= {"last_heard": self._last_heard, "jumps": self._jumps}
-        common = self._offsets, links.weight, message, self.y
-        self.send = bind(_send, *common, network.outbox)
-        heard = wire.rows, wire.source, relay.agreed, relay.gone
-        self._receive = bind(_receive, *common, x, *heard, self.move, self.moves, self.changes, mixed)
+    by_link = False
 
-    def receive(self, rho: float) -> None:
-        """Fill `mixed`, and move y by ρ·Δy."""
-        self._relay.usable()
-        if self.coded and self._jumps.any():
-            self._await_coding()
+    def __init__(self, network: Exchange) -> None:
+        self.fields = {"message": network.message, "mixed": network.mixed}
+        self.by_link_state: dict[str, Any] = {}
+
+    def clear(self) -> None:
+        pass
+
+    def send(self) -> None:
+        pass
+
+    def receive(self, rho: Vector) -> None:
+        pass
+
+    def measure_moves(self, schedule: Schedule) -> None:
+        pass
+
+    def go_to_mean(self, who: Who, schedule: Schedule) -> None:
+        pass
+
+    def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
+        """`factors` has a row for each of these agents, with a number for each entry or one for all."""
+        v[who] *= factors
+
+    def load(self, given: dict[str, Any], v: Rows, mass: Vector, steps: Vector) -> None:
+        v[:] = steps[:, None] * given["multipliers"]
+
+
+class LinkMultipliers(AgentMultipliers):
+    """`move` is how far y has come since the restart, and `moves` the sum of that over the rounds."""
+
+    by_link = True
+
+    def __init__(self, network: Any, reduction: Reduction, layout: Layout, x: Rows) -> None:
+        links, wire, self._network, self._reduction = network.links, network.wire, network, reduction
+        self._row, self._columns = links.row, layout.columns_by_link(links.row.size)
+        self.fields = {
+            name: np.zeros(x.shape) for name in ("message", "mixed", "link_change", "link_move", "link_moves")
+        }
+        self._y, self._move, self._moves = np.zeros((3, *self._columns.shape))
+        self.by_link_state = {"y": self._y, "move": self._move, "moves": self._moves}
+        message, mixed, changes = (self.fields[name] for name in ("message", "mixed", "link_change"))
+        lengths, self._weights = (self._columns >= 0).sum(axis=1), links.weight
+        self._where = where = links.offsets, self._columns, lengths, not layout.is_rectangular
+        self._send = bind(_send, *where, links.weight, message, self._y, network.outbox)
+        heard = wire.rows, wire.source, reduction.usable, reduction.gone
+        moved = self._y, self._move, self._moves, changes, mixed
+        self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
+
+    def clear(self) -> None:
+        self._y[:] = 0.0
+
+    def send(self) -> None:
+        self._network.begin_round()
+        self._send()
+
+    def receive(self, rho: Vector) -> None:
         self._receive(rho)
 
-    def _await_coding(self) -> None:
-        """A new step makes r jump by far more than the residual, and a few bits take some messages to follow that.
+    def measure_moves(self, schedule: Schedule) -> None:
+        due = np.flatnonzero(schedule.due == schedule.round)
+        _add_up(*self._where, self._weights, due, self._move, self.fields["link_move"], True)
+        _add_up(*self._where, self._weights, due, self._moves, self.fields["link_moves"], True)
 
-        So the link is left as it is while the corrections that it brings keep falling.
-        """
-        agreed = self._relay.agreed
-        links = np.flatnonzero(agreed & (self._jumps > 0))
-        heard = self._heard[self._source[links]]
-        jumps = np.abs(heard - self._last_heard[links]).max(axis=1, initial=0.0)
-        falling = jumps < self._jumps[links] / 2
-        agreed[links], self._jumps[links], self._last_heard[links] = ~falling, falling * jumps, heard
+    def go_to_mean(self, who: Who, schedule: Schedule) -> None:
+        links = self._agents_and_links(who)[1]
+        ages = schedule.round - schedule.began[self._row[links], None]
+        self._y[links] += self._moves[links] / ages - self._move[links]
 
-    def mark(self, who: Flags) -> None:
-        links = who[self._rows]
-        self.move[links] = self.moves[links] = 0.0
+    def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
+        """v is added up afresh, which rids it of round-off."""
+        agents, links = self._agents_and_links(who)
+        places = agents.searchsorted(self._row[links])[:, None]
+        self._y[links] *= factors[places, self._columns[links] if factors.shape[1] > 1 else 0]
+        self._move[links] = self._moves[links] = 0.0
+        self._reduction.expect_jumps(links[(factors != 1).any(axis=1)[places[:, 0]]])
+        _add_up(*self._where, self._weights, agents, self._y, v, False)
+        v[who] /= mass[who, None]
 
-    def scale(self, who: Flags, factors: Rows) -> None:
-        """`factors` has a row for each of these agents."""
-        links, places = self._links_of(who)
-        self.y[links] *= factors[places, : self.y.shape[1]]
-        if self.coded:
-            links = links[(factors != 1).any(axis=1)[places]]
-            self._jumps[links], self._last_heard[links] = np.inf, self._heard[self._source[links]]
+    def load(self, given: dict[str, Any], v: Rows, mass: Vector, steps: Vector) -> None:
+        self._y[:] = given["multipliers"]
+        self.rescale(slice(None), (steps * mass)[:, None], v, mass)
 
-    def go_to_mean(self, who: Flags, ages: Rows) -> None:
-        links, places = self._links_of(who)
-        self.y[links] += self.moves[links] / ages[places] - self.move[links]
+    def _agents_and_links(self, who: Who) -> tuple[Indices, Indices]:
+        chosen = np.zeros(len(self.fields["message"]), dtype=bool)
+        chosen[who] = True
+        return np.flatnonzero(chosen), np.flatnonzero(chosen[self._row])
 
-    def total(self, who: Flags) -> Rows:
-        """Σy for each of these agents."""
-        return self._add_up(who, self.y, False)
 
-    def squares(self, who: Flags, values: Rows) -> Rows:
-        """Σvalues²/c by entry, for each of these agents. It is their share of a move of v, measured by A⁻¹."""
-        return self._add_up(who, values, True)
-
-    def _links_of(self, who: Flags) -> tuple[Indices, Indices]:
-        """The links of these agents, and for each its agent's place among them."""
-        agents = np.flatnonzero(who)
-        return np.flatnonzero(who[self._rows]), np.repeat(np.arange(agents.size), np.diff(self._offsets)[agents])
-
-    def _add_up(self, who: Flags, values: Rows, squared: bool) -> Rows:
-        agents = np.flatnonzero(who)
-        total = np.zeros((agents.size, self.changes.shape[1]))
-        _add_up(agents, self._offsets, self._weights, values, total, squared)
-        return total
+# In these kernels link number l carries the first lengths[l] entries, or if `sparse` those in its row of `columns`.
 
 
 @kernel
-def _add_up(agents: Indices, offsets: Indices, weights: Vector, values: Rows, totals: Rows, squared: bool) -> None:
-    for place, i in enumerate(agents):
+def _add_up(
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, agents: Indices,
+    values: Rows, totals: Rows, squared: bool,
+) -> None:  # fmt: skip
+    """For these agents, the sum of their links' values. `squared`, it is that of value²/c: the norm under A⁻¹."""
+    for i in agents:
+        total = totals[i]
+        for j in range(total.size):
+            total[j] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
-            total, row, per_weight = totals[place], values[link], 0.5 / weights[link]
-            for j in range(row.size):
-                total[j] += per_weight * row[j] ** 2 if squared else row[j]
+            row, per_weight = values[link], 0.5 / weights[link]
+            for k in range(lengths[link]):
+                total[columns[link, k] if sparse else k] += per_weight * row[k] ** 2 if squared else row[k]
 
 
 @kernel
-def _send(offsets: Indices, weights: Vector, own: Rows, y: Rows, message: Rows) -> None:
-    for i in range(own.shape[0]):
+def _send(
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, ys: Rows,
+    outbox: Rows,
+) -> None:  # fmt: skip
+    for i in range(message.shape[0]):
         for link in range(offsets[i], offsets[i + 1]):
-            m, mine, out, per_weight = own[i], y[link], message[link], 0.5 / weights[link]
-            for j in range(mine.size):
-                out[j] = m[j] + per_weight * mine[j]
+            m, y, out, per_weight = message[i], ys[link], outbox[link], 0.5 / weights[link]
+            for k in range(lengths[link]):
+                out[k] = m[np.uint64(columns[link, k] if sparse else k)] + per_weight * y[k]
 
 
 def _without_overlap(function: Callable[..., None]) -> Kernel:
@@ -124,35 +159,24 @@ def _without_overlap(function: Callable[..., None]) -> Kernel:
 
 @_without_overlap
 def _receive(
-    offsets: Indices,
-    weights: Vector,
-    own: Rows,
-    ys: Rows,
-    x: Rows,
-    heard: Rows,
-    source: Indices,
-    usable: Flags,
-    gone: Flags,
-    ways: Rows,
-    all_ways: Rows,
-    changes: Rows,
-    mixed: Rows,
-    rho: float,
-) -> None:
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
+    heard: Rows, source: Indices, usable: Flags, gone: Flags, ys: Rows, move: Rows, moves: Rows, changes: Rows,
+    mixed: Rows, rho: Vector,
+) -> None:  # fmt: skip
     """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links."""
-    for i in range(own.shape[0]):
-        m, total, squares = own[i], mixed[i], changes[i]
-        for j in range(ys.shape[1]):
-            total[j] = squares[j] = 0.0
+    for i in range(message.shape[0]):
+        m, own, total, squares = message[i], x[i], mixed[i], changes[i]
+        for k in range(total.size):
+            total[k] = squares[k] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
-            y, move, moves, w = ys[link], ways[link], all_ways[link], weights[link]
-            other = heard[source[link]] if usable[link] else x[i]
-            pull, decay = (w, 0.5) if usable[link] else (0.0, 0.5) if gone[link] else (2 * w, 0.0)
+            y, other, w, was_heard = ys[link], heard[source[link]], weights[link], usable[link]
+            gain, decay = (w, 0.5) if was_heard else (0.0, 0.5) if gone[link] else (2 * w, 0.0)
             per_weight = 0.5 / w
-            for j in range(y.size):
-                change = pull * (m[j] - other[j]) - decay * y[j]
+            for k in range(lengths[link]):
+                j = np.uint64(columns[link, k] if sparse else k)
+                change = gain * (m[j] - (other[k] if was_heard else own[j])) - decay * y[k]
                 total[j] += change
                 squares[j] += per_weight * change * change
-                moves[j] += move[j]
-                move[j] += rho * change
-                y[j] += rho * change
+                moves[link, k] += move[link, k]
+                move[link, k] += rho[i] * change
+                y[k] += rho[i] * change

@@ -1,7 +1,5 @@
 """Edge weights that follow the agents' constants and degrees, so that no agent holds the network back."""
 
-from typing import Any
-
 import numpy as np
 
 from dffp_mpi.arrays import Vector
@@ -10,25 +8,34 @@ from dffp_mpi.network.spectrum import estimated_gap, largest_eigenvalue
 from dffp_mpi.transport.exchange import Plan
 
 _LEAST_SHARE = 0.5  # of the mean constant, for an agent of at most the mean degree
+_MOST_ROTATION = 2.5  # Σ1/cᵢ over ΣLᵢ. A G that rotates more gets longer steps as one that is only monotone
 
 
 def plan_weights(
-    graph: Graph, constants: Vector, by_link: bool = False, degrees: Any = None, gap: float | None = None
+    graph: Graph,
+    _: Vector,
+    lipschitz: Vector,
+    inverse_cocoercivity: Vector,
+    degrees: Vector,
+    gap: float | None,
+    by_link: bool,
 ) -> Plan:
     """A weighted Laplacian D and a `mass` an agent, such that diag(1/mass)·D has top eigenvalue 1.
 
-    `unit`·massᵢ is at least agent i's constant, and `gap` estimates the second smallest eigenvalue. Only
-    `unit` depends on the problem's scale. `constant` says that every Gᵢ is. With `by_link` each agent's weights
-    add up to half its mass at most, which may leave the top eigenvalue lower. So they do on each entry's own links,
-    given the `degrees` and the `gap` of a `Layout` that is not rectangular.
+    `unit`·massᵢ is at least agent i's constant, and `gap` estimates the second smallest eigenvalue. Only `unit`
+    depends on the problem's scale, and it is 0 if every Gᵢ is constant. With `by_link` each agent's weights add up to
+    half its mass at most, which may leave the top eigenvalue lower. So they do on each entry's own links, given the
+    `degrees` and the `gap` of a `Layout` that is not rectangular.
     """
-    unit = float(constants.mean()) or 1.0
-    shared = {"unit": unit, "constant": float(not constants.any())}
-    if graph.size == 1:
-        return Plan(np.empty(0), {"mass": np.ones(1)}, shared | {"gap": 1.0})
+    cocoercive = inverse_cocoercivity.sum() <= _MOST_ROTATION * lipschitz.sum()
+    constants = np.maximum(inverse_cocoercivity, lipschitz) if cocoercive else lipschitz
+    unit = float(constants.mean())
+    shared = {"unit": unit, "cocoercive": cocoercive}
+    if not len(graph.edges):
+        return Plan(np.empty(0), {"mass": np.ones(graph.size)}, shared | {"gap": 1.0})
     # An edge can weigh no more than its lighter end bears, so a light hub or relay would choke the network.
-    degrees = graph.degrees if gap is None else degrees
-    mass = np.maximum(constants / unit, _LEAST_SHARE * np.maximum(1.0, degrees / degrees.mean()))
+    degrees = np.maximum(degrees, 1)
+    mass = np.maximum(constants / (unit or 1.0), _LEAST_SHARE * np.maximum(1.0, degrees / degrees.mean()))
     weights = (mass / degrees)[graph.edges].min(axis=1)
     weights /= 2.0 if by_link or gap else largest_eigenvalue(graph, weights, mass**-0.5)
     gap = gap or max(estimated_gap(graph, weights, mass**-0.5), np.finfo(float).eps)

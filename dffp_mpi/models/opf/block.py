@@ -19,11 +19,10 @@ class AreaBlock(Block):
         shape: the most variables and limits of any area on any rank.
 
     Attributes:
-        link_entries: see `AutoEdges`.
         steps: of the latest resolvent, and 0 before the first.
     """
 
-    link_entries: NDArray[np.int64]
+    solves_exactly = True
 
     def __init__(self, areas: list[Area], columns: list[Indices], dim: int, shape: tuple[int, int]) -> None:
         super().__init__(dim, np.zeros(len(areas)))

@@ -1,5 +1,6 @@
 """The kind's keys, its agents, and how a run is judged. Each rank reads the case, so that none of it is sent."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,6 @@ from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.links.conditions import Conditions
-from dffp_mpi.methods.auto.edges_on_links import choose_edges
-from dffp_mpi.methods.base import Method
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference
 from dffp_mpi.models.opf.agreement import Agreement, Ends
 from dffp_mpi.models.opf.area import Area
@@ -77,7 +75,7 @@ class PowerFlow(Model):
             dim, columns = 2 * ties.lines.size, [_both_entries(own // 2) for own in ends]
         self._block = AreaBlock(areas, columns, max(dim, 1), (variables, limits))
         if site.method == "auto":
-            self._block.link_entries = ties.link_entries(site.agents)
+            self._block.layout = replace(self._block.layout, link_columns=ties.link_columns(site.agents))
         return self._block
 
     def _why_alone(self, areas: list[Area]) -> str | None:
@@ -91,9 +89,6 @@ class PowerFlow(Model):
             f"Area {min(failing)[1]} cannot balance its buses within the limits of its lines and generators, whatever "
             "its neighbours do. Lower its load, or raise those limits."
         )
-
-    def auto(self, links: Conditions | None) -> type[Method]:
-        return choose_edges(links)
 
     def start(self, dim: int) -> Vector:
         """An earlier run's points come back area by area. Their mean is of no use."""

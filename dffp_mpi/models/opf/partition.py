@@ -92,8 +92,8 @@ class Ties:
         ends = np.flatnonzero(self.areas.ravel() == area)
         return ends[np.argsort(self.areas.ravel()[ends ^ 1], kind="stable")]
 
-    def link_entries(self, areas: Indices) -> NDArray[np.int64]:
-        """The table of `AutoEdges` for these areas, where x has each one's ties in the order of `ends_in`."""
+    def link_columns(self, areas: Indices) -> NDArray[np.int64]:
+        """A `Layout`'s `link_columns` for these areas, where x has each one's ties in the order of `ends_in`."""
         most = np.unique(np.sort(self.areas, axis=1), axis=0, return_counts=True)[1].max(initial=1)
         rows, places = [], np.arange(2 * most)
         for area in areas:

@@ -1,0 +1,252 @@
+"""`auto`: it lets a round work, has a reduction add up the round's statistics, and applies the tuner's decisions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dffp_mpi.arrays import Rows
+from dffp_mpi.links.conditions import Conditions
+from dffp_mpi.methods.auto.exact import ExactRound
+from dffp_mpi.methods.auto.first_step import natural_step
+from dffp_mpi.methods.auto.forward import ForwardRound
+from dffp_mpi.methods.auto.multipliers import AgentMultipliers, LinkMultipliers
+from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.records import Action, Decision, Option, Statistics
+from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
+from dffp_mpi.methods.auto.tuner import MOST_RELAXATION, Tuner
+from dffp_mpi.methods.auto.weights import plan_weights
+from dffp_mpi.methods.base import Method, Needs, cocoercive_constants
+from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.state import ListsItsState, fill_state
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.implicit import ImplicitBlock
+from dffp_mpi.transport.exchange import MessageForm, State
+from dffp_mpi.transport.reduction import ALL, Reduction, Who
+
+_SUMS, _DECIDED = len(Statistics._fields), len(Decision._fields) - 1  # the numbers that come before the flags
+_IMPLICIT_STEP, _EXACT_STEP = 12.0, 2.0  # the first, and the former is times √gap over the Lipschitz constant
+
+# Over simulated links. What coding, loss or a late restart stirs up dies down slowly under a relaxation near 2.
+_FEWEST_BITS, _FINE_BITS = 5, 8
+_LATE_RELAXATION, _LOSSY_RELAXATION, _LOSSY_MONOTONE_RELAXATION, _DAMPED_REFLECTION = 1.7, 1.3, 1.1, 0.92
+_HEARD, _CAUGHT_UP = 3, 12  # the rounds until most neighbours have a decision too, and their coded messages follow it
+
+_SCHEMES: dict[float, str] = {
+    Option.PLAIN: "plain splitting",
+    Option.ANCHOR: "anchored splitting for {} G",
+    Option.MOMENTUM: "splitting with momentum for gradients",
+    Option.MEAN: "averaged splitting",
+    Option.EXACT: "Peaceman–Rachford on the edges",
+}
+
+
+class Auto(ListsItsState):
+    """`offered` is what holds for every agent's G."""
+
+    name = "auto"
+    exact_on_loss = ("stale", "skip")
+    Parameters = AutoParameters
+    _round: Round
+
+    def __init__(
+        self, agents: Block, network: Any, x: Rows, parameters: Any, offered: Needs, links: Conditions | None
+    ) -> None:
+        super().__init__(agents, network, x, parameters)
+        self._offered, self._links, self._together, self._votes = offered, links, _together(links), _votes(agents)
+        self.label = f"auto-{offered}" if not agents.solves_exactly else f"auto-edges{'-on-links' if links else ''}"
+        self._fell_back = False
+        self._handed_on: dict[str, Any] = {}
+        if not links:
+            self._reduction = Reduction(network, self._votes)
+            return
+        from dffp_mpi.links.tree_reduction import TreeReduction  # its kernels load only here
+
+        if not agents.solves_exactly:
+            network.mix_beside_riders(agents.dim) if self._together else network.spare_copies()
+        self._reduction = TreeReduction(network, _SUMS, self._votes, self._together)
+
+    @classmethod
+    def _message_form(cls, agents: Block, links: Conditions | None) -> MessageForm:
+        columns, exact, riders = agents.layout.link_columns, agents.solves_exactly, 0
+        if links:
+            from dffp_mpi.links.tree_reduction import riders_for
+
+            riders = riders_for(_SUMS, _votes(agents))
+        elif not exact:
+            return super()._message_form(agents, links)
+        width = agents.shared if columns is None else columns.shape[1]
+        return MessageForm((width + riders,), exact or columns is not None or not _together(links), 0, riders, columns)
+
+    def prepare(self) -> None:
+        agents, layout, network = self.agents, self.agents.layout, self.network
+        inverse = agents.lipschitz if self._offered == "gradient" else cocoercive_constants(agents)
+        plan = network.plan(
+            partial(plan_weights, gap=layout.gap, by_link=not self._together),
+            agents.lipschitz,
+            np.where(agents.lipschitz > 0, np.inf, 0.0) if self._offered == "monotone" else inverse,
+            (network.degrees if layout.degrees is None else layout.degrees).astype(float),
+            mixing="metropolis",
+        )
+        self._mass, unit, gap = plan.agents["mass"], plan.shared["unit"], plan.shared["gap"]
+        cocoercive, gradient, free_step = bool(plan.shared["cocoercive"]), self._offered == "gradient", 0.0
+        if agents.solves_exactly:
+            option, free_step = Option.EXACT, _EXACT_STEP
+        elif not unit:
+            option, free_step = Option.MEAN, math.sqrt(gap) * natural_step(agents, network, self.x)
+        elif isinstance(agents, ImplicitBlock):
+            option, free_step = Option.MEAN, _IMPLICIT_STEP * math.sqrt(gap) / unit
+        elif gradient:
+            option = Option.MEAN if self._fell_back else Option.MOMENTUM
+        else:  # the anchor needs all agents to restart in the same round
+            option = Option.MEAN if not self._together else Option.PLAIN if self._fell_back else Option.ANCHOR
+        self._unit = 1.0 if free_step else unit
+        first = Tuner.first(
+            option=option, agents=network.size, gap=gap, free_step=free_step, cocoercive=cocoercive, gradient=gradient,
+            delay=self._reduction.delay, together=self._together, fell_back=self._fell_back,
+            most_relaxation=_most_relaxation(option, cocoercive, self._links),
+        )  # fmt: skip
+        self._tuners = {0: first}
+
+    def start(self) -> None:
+        tuner = self._tuners[0]
+        self._tuners |= {root: replace(tuner) for root in self._reduction.roots}
+        self._reduction.clear()
+        self._begin_with(tuner.decision(Action.START_AFRESH), tuner.cocoercive)
+        if self._handed_on:
+            self._round.load({"x": self._handed_on.pop("x")}, self._handed_on)
+            self._handed_on = {}
+
+    def _begin_with(self, decision: Decision, cocoercive: bool) -> None:
+        agents, network, links, reduction = self.agents, self.network, self._links, self._reduction
+        settling = 1 if self._together else _CAUGHT_UP if links and links.coded else _HEARD
+        schedule = self._schedule = Schedule(agents.size, settling)
+        if agents.solves_exactly:
+            self._round = ExactRound(self, reduction)
+        elif self._together:
+            self._round = ForwardRound(self, schedule, AgentMultipliers(network), self._mass, self._unit, cocoercive)
+        else:
+            multipliers = LinkMultipliers(network, reduction, agents.layout, self.x)
+            self._round = ForwardRound(self, schedule, multipliers, self._mass, self._unit, cocoercive)
+        self._option = -1.0
+        self._note(ALL, decision)
+        self._round.start(decision)
+
+    def send(self, message: Rows) -> None:
+        self._round.send()
+        self._reduction.send()
+
+    def receive(self, mixed: Rows) -> None:
+        round, schedule, reduction = self._round, self._schedule, self._reduction
+        schedule.round += 1
+        due = schedule.events.pop(schedule.round, None)
+        reduction.listen()
+        round.receive(due is not None)
+        if due:
+            reduction.submit(round.statistics(), ALL if self._together else schedule.due == schedule.round)
+        answers = reduction.poll(self._decide)
+        if not answers:
+            return round.finish(())
+        decisions = [each for who, answer in answers for each in self._read(who, answer)]
+        round.finish(decisions)
+        for who, decision in decisions:
+            self._note(who, decision)
+
+    def _decide(self, root: int, totals: list[float]) -> Sequence[float]:
+        tuner, round = self._tuners[root], int(self._schedule.due[root])
+        sums, age = Statistics(*totals[:_SUMS]), round - int(self._schedule.began[root])
+        if not self._votes:
+            return tuner.judge(sums, round, age)[:_DECIDED]
+        flat = self._round.flat_group(root)
+        voted = np.maximum(totals[_SUMS:], flat * tuner.holds_flat_group(round))
+        decision = tuner.judge(sums, round, age, regrouped=bool((voted != flat).any()))
+        return [*decision[:_DECIDED], *(voted if decision.action else flat)]
+
+    def _read(self, who: Who, answer: Sequence[float]) -> Decisions:
+        """An agent that has missed a restart makes up for it."""
+        decision = Decision._make([*answer[:_DECIDED], np.array(answer[-self._votes :]) if self._votes else ()])
+        if self._together or decision.action:
+            return [(who, decision)]
+        missed = (self._schedule.epoch != decision.epoch) & who
+        return [(who, decision), *[(missed, decision._replace(action=Action.RESTART))] * missed.any().item()]
+
+    def _note(self, who: Who, decision: Decision) -> None:
+        self._schedule.follow(who, decision)
+        self.on_trial = bool(decision.on_trial)
+        self._fell_back |= decision.action == Action.FALL_BACK
+        if decision.option != self._option:
+            tuner, self._option = self._tuners[0], decision.option
+            scheme = _SCHEMES[decision.option].format("co-coercive" if tuner.cocoercive else "monotone")
+            self.chosen = {"scheme": scheme, "gap": tuner.gap, "first_step": decision.step}
+
+    def tuning(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Collective. Steps that were found with multipliers by link do not suit those by agent, so none is kept."""
+        own = [self._tuners[row] if row in self._reduction.roots else None for row in range(self.agents.size)]
+        tuners: Any = self.network.gather({"tuners": np.array(own, dtype=object)}).get("tuners", [])
+        tuning: dict[str, Any] = next((tuner.tuning() for tuner in tuners if tuner), {})
+        return tuning if self._together or self.agents.solves_exactly else {}, self._round.link_multipliers()
+
+    def adopt(self, shared: dict[str, Any], by_link: dict[str, Any]) -> None:
+        if shared and (self._together or self.agents.solves_exactly):
+            self._tuners[0].adopt(shared)
+        self._handed_on = by_link and by_link | {"x": self.x.copy()}
+
+    def state(self) -> State:
+        """Each agent's row has its own tuner if it is a root, so a run goes on wherever that agent then lies."""
+        schedule, of_round, of_sums = self._schedule, self._round.state(), self._reduction.state()
+        tuners = [self._tuners.get(row, self._tuners[0]) for row in range(self.agents.size)]
+        by_agent = {"x": self.x, "argument": self.argument, "steps": self.steps}
+        by_agent |= {"epoch": schedule.epoch, "began": schedule.began, "due": schedule.due}
+        for field in fields(Tuner):
+            by_agent[f"tuner.{field.name}"] = np.array([getattr(tuner, field.name) for tuner in tuners], field.type)
+        by_link: dict[str, Any] = {}
+        for prefix, part in (("round", of_round), ("reduction", of_sums)):
+            by_agent |= {f"{prefix}.{name}": array for name, array in part.by_agent.items()}
+            by_link |= {f"{prefix}.{name}": array for name, array in part.by_link.items()}
+        shared = {"option": int(self._option), "round": schedule.round, "unit": self._unit, "chosen": self.chosen}
+        return State(by_agent, by_link, shared | {"on_trial": self.on_trial, "fell_back": self._fell_back})
+
+    def restore(self, saved: State) -> None:
+        shared = saved.shared
+        if "option" not in shared:  # an earlier format, of which the points and the multipliers are left
+            self.x[:] = saved.by_agent["x"]
+            self.prepare()
+            self.start()
+            return self._round.load(saved.by_agent, saved.by_link)
+        for row in self._tuners:
+            self._tuners[row] = Tuner(*(saved.by_agent[f"tuner.{field.name}"][row].item() for field in fields(Tuner)))
+        tuner, self._unit = self._tuners[0], shared["unit"]
+        with self.agents.leaving_no_trace():
+            self._begin_with(tuner.decision(Action.START_AFRESH)._replace(option=shared["option"]), tuner.cocoercive)
+        fill_state(self.state(), saved)
+        self._schedule.resume(shared["round"])
+        self.chosen, self.on_trial, self._fell_back = shared["chosen"], shared["on_trial"], shared["fell_back"]
+
+    def release(self) -> None:
+        self._round.release()
+
+
+def chosen_name(method: Method) -> str:
+    """The summary's `chosen_method`."""
+    return method.label if isinstance(method, Auto) else name_of(type(method))
+
+
+def _together(links: Conditions | None) -> bool:
+    """Whether all agents can follow a decision in the same round. Coarsely coded messages lag too far behind for it."""
+    return not (links and (links.drops or links.noisy or links.is_coarser_than(_FEWEST_BITS)))
+
+
+def _votes(agents: Block) -> int:
+    """The agents of an implicit round vote on each entry: whether it belongs to the flat group."""
+    return agents.dim if isinstance(agents, ImplicitBlock) and not agents.solves_exactly else 0
+
+
+def _most_relaxation(option: Option, cocoercive: bool, links: Conditions | None) -> float:
+    if option == Option.EXACT:
+        return _DAMPED_REFLECTION if links and (not _together(links) or links.is_coarser_than(_FINE_BITS)) else 1.0
+    if _together(links):
+        return _LATE_RELAXATION if links and option != Option.ANCHOR else MOST_RELAXATION
+    return _LOSSY_RELAXATION if cocoercive else _LOSSY_MONOTONE_RELAXATION

@@ -1,0 +1,75 @@
+"""The same problem, with constants added to the operators so that a known point needs no multipliers.
+
+Agent i has Gᵢ − gᵢ and Tᵢ + gᵢ + vᵢ, where Σvᵢ = 0, so the sum is unchanged. If gᵢ is the value of Gᵢ at a solution and
+vᵢ its multiplier, that solution solves every agent's own problem. Any method that starts there starts warm.
+"""
+
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.implicit import ImplicitBlock
+
+
+def _of_the_block(name: str) -> Any:
+    return property(attrgetter(f"_block.{name}"))
+
+
+class WarmStarted(Block):
+    """Attributes:
+    shifts: the gᵢ and the vᵢ. They have a row an agent, and change in place.
+    """
+
+    # A change of the metric replaces these.
+    lipschitz, cocoercivity, watch = map(_of_the_block, ("lipschitz", "cocoercivity", "watch"))
+    gradient, resolvent_name = map(_of_the_block, ("gradient", "resolvent_name"))
+
+    def __init__(self, block: Block, shifts: Any) -> None:
+        self._block, self.shifts = block, shifts
+        self.dim, self.size, self.layout = block.dim, block.size, block.layout
+        self.solves_exactly = block.solves_exactly
+
+    def apply(self, x: Rows, out: Rows) -> None:
+        self._block.apply(x, out)
+        out -= self.shifts[0]
+
+    def measure(self, x: Rows, out: Rows) -> None:
+        self._block.measure(x, out)
+        out -= self.shifts[0]
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        self._block.resolve(self.plain_argument(argument, steps), steps, out)
+
+    def plain_argument(self, argument: Rows, steps: Vector) -> Rows:
+        """That for which the agents' own resolvents give the same points."""
+        return argument - steps[:, None] * (self.shifts[0] + self.shifts[1])
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """The names are those of the stored checkpoints."""
+        return self._block.state() | {"tilt.pulls": self.shifts[0], "tilt.multipliers": self.shifts[1]}
+
+    def restore(self, saved: dict[str, NDArray[Any]]) -> None:
+        self._block.restore(saved)
+        self.shifts[:] = saved["tilt.pulls"], saved["tilt.multipliers"]
+
+
+class _WarmStartedImplicit(WarmStarted, ImplicitBlock):
+    _block: ImplicitBlock
+
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
+
+    def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
+        return self._block.flat_entries(x)
+
+
+def warm_started(block: Block, values: Rows, multipliers: Rows) -> WarmStarted:
+    """`values` are those of G."""
+    if not isinstance(block, ImplicitBlock):
+        return WarmStarted(block, np.array([values, multipliers]))
+    # Whichever of G and T is 0 must stay so.
+    return _WarmStartedImplicit(block, np.array([values if block.solves_exactly else -multipliers, multipliers]))
