@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-SAMPLE = 2**16
+SAMPLE = 2**16  # characters from the start of a file, by which any format is detected
 
 
 class Foreign(NamedTuple):

@@ -38,6 +38,16 @@ def read_variables(source: Source) -> dict[str, Any]:
         raise error if isinstance(error, InputError) else source.damaged("MATLAB", error) from None
 
 
+def choose_matrix(source: Source, variables: dict[str, Any], *, vectors: bool) -> tuple[str, Any]:
+    """The variable that the `sheet` option names, or else the only matrix. With `vectors`, those count too."""
+    arrays = {name: value for name, value in variables.items() if getattr(value, "ndim", 0) == 2}
+    if not arrays:
+        raise source.error("there is no matrix in it. Save one, as table2array gives it, or use writetable.")
+    likely = [name for name, array in arrays.items() if (max if vectors else min)(array.shape) > 1]
+    name = source.choose_part("variable", list(arrays), likely)
+    return name, arrays[name]
+
+
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     from scipy.sparse import issparse
 

@@ -16,8 +16,6 @@ from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.packing import DAMAGED_ARCHIVE, ZIP_MARK
 from dffp_mpi.files.readings import Reading, record
 
-__all__ = ["DAMAGED_ARCHIVE", "ZIP_MARK", "Source"]
-
 BEGINNING_BYTES = 2**20
 
 
@@ -48,20 +46,24 @@ class Source:
         self.notes.append(f"{self.where(line)}: {message}")
 
     def read_as(self, how: str, rows: int | None = None) -> None:
-        """Tell the run, once, how the file was read. Agents' files that differ only in `rows` share a line."""
+        """Record how the file was read, for the run's `read:` lines. Files that differ only in `rows` share one."""
         record(Reading(str(self.path), ", ".join([*self._unpacked.packings, how]), rows))
 
     def refuse_foreign(self, text: str) -> None:
-        """For text that is about to be taken as plain rows. The `format` key overrules this."""
+        """Refuse a known but unsupported format before it is read as plain rows. The `format` key skips this."""
         if self.options.format is None and (known := foreign.text_format(text, self.suffix)):
             raise self.error(known.refusal)
 
-    def flag(self, key: str, value: str) -> str:
-        return f"--set {self.section}.{key}={value}"
+    def flag(self, key: str, *values: str) -> str:
+        """How the user sets an option to a value, or to one of several."""
+        return " or ".join(f"--set {self.section}.{key}={value}" for value in values)
+
+    def require_memory(self, nbytes: float) -> None:
+        limits.require_memory(nbytes, f"Reading {self.path}")
 
     @property
     def suffix(self) -> str:
-        """That of the file inside any packing."""
+        """Of the unpacked file, so '.csv' for data.csv.gz."""
         return Path(self._unpacked.name).suffix
 
     def stated_format(self, formats: Collection[str], aliases: Mapping[str, str]) -> str | None:
@@ -104,7 +106,7 @@ class Source:
         return self._unpacked.content
 
     def beginning(self) -> "Source | None":
-        """Of a long file that is not packed, a source that holds only enough to show the format."""
+        """A source with only the first lines, enough to detect the format. None for a short or a packed file."""
         with suppress(OSError):
             if self.path.is_file() and BEGINNING_BYTES < self.path.stat().st_size <= limits.MAX_FILE_BYTES:
                 with self.path.open("rb") as file:
@@ -114,10 +116,6 @@ class Source:
                     vars(source)["_unpacked"] = Unpacked(content, self.path.name.lower().removesuffix(".gz"))
                     return source
         return None
-
-    def archive_members(self) -> list[str]:
-        """The names in a zip container, once its unpacked size is known to be within the limits."""
-        return self._members(self.content)
 
     def damaged(self, kind: str, cause: Exception) -> InputError:
         return self.error(f"this is not a whole {kind} file ({cause}). Save or copy it again.")
@@ -151,7 +149,7 @@ class Source:
                     f"its {limits.in_units(size)} are more than the limit of "
                     f"{limits.in_units(limits.MAX_FILE_BYTES)}. Split it into a file an agent."
                 )
-            limits.require_memory(2 * size, f"Reading {self.path}")
+            self.require_memory(2 * size)
             return self.path.read_bytes()
         except FileNotFoundError:
             raise self.error(f"there is no such file.{self._similar_file() or ' Check the path.'}") from None
@@ -193,7 +191,7 @@ class Source:
         return Unpacked(content.getvalue(), file.name.removesuffix(stream.suffix), (*file.packings, stream.name))
 
     def _from_zip(self, file: Unpacked) -> Unpacked | None:
-        names = packing.packed_files(self._members(file.content)) if file.content.startswith(ZIP_MARK) else []
+        names = file.content.startswith(ZIP_MARK) and packing.packed_files(self.archive_members(file.content))
         if not names:
             return None
         if len(names) > 1 and self.section is None:
@@ -207,9 +205,10 @@ class Source:
         chosen = "zip" if len(names) == 1 else f"{quote(name)} of the zip"
         return Unpacked(content, name.lower(), (*file.packings, chosen))
 
-    def _members(self, packed: bytes) -> list[str]:
+    def archive_members(self, packed: bytes | None = None) -> list[str]:
+        """The names in a zip container, by default this file, once its unpacked size is known to be within limits."""
         try:
-            with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            with zipfile.ZipFile(io.BytesIO(packed or self.content)) as archive:
                 members = archive.infolist()
         except (*DAMAGED_ARCHIVE, ValueError) as error:
             raise self.damaged("zip", error) from None

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.report.series import DRAWN_RANGE, Series, add_methods, axes_of, title_of
+from dffp_mpi.report.curves import add_legend
+from dffp_mpi.report.series import DRAWN_RANGE, Series, axes_of, title_of
 from dffp_mpi.report.style import line_style, new_figure, plain, save_figure
 from dffp_mpi.report.sweep import sweep_figure
 
@@ -47,7 +48,7 @@ def comparison_figure(series: Sequence[Series], methods: list[str], metric: str)
         panels[0].set_ylabel(plain(metric))
         seeds = max(one.seeds for one in series)
         figure.suptitle(title_of(series[0]) + f": mean and range of {seeds} seeds" * (seeds > 1), fontsize="medium")
-        add_methods(figure, [one.method for one in series], methods)
+        add_legend(figure, [one.method for one in series], [methods.index(one.method) for one in series])
         return figure
 
 

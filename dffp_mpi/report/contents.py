@@ -15,7 +15,7 @@ from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.repeat import repeat_section
 from dffp_mpi.report.solutions import solution_section
 from dffp_mpi.report.verdict import Verdict, judge
-from dffp_mpi.report.wording import run_names
+from dffp_mpi.report.wording import method_in_words, run_names
 from dffp_mpi.results.load_run import Run
 
 _TRUST = {"yes": "yes", "doubtful": "with care", "no": "no"}
@@ -65,12 +65,10 @@ def chapters(runs: Sequence[Run]) -> Iterator[Chapter]:
 
 def _chapter(run: Run, name: str, middle: list[Section]) -> Chapter:
     summary = run.summary
-    chosen = summary.chosen_method or summary.method
-    method = summary.method if chosen == summary.method else f"{summary.method}, which chose {chosen}"
     size = f"{counted(summary.agents, 'agent')} on {counted(summary.ranks, 'rank')}"
-    subtitle = " · ".join([summary.kind, size, f"method {method}", f"status {summary.status}"])
+    subtitle = " · ".join([summary.kind, size, f"method {method_in_words(run.content)}", f"status {summary.status}"])
     sections = [solution_section(run), *middle, repeat_section(run)]
-    if summary.checks:  # they come before an answer that fails them
+    if summary.checks:  # failed checks are shown before the solution, and passed ones after it
         sections.insert(int(all(check.passed for check in summary.checks)), checks_section(summary.checks))
     verdict = judge(run)
     notes = [note for note in summary.notes if note not in verdict.reasons]

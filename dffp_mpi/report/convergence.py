@@ -8,8 +8,7 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.report.curves import add_legend, decades, draw_curves, drawable
 from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.style import GREY, TEXT_WIDTH, new_figure
-from dffp_mpi.report.verdict import has_one_reference
-from dffp_mpi.report.wording import legend_names, run_names, scientific
+from dffp_mpi.report.wording import has_one_reference, legend_names, run_names, scientific
 from dffp_mpi.results.load_run import Run
 
 # The metrics that go to 0, with their titles and meanings.
@@ -34,7 +33,9 @@ def convergence_section(runs: Sequence[Run]) -> Section:
 
 def errors_of(run: Run, metric: str) -> Vector:
     """At the sampled rounds, with NaN where there is nothing to draw."""
-    if metric not in run.history.columns or (metric == "optimality_gap" and not has_one_reference(run)):
+    if metric not in run.history.columns or (
+        metric == "optimality_gap" and not has_one_reference(run.summary.reference)
+    ):
         return np.full(len(run.history.values), np.nan)
     errors = drawable(run.history[metric])
     if metric == "consensus_error":

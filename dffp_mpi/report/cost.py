@@ -68,16 +68,16 @@ def _simulated_seconds(run: Run) -> Vector:
 
 
 def _plot(runs: Sequence[Run]) -> Plot:
-    efforts = {"MB sent between agents": _megabytes, "seconds": lambda run: run.history["seconds"]}
+    costs = {"MB sent between agents": _megabytes, "seconds": lambda run: run.history["seconds"]}
     caption = "The residual against the data sent, and against the time in rounds."
     if any(timed := [_simulated_seconds(run).any() for run in runs]):
-        efforts = {"rounds": lambda run: run.history["round"], "simulated seconds": _simulated_seconds}
-        efforts["MB sent between agents"] = _megabytes
+        costs = {"rounds": lambda run: run.history["round"], "simulated seconds": _simulated_seconds}
+        costs["MB sent between agents"] = _megabytes
         caption = "The residual against the rounds, the time on the simulated links, and the data sent."
         caption += "" if all(timed) else " A run whose links take no time has no curve in the middle."
-    with new_figure(1, len(efforts), height=2.5) as (figure, panels):
-        for axes, (label, effort) in zip(panels, efforts.items(), strict=True):
-            draw_curves(axes, [(effort(run), errors_of(run, "residual")) for run in runs], logarithmic_effort=True)
+    with new_figure(1, len(costs), height=2.5) as (figure, panels):
+        for axes, (label, cost) in zip(panels, costs.items(), strict=True):
+            draw_curves(axes, [(cost(run), errors_of(run, "residual")) for run in runs], logarithmic_cost=True)
             axes.set_xlabel(label)
         panels[0].set_ylabel("residual")
         if len(runs) > 1:

@@ -1,4 +1,4 @@
-"""Errors against effort, on logarithmic axes."""
+"""Errors on a logarithmic axis, against a cost such as rounds, bytes or seconds."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from dffp_mpi.report.style import line_style, plain
 
 _DRAWABLE = (1e-100, 1e100)  # well within what the ticks of a logarithmic axis can span
 _FEW_POINTS = 3
-_LONGEST_NAME = 40
+_LEGEND_LETTERS = 100  # that fit across a figure
 
 
 def drawable(errors: Vector) -> Vector:
@@ -21,18 +21,18 @@ def drawable(errors: Vector) -> Vector:
     return np.where((errors > _DRAWABLE[0]) & (errors < _DRAWABLE[1]), errors, np.nan)
 
 
-def draw_curves(axes: Any, curves: Sequence[tuple[Vector, Vector]], logarithmic_effort: bool) -> None:
-    """Each is effort and error, in the style of its place in `curves`."""
+def draw_curves(axes: Any, curves: Sequence[tuple[Vector, Vector]], logarithmic_cost: bool) -> None:
+    """Each curve is a pair of costs and errors. Its index in `curves` sets its style."""
     axes.set_yscale("log")
-    for index, (effort, errors) in enumerate(curves):
-        errors = np.where(effort > 0, errors, np.nan) if logarithmic_effort else errors
+    for index, (cost, errors) in enumerate(curves):
+        errors = np.where(cost > 0, errors, np.nan) if logarithmic_cost else errors
         shown = np.isfinite(errors)
         if shown.any():
             marker = "o" if shown.sum() <= _FEW_POINTS else ""
-            axes.plot(effort, errors, marker=marker, markersize=2.5, **line_style(index))
+            axes.plot(cost, errors, marker=marker, markersize=2.5, **line_style(index))
     if axes.lines:
         axes.set_ylim(*decades(axes.dataLim.intervaly))
-        if logarithmic_effort:
+        if logarithmic_cost:
             axes.set_xscale("log")
             axes.set_xlim(*decades(axes.dataLim.intervalx))
         else:
@@ -50,10 +50,10 @@ def decades(values: Vector) -> tuple[float, float]:
     return 10 ** (low - margin), 10 ** (high + margin)
 
 
-def add_legend(figure: Figure, names: Sequence[str]) -> None:
-    """Below the panels, which keep their height."""
-    labels = [plain(name, _LONGEST_NAME) for name in names]
-    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 9)))
-    handles = [Line2D([], [], **line_style(index)) for index in range(len(labels))]
+def add_legend(figure: Figure, names: Sequence[str], styles: Sequence[int] = ()) -> None:
+    """Add it below the panels, and enlarge the figure for it. `styles` are for `line_style`, by default 0, 1, ..."""
+    labels = [plain(name) for name in names]
+    columns = max(1, min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 9)))
+    handles = [Line2D([], [], **line_style(index)) for index in styles or range(len(labels))]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.18 * -(-len(labels) // columns))

@@ -42,11 +42,16 @@ def lay_out(graph: Graph) -> Places:
         return lattice
     if size > _ALL_ARE_LANDMARKS and (degrees == 1).any():
         return _with_leaves_around_their_hubs(graph)
-    return _fitted(graph)
+    return _by_stress(graph)
+
+
+def as_xy(places: Places) -> Any:
+    """With a last axis of x and y, as Matplotlib takes them."""
+    return np.stack([places.real, places.imag], axis=-1)
 
 
 def _side_by_side(graph: Graph, parts: Indices) -> Places:
-    """The islands of a power grid."""
+    """For a graph that is not connected, such as a power grid with islands."""
     places, left = np.empty(graph.size, complex), 0.0
     for part in np.unique(parts):
         own = lay_out(graph.keep(parts == part))
@@ -61,7 +66,7 @@ def _adjacency(graph: Graph) -> Any:
 
 
 def _lengths(graph: Graph) -> Vector:
-    """Of the edges from each agent in turn. Those within a crowd are longer, which gives the crowd room."""
+    """The target length of each agent's edges in turn. Edges between agents of high degree are longer, to make room."""
     degrees, neighbours = graph.degrees, graph.adjacency[1]
     return np.maximum(1.0, np.minimum(np.repeat(degrees, degrees), degrees[neighbours]) / 4)
 
@@ -88,7 +93,7 @@ def _with_leaves_around_their_hubs(graph: Graph) -> Places:
     """The leaves of one hub are equally far from every landmark, so fitting would heap them on one spot."""
     is_leaf = graph.degrees == 1
     places = np.zeros(graph.size, complex)
-    places[~is_leaf] = _fitted(graph.keep(~is_leaf))
+    places[~is_leaf] = _by_stress(graph.keep(~is_leaf))
     offsets, neighbours, _ = graph.adjacency
     leaves = np.flatnonzero(is_leaf)
     leaves = leaves[np.argsort(neighbours[offsets[leaves]], kind="stable")]
@@ -99,7 +104,7 @@ def _with_leaves_around_their_hubs(graph: Graph) -> Places:
     return places
 
 
-def _fitted(graph: Graph) -> Places:
+def _by_stress(graph: Graph) -> Places:
     if graph.degrees.max() <= 2:
         return lay_out(graph)
     landmarks, distances = _landmarks(graph)
@@ -107,7 +112,7 @@ def _fitted(graph: Graph) -> Places:
     places *= distances.sum() / np.abs(places - places[landmarks, None]).sum()
     # Agents with the same neighbours start at one point, and would never part.
     places += np.random.default_rng(0).normal(0, 0.1, (graph.size, 2)) @ [1, 1j]
-    return _levelled(_majorised(graph, places, landmarks, distances))
+    return _rotated(_majorised(graph, places, landmarks, distances))
 
 
 def _landmarks(graph: Graph) -> tuple[Indices, Rows]:
@@ -131,20 +136,20 @@ def _classical_scaling(distances: Rows) -> Places:
 
 
 def _majorised(graph: Graph, places: Places, landmarks: Indices, distances: Rows) -> Places:
-    """Move each agent towards the weighted mean of where its neighbours and the landmarks would have it."""
-    # A landmark speaks for its share of the agents, but for fewer to those that are close to it.
+    """Stress majorisation. Each neighbour and landmark proposes a place, and the agent moves to their weighted mean."""
+    # A landmark is weighted by the agents that it stands for: an equal share of all, but fewer at a short distance.
     weights, share = np.zeros_like(distances), graph.size / len(landmarks)
     for row, away in enumerate(distances):
-        spoken_for = np.minimum(share, np.searchsorted(np.sort(away), away / 2, side="right"))
-        np.divide(spoken_for, away**2, out=weights[row], where=away > 1)
+        represented = np.minimum(share, np.searchsorted(np.sort(away), away / 2, side="right"))
+        np.divide(represented, away**2, out=weights[row], where=away > 1)
     offsets, neighbours, _ = graph.adjacency
     agents = np.repeat(np.arange(graph.size), graph.degrees)
     lengths = _lengths(graph)
-    pull, total = weights * distances, weights.sum(axis=0) + np.add.reduceat(lengths**-2, offsets[:-1])
+    reach, total = weights * distances, weights.sum(axis=0) + np.add.reduceat(lengths**-2, offsets[:-1])
     for _ in range(np.clip(_TERMS // (distances.size + neighbours.size), _FEWEST_SWEEPS, _MOST_SWEEPS)):
         anchors, ends = places[landmarks], places[neighbours]
         wanted = anchors.real @ weights + 1j * (anchors.imag @ weights)
-        wanted += _stretched(places - anchors[:, None], pull).sum(axis=0)
+        wanted += _stretched(places - anchors[:, None], reach).sum(axis=0)
         wanted += np.add.reduceat((ends + _stretched(places[agents] - ends, lengths)) / lengths**2, offsets[:-1])
         places = 0.2 * places + 0.8 * wanted / total  # a full step would swing back and forth
     return places
@@ -154,7 +159,7 @@ def _stretched(offsets: Places, lengths: Rows | Vector) -> Places:
     return offsets * (lengths / (np.abs(offsets) + 1e-12))
 
 
-def _levelled(places: Places) -> Places:
+def _rotated(places: Places) -> Places:
     """With the long side across the page, and the first agent on the left."""
     places = places - places.mean()
     places = places * np.exp(-0.5j * np.angle((places**2).sum()))

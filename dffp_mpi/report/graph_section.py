@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from dffp_mpi.files.hints import counted
 from dffp_mpi.network.choice import is_topology
 from dffp_mpi.report.graph_labels import label_nodes
-from dffp_mpi.report.graph_layout import Places, lay_out
+from dffp_mpi.report.graph_layout import Places, as_xy, lay_out
 from dffp_mpi.report.graph_places import mapped
 from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.style import COLOURS, TEXT_WIDTH, new_figure, plain
@@ -27,7 +27,7 @@ _LONGEST_EDGE = 48.0  # points, so that a few agents make a small picture
 _MOST_NAMED = 130
 _MOST_NUMBERED = 60  # where the names are only the agents' numbers
 MOST_EDGES = 30_000
-MOST_SHAPES = 5_000  # past this a PDF holds pixels, or viewers would crawl
+MOST_SHAPES = 5_000  # more are rasterised, since PDF viewers draw them too slowly
 _RANK_COLOURS = COLOURS[:6]
 
 
@@ -95,7 +95,7 @@ def network_plot(
 
 
 def _one_way_edges(run: Run) -> Any:
-    """A row (sender, hearer) for each."""
+    """One row (sender, receiver) for each."""
     if not run.summary.network.directions:
         return run.graph.edges[:0]
     forward, back = np.array(run.summary.network.directions).T
@@ -108,8 +108,8 @@ def draw_arrows(axes: Any, places: Places, run: Run) -> str:
         return ""
     along = np.exp(1j * np.angle(heads - tails)) * np.minimum(3.5, np.abs(heads - tails) / 5)
     corners = (0.4 * tails + 0.6 * heads)[:, None] + along[:, None] * [1, -1 + 0.7j, -1 - 0.7j]
-    shapes = list(np.stack([corners.real, corners.imag], axis=-1))
-    axes.add_collection(PolyCollection(shapes, facecolors="#555555", linewidths=0, zorder=1.5), autolim=False)
+    arrows = PolyCollection(list(as_xy(corners)), facecolors="#555555", linewidths=0, zorder=1.5)
+    axes.add_collection(arrows, autolim=False)
     return " An edge with an arrow runs one way."
 
 
@@ -122,12 +122,10 @@ def _in_points(places: Places, room: complex) -> Places:
 
 
 def _radius(places: Places) -> float:
-    """As large as leaves most nodes clear of the nearest other."""
-    points = np.column_stack([places.real, places.imag])
-    gaps = KDTree(points).query(points, k=2)[0][:, 1]
-    return float(
-        np.clip(0.42 * np.quantile(np.minimum(gaps, 100), 0.2), np.clip(50 / len(places) ** 0.5, 0.7, 2.5), 8.0)
-    )
+    """The largest radius at which most nodes do not overlap."""
+    gaps = KDTree(as_xy(places)).query(as_xy(places), k=2)[0][:, 1]
+    smallest = np.clip(50 / len(places) ** 0.5, 0.7, 2.5)
+    return float(np.clip(0.42 * np.quantile(np.minimum(gaps, 100), 0.2), smallest, 8.0))
 
 
 def _draw_edges(axes: Any, places: Places, edges: Any) -> str:
@@ -139,11 +137,8 @@ def _draw_edges(axes: Any, places: Places, edges: Any) -> str:
     # Fainter as the edges' total length grows, so that a crowd shows as shades and not as a blot.
     faintness = max(1.0, np.abs(np.diff(ends)).sum() / 10_000) ** 0.5
     style: dict[str, Any] = {"linewidths": max(0.25, 0.9 / faintness), "alpha": max(0.03, 0.7 / faintness)}
-    lines = np.stack([ends.real, ends.imag], axis=-1)
-    axes.add_collection(
-        LineCollection(list(lines), colors="#555555", zorder=1, rasterized=len(edges) > MOST_SHAPES, **style),
-        autolim=False,
-    )
+    lines = LineCollection(list(as_xy(ends)), colors="#555555", zorder=1, rasterized=len(edges) > MOST_SHAPES, **style)
+    axes.add_collection(lines, autolim=False)
     return remark
 
 

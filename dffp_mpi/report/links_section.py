@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.report.graph_layout import Places
+from dffp_mpi.report.graph_layout import Places, as_xy
 from dffp_mpi.report.graph_section import MOST_EDGES, MOST_SHAPES, draw_arrows, network_plot
 from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.wording import duration
@@ -20,7 +20,7 @@ _LISTED = 8
 
 
 def links_sections(run: Run) -> list[Section]:
-    """None for perfect links."""
+    """Empty for a run without simulated links."""
     summary, links = run.summary, run.summary.links
     if links is None:
         return []
@@ -65,7 +65,7 @@ def _plot(run: Run, edges: Vector, agents: Vector) -> Plot:
         ends, crowded = places[run.graph.edges[shown]], shown.size > MOST_SHAPES
         widths = (0.7 + 2.3 * scale(edges[shown])) * min(1.0, (300 / shown.size) ** 0.25)
         style: dict[str, Any] = {"cmap": _SHADES, "norm": scale, "rasterized": crowded}
-        lines = LineCollection(list(np.stack([ends.real, ends.imag], axis=-1)), linewidths=widths, zorder=1, **style)
+        lines = LineCollection(list(as_xy(ends)), linewidths=widths, zorder=1, **style)
         lines.set_array(edges[shown])
         axes.add_collection(lines, autolim=False)
         draw_arrows(axes, places, run)

@@ -32,7 +32,7 @@ def repeat_section(run: Run) -> Section:
 
 
 def repeat_command(run: Run) -> str:
-    """Without the flags about the run's folder, which is taken, and with what the launcher had settled."""
+    """Drop the flags for the output folder, which is now in use. Add the numbers of ranks and agents if missing."""
     summary = run.summary
     try:
         recorded = iter(shlex.split(summary.command or ""))
@@ -56,7 +56,7 @@ def repeat_command(run: Run) -> str:
 
 
 def repeat_call(summary: Summary) -> str:
-    """What a summary cannot hold, such as a function or a NetworkX graph, is there as a variable."""
+    """An argument that a summary cannot store, such as a function or a NetworkX graph, appears as a variable."""
     given = summary.given or _inferred(summary)
     graph, start = summary.network.graph, summary.problem.get("start")
     is_function = "agent" in summary.problem and given.problem == summary.problem["agent"]

@@ -3,15 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-
 from dffp_mpi.arrays import Vector
 from dffp_mpi.files.hints import counted
-from dffp_mpi.report.style import line_style, plain
+from dffp_mpi.report.style import plain
 
 DRAWN_RANGE = 1e-17, 1e100  # an exact zero has no place on a logarithmic axis
-_LEGEND_LETTERS = 110  # that fit across the figure
 
 
 class Curve(NamedTuple):
@@ -50,12 +46,3 @@ def axes_of(series: Sequence[Series]) -> dict[str, str]:
 
 def title_of(series: Series) -> str:
     return ", ".join(filter(None, [plain(series.graph), counted(series.agents, "agent"), plain(series.setting)]))
-
-
-def add_methods(figure: Figure, shown: Sequence[str], methods: list[str]) -> None:
-    """A legend below the panels, which keep their height."""
-    names = [plain(method) for method in shown]
-    lines = -(-len(names) // max(1, _LEGEND_LETTERS // (max(map(len, names)) + 7)))
-    handles = [Line2D([], [], **line_style(methods.index(method))) for method in shown]
-    figure.legend(handles, names, loc="outside lower center", ncols=-(-len(names) // lines))
-    figure.set_figheight(figure.get_figheight() + 0.18 * lines)

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation
 
-from dffp_mpi.report.series import DRAWN_RANGE, Series, add_methods, axes_of, title_of
+from dffp_mpi.report.curves import add_legend
+from dffp_mpi.report.series import DRAWN_RANGE, Series, axes_of, title_of
 from dffp_mpi.report.style import line_style, new_figure, plain
 
 
@@ -34,5 +35,5 @@ def sweep_figure(series: Sequence[Series], methods: list[str], metric: str) -> F
             panel.set_xlabel(plain(min(keys)))
         hollow = "" if all(one.converged for one in series) else ". A hollow point did not converge"
         figure.suptitle(title_of(series[0]._replace(setting="")) + hollow, fontsize="medium")
-        add_methods(figure, shown, methods)
+        add_legend(figure, shown, [methods.index(method) for method in shown])
     return figure

@@ -5,7 +5,7 @@ from typing import Literal
 
 from dffp_mpi.files.hints import counted
 from dffp_mpi.models.reference import WITHHELD
-from dffp_mpi.report.wording import scientific
+from dffp_mpi.report.wording import has_one_reference, scientific
 from dffp_mpi.results.load_run import Run
 from dffp_mpi.run.verdict.wording import failure
 
@@ -35,7 +35,8 @@ def judge(run: Run) -> Verdict:
     summary = run.summary
     if summary.status in _NO_ANSWER:
         return Verdict("no", _NO_ANSWER[summary.status], [summary.message])
-    reasons, gap = [summary.message], reference_gap(run)
+    reasons = [summary.message]
+    gap = summary.metrics.get("optimality_gap") if has_one_reference(summary.reference) else None
     if gap is not None:
         reasons.append(f"The optimality gap against the central solution is {scientific(gap)}.")
     elif not summary.reference:
@@ -51,15 +52,6 @@ def judge(run: Run) -> Verdict:
         )
     doubt = _doubt(run, gap)
     return Verdict("doubtful" if doubt else "yes", doubt or "The answer can be trusted.", reasons)
-
-
-def reference_gap(run: Run) -> float | None:
-    return run.summary.metrics.get("optimality_gap") if has_one_reference(run) else None
-
-
-def has_one_reference(run: Run) -> bool:
-    """Where there are many solutions, the distance to one of them says nothing."""
-    return (run.summary.reference or {}).get("unique", True) is not False
 
 
 def _doubt(run: Run, gap: float | None) -> str | None:

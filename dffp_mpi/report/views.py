@@ -9,7 +9,7 @@ import numpy as np
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, listing, nearest, quote
-from dffp_mpi.report.wording import duration, number, scientific, volume
+from dffp_mpi.report.wording import duration, has_one_reference, method_in_words, number, scientific, volume
 from dffp_mpi.results.result import NO_ANSWER, Result
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ def plot_result(result: Result, metrics: Sequence[str]) -> "Figure":
 
     for metric in metrics:
         require_metric(metric, [name for name in result.history if name != "round"])
-    has_one_reference = (result.summary.get("reference") or {}).get("unique", True) is not False
-    usual = (name for name in ERRORS if name in result.history and (name != "optimality_gap" or has_one_reference))
+    hidden = [] if has_one_reference(result.summary.get("reference")) else ["optimality_gap"]
+    usual = (name for name in ERRORS if name in result.history and name not in hidden)
     errors = {name: drawable(np.abs(result.history[name])) for name in metrics or usual}
     if "consensus_error" in errors:
         errors["consensus_error"][0] = np.nan  # the agents start at one point, so this is round-off
@@ -77,17 +77,16 @@ def _display(figure: "Figure") -> None:
 
 def result_as_html(result: Result) -> str:
     summary = result.summary
-    chosen = summary.get("chosen_method") or summary["method"]
     facts = {
         "Problem": f"{summary['kind']}, {counted(summary['agents'], 'agent')} on {counted(summary['ranks'], 'rank')}",
-        "Method": summary["method"] + f", which chose {chosen}" * (chosen != summary["method"]),
+        "Method": method_in_words(summary),
         "Cost": f"{counted(result.rounds, 'round')}, {counted(summary['messages'], 'message')}, "
         f"{volume(summary['bytes'])}, {duration(summary['seconds'].get('iterate'))}",
     }
     if "simulated" in summary["seconds"]:
         facts["Simulated time"] = duration(summary["seconds"]["simulated"])
     facts["Residual"] = scientific(result.metrics.get("residual"))
-    if "optimality_gap" in result.metrics and (summary.get("reference") or {}).get("unique", True):
+    if "optimality_gap" in result.metrics and has_one_reference(summary.get("reference")):
         facts["Optimality gap"] = scientific(result.metrics["optimality_gap"])
     if result.status not in NO_ANSWER:
         facts["Answer"] = "\n".join(summary.get("answer", ())) or number(result.objective)

@@ -3,8 +3,9 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from dffp_mpi.results.load_run import Run
 
@@ -40,6 +41,16 @@ def duration(seconds: float | None) -> str:
     return f"{seconds / 3600:,.1f} h"
 
 
+def has_one_reference(reference: Mapping[str, Any] | None) -> bool:
+    """Where there are many solutions, the distance to one of them says nothing, and is not shown."""
+    return (reference or {}).get("unique", True) is not False
+
+
+def method_in_words(summary: Mapping[str, Any]) -> str:
+    chosen = summary.get("chosen_method") or summary["method"]
+    return summary["method"] + f", which chose {chosen}" * (chosen != summary["method"])
+
+
 def run_names(runs: Sequence[Run]) -> list[str]:
     """Each run's folder, with as much of its path as tells it from the others."""
     paths = [Path(os.path.abspath(run.folder)).parts for run in runs]
@@ -51,7 +62,7 @@ def run_names(runs: Sequence[Run]) -> list[str]:
 
 
 def legend_names(runs: Sequence[Run]) -> list[str]:
-    """By method or else by graph, where that tells the runs apart, since folders are often named by the clock."""
+    """The methods or else the graphs, if they tell the runs apart. A folder's name is often just a time stamp."""
     for names in ([run.summary.method for run in runs], [Path(run.summary.network.graph).name for run in runs]):
         if len(set(names)) == len(runs):
             return names

@@ -21,7 +21,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 class Damaged(Exception):
-    pass
+    """The archive cannot be read, or fails its checksum."""
 
 
 def checkpoints_in(folder: Path) -> list[Path]:

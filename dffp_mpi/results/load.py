@@ -15,7 +15,7 @@ from dffp_mpi.results.layout import PRIVATE
 from dffp_mpi.results.load_run import Run, load_run
 from dffp_mpi.results.result import Result
 from dffp_mpi.results.summary_file import Count
-from dffp_mpi.results.table_file import as_written, read_stored_columns
+from dffp_mpi.results.table_file import as_written
 from dffp_mpi.results.warm_state import read_warm_state
 
 
@@ -38,10 +38,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if not run.solution:
         return Result(np.empty(0), *ending, history, rows, [], run.content)
     with np.errstate(over="ignore", invalid="ignore"):
-        x, local = (
-            rows.mean(axis=0),
-            rows if len(rows) == summary.agents else np.broadcast_to(rows, (summary.agents, rows.shape[1])),
-        )
+        x = rows.mean(axis=0)
+    local = rows if len(rows) == summary.agents else np.broadcast_to(rows, (summary.agents, x.size))
     result = Result(x, *ending, history, local, list(range(summary.agents)), run.content)
     result = replace(result, warm_state=read_warm_state(run.folder))
     if PRIVATE in summary.files:
@@ -53,8 +51,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
     if facts.opf:
-        _, (tie, flow) = read_stored_columns(run.folder / "lines.csv", "line", "tie", "flow")
-        return replace(result, x=flow[tie > 0], objective=facts.opf.cost)
+        lines = run.table("lines.csv", "line", "tie", "flow")
+        return replace(result, x=lines["flow"][lines["tie"] > 0], objective=facts.opf.cost)
     return replace(result, **_by_name(run, facts.cvxpy)) if facts.cvxpy else result
 
 
@@ -83,7 +81,7 @@ class _Facts(msgspec.Struct):
 
 
 def _x_of_plant(plant: _Plant, result: Result) -> Vector:
-    """The rows are schedules. x is the price, or in the lifted form has multipliers that only a warm state keeps."""
+    """solution.csv holds schedules, not x. x is the price, or in the lifted form needs the multipliers in state.npz."""
     if plant.form == "price":
         return np.array(plant.price, dtype=np.float64)
     if result.warm_state:
@@ -92,11 +90,11 @@ def _x_of_plant(plant: _Plant, result: Result) -> Vector:
 
 
 def _private(run: Run) -> dict[int, Vector]:
-    names, (numbers,) = read_stored_columns(run.folder / PRIVATE, "agent", "value")
+    table = run.table(PRIVATE, "agent", "value")
     values: dict[str, list[float]] = {as_written(name): [] for name in run.graph.names}
-    if not values.keys() >= set(names):
+    if not values.keys() >= set(table.labels):
         raise run.damaged(f"{PRIVATE} has an agent that the run has not")
-    for name, value in zip(names, numbers.tolist(), strict=True):
+    for name, value in zip(table.labels, table["value"].tolist(), strict=True):
         values[name].append(value)
     return {agent: np.array(own) for agent, own in enumerate(values.values())}
 
@@ -111,7 +109,7 @@ def _cut(values: Vector, groups: list[dict[str, list[int]]]) -> Iterator[dict[st
 def _by_name(run: Run, stored: _Cvxpy) -> dict[str, Any]:
     def cut(file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
         size = sum(math.prod(shape) for shapes in groups for shape in shapes.values())
-        values = read_stored_columns(run.folder / file, first_column, "value")[1][0] if any(groups) else np.empty(0)
+        values = run.table(file, first_column, "value")["value"] if any(groups) else np.empty(0)
         if values.size != size:
             raise run.damaged(f"{file} has {values.size:,} rows, where the run wrote {size:,}")
         return _cut(values, groups)

@@ -39,9 +39,9 @@ class Run:
         """The keys of summary.json that one kind of problem adds."""
         return checked(self.content, schema, self.folder / SUMMARY)
 
-    def table(self, name: str, first_column: str) -> StoredTable:
-        """A file that one kind of problem adds."""
-        return read_stored_table(self.folder / name, first_column)
+    def table(self, name: str, first_column: str, *only: str, labels: str = "agent") -> StoredTable:
+        """A file that only some runs have."""
+        return read_stored_table(self.folder / name, first_column, *only, labels=labels)
 
     def damaged(self, cause: str) -> InputError:
         return damaged(self.folder, cause)
@@ -89,7 +89,7 @@ def _read_history(folder: Path, summary: Summary) -> StoredTable:
     rounds = history["round"]
     if not (rounds.size and rounds[0] == 0 and (np.diff(rounds) > 0).all()):
         raise damaged(history.path, "its rounds do not rise from 0")
-    # A run fails between two samples. Any other ends with one.
+    # Only a failed run can end between two samples.
     if rounds[-1] > summary.rounds or (rounds[-1] < summary.rounds and summary.status != "failed"):
         raise damaged(history.path, f"it ends at round {rounds[-1]:,.0f}, and the run at {summary.rounds:,}")
     for column in ("seconds", "residual", *summary.metrics):
@@ -101,7 +101,7 @@ def _read_solution(folder: Path, summary: Summary) -> StoredTable:
     solution = read_stored_table(folder / SOLUTION, "agent")
     is_mean = len(solution.values) == 1 and summary.agents * summary.dim > MOST_SOLUTION_CELLS
     solution.require_rows(1 if is_mean else summary.agents)
-    # The first release did not count the columns. Only a battery's row was then other than x.
+    # The first release did not store `columns`. Its rows were copies of x, except for the kind vpp.
     written = summary.dim if summary.columns is None and summary.kind != "vpp" else summary.columns
     if written not in (None, len(solution.columns)):
         raise damaged(solution.path, f"it has {len(solution.columns):,} numbers a row, where the run wrote {written:,}")

@@ -21,7 +21,7 @@ Count: TypeAlias = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Positive: TypeAlias = Annotated[int, msgspec.Meta(ge=1, le=2**62)]
 Schema = TypeVar("Schema")
 
-_ROWS_AT_ONCE = 500  # so few that Python's collector sleeps
+_ROWS_AT_ONCE = 500  # few enough that the lists do not trigger Python's garbage collector
 
 
 class Settings(msgspec.Struct):
@@ -112,7 +112,7 @@ def write_summary(file: BinaryIO, summary: Mapping[str, Any]) -> None:
 
 def as_json(value: Any) -> Any:
     """Plain values, with null for what is not finite."""
-    if getattr(getattr(value, "dtype", None), "kind", "O") in "iub":  # these two spare a walk over a large graph
+    if getattr(getattr(value, "dtype", None), "kind", "O") in "iub":  # two short cuts, for a large graph's lists
         return value.tolist()
     if isinstance(value, list) and set(map(type, value)) <= {str, int}:
         return list(value)
@@ -128,7 +128,7 @@ def as_json(value: Any) -> Any:
 
 
 def _json(value: Any, indent: str = "") -> Iterator[str]:
-    """A line a key, and each list on one line. An array goes in pieces: as lists it takes ten times the room."""
+    """One line for each key. An array is encoded in batches, since as Python lists it takes ten times the memory."""
     if isinstance(value, Mapping) and value:
         for place, (key, item) in enumerate(value.items()):
             yield f"{',' if place else '{'}\n{indent}  {json.dumps(str(key))}: "

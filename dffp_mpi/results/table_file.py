@@ -37,7 +37,7 @@ def write_table(file: BinaryIO, table: Table) -> None:
 
 
 def _plain_lines(rows: list[Sequence[Any]]) -> bytes | None:
-    """Finite numbers and plain names, by way of JSON: msgspec finds a number's digits ten times as fast as Python."""
+    """Encoded as JSON first, which is ten times as fast for floats. None unless all cells are finite or plain names."""
     try:
         parts = msgspec.json.encode(rows).split(b'"')
     except (TypeError, ValueError, OverflowError):
@@ -68,11 +68,12 @@ def _cell(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class StoredTable:
-    """The numbers, with NaN for an empty cell. A first column `agent` is left out: the summary has the names."""
+    """`values` has NaN for an empty cell. `labels` is the one column of text, which is not among `columns`."""
 
     path: Path
     columns: list[str]
     values: Rows
+    labels: list[str]
 
     def __getitem__(self, column: str) -> Vector:
         self.require_column(column)
@@ -87,28 +88,19 @@ class StoredTable:
             raise damaged(self.path, f"it has {counted(len(self.values), 'row')}, where the run wrote {count:,}")
 
 
-def read_stored_table(path: Path, first_column: str, labels: str | None = None) -> StoredTable:
-    """The column `labels` may hold any text. Its different cells are numbered as they come."""
+def read_stored_table(path: Path, first_column: str, *only: str, labels: str = "agent") -> StoredTable:
+    """The column `labels`, if there is one, is kept as text. The others, or `only` those named, must be numbers."""
     header, lines, decimal_commas = _read_cells(path, first_column)
-    if labels in header:
-        at, codes = header.index(labels), dict[str, int]()
-        lines = ((n, [*row[:at], str(codes.setdefault(row[at], len(codes))), *row[at + 1 :]]) for n, row in lines)
-    skipped = int(first_column == "agent")
-    rows = [_numbers(path, line, cells[skipped:], decimal_commas) for line, cells in lines]
-    columns = [_GUARD.sub("", name).strip() for name in header[skipped:]]
-    return StoredTable(path, columns, np.array(rows).reshape(len(rows), len(columns)))
-
-
-def read_stored_columns(path: Path, first_column: str, *columns: str) -> tuple[list[str], Rows]:
-    """Of a table with text in several columns: the cells of the first, and the numbers of `columns`, a row each."""
-    header, lines, decimal_commas = _read_cells(path, first_column)
-    for column in set(columns) - set(header):
+    for column in set(only) - set(header):
         raise damaged(path, f"it has no column {quote(column)}")
-    places, names, rows = [header.index(column) for column in columns], [], []
+    text = [header.index(labels)] if labels in header else []
+    numeric = [header.index(column) for column in only] or [j for j in range(len(header)) if j not in text]
+    texts, rows = [], []
     for line, cells in lines:
-        names.append(cells[0])
-        rows.append(_numbers(path, line, [cells[place] for place in places], decimal_commas))
-    return names, np.array(rows).reshape(len(rows), len(columns)).T.copy()
+        texts += [cells[j] for j in text]
+        rows.append(_numbers(path, line, [cells[j] for j in numeric], decimal_commas))
+    columns = [_GUARD.sub("", header[j]).strip() for j in numeric]
+    return StoredTable(path, columns, np.array(rows).reshape(len(rows), len(columns)), texts)
 
 
 def as_written(name: str) -> str:
@@ -126,6 +118,7 @@ def _read_cells(path: Path, first_column: str) -> tuple[list[str], Iterator[tupl
     _, header = next(lines, (0, [""]))
     if header[0].strip() != first_column:
         raise damaged(path, f"it does not start with a header whose first column is '{first_column}'")
+    header[0] = first_column
     if not text.endswith("\n"):  # a number that lost its last digits would still be read
         raise damaged(path, "its last line has no end, so it may have been cut short")
     return header, lines, delimiter != ","

@@ -20,7 +20,8 @@ class WarmState:
 
     Attributes:
         mean: of the shared entries.
-        by_agent: the points `x`, `pulls` = Gx, the `multipliers`, and the number of `private` entries.
+        by_agent: the points `x`, the operator values Gx under the stored name `pulls`, the `multipliers`, and
+            the number of `private` entries.
         identity: of the kind, the agents, the graph and the method. It decides how much a later run can use.
         tuning, by_link: the method's own.
     """

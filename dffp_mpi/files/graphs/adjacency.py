@@ -85,7 +85,7 @@ def _note_either(source: Source, rows: int, reading: str) -> None:
 def _either(source: Source, rows: int) -> str:
     return (
         f"these {rows} rows of {rows} numbers could be an adjacency matrix or a list of edges. Use "
-        f"{source.flag('format', 'adjacency')} or {source.flag('format', 'edges')}."
+        f"{source.flag('format', 'adjacency', 'edges')}."
     )
 
 
@@ -210,8 +210,7 @@ def _numbers(source: Source, rows: list[Row], width: int, blanks: bool = False) 
         if len(cells) > width or (len(cells) < width and not blanks):
             raise source.error(f"this row of the matrix has {len(cells)} entries, not {width}. Correct it.", line)
         for cell in dict.fromkeys(cell for cell in cells if cell not in known):
-            readings = (known.get(cell.lower()), numerals.parse(cell, "."), numerals.parse(cell, ","))
-            value = next((reading for reading in readings if reading is not None), None)
+            value = known.get(cell.lower(), numerals.parse_either(cell))
             if value is None:
                 raise source.error(f"{quote(cell)} is no number. Write 1 for an edge and 0 for none.", line)
             known[cell] = value

@@ -81,7 +81,7 @@ def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: 
     if not header and _lists_neighbours(table):
         doubt(
             "each row may be a node and its neighbours",
-            f"Use {source.flag('format', 'edges')} or {source.flag('format', 'adjlist')}.",
+            f"Use {source.flag('format', 'edges', 'adjlist')}.",
             is_plain=_loses_neighbours(table),
         )
     if _starts_with_edge_ids(table):

@@ -54,7 +54,7 @@ class Matrix:
         return values
 
     def whole(self) -> Rows:
-        """It may hold NaN."""
+        """All columns. Unlike `column`, this lets NaN through."""
         self._require_known(range(self.width))
         return self._array.numbers.astype(np.float64)
 

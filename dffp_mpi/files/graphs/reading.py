@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dffp_mpi.files import matlab
+from dffp_mpi.files import foreign, matlab
 from dffp_mpi.files.graphs import (
     adjacency,
     edge_list,
@@ -27,7 +27,6 @@ from dffp_mpi.files.graphs.lookalikes import refuse_unmarked_formats
 from dffp_mpi.files.graphs.numbered_edges import read_numbered_edges
 from dffp_mpi.files.graphs.text_rows import split_rows
 from dffp_mpi.files.hints import counted, quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables import matrix_market, parquet
@@ -47,18 +46,8 @@ ALIASES = {
     "node-link": "json",
     "matrix-market": "mtx",
 }
-SUFFIXES = {
-    ".gml": "gml",
-    ".graphml": "graphml",
-    ".gexf": "gexf",
-    ".paj": "pajek",
-    ".json": "json",
-    ".mtx": "mtx",
-    ".m": "matpower",
-    ".adjlist": "adjlist",
-    ".edgelist": "edges",
-    ".edges": "edges",
-}
+SUFFIXES = {f".{name}": name for name in ("edges", "adjlist", "gml", "graphml", "gexf", "json", "mtx")}
+SUFFIXES |= {".edgelist": "edges", ".paj": "pajek", ".m": "matpower"}
 MARKS = {
     "mtx": matrix_market.MARK.match,
     "json": node_link.MARK.match,
@@ -76,7 +65,6 @@ READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
 }
 XML_READERS = {"graphml": graphml.read_graphml, "gexf": gexf.read_gexf, "network": sndlib.read_xml}
 MATRIX_MARKET_ROWS = re.compile(r"^[ \t]*([0-9]{1,18})\s", re.M)
-SAMPLE_CHARACTERS = 2**16
 BYTES_A_CHARACTER = 20
 
 
@@ -89,18 +77,19 @@ def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
 
 
 def _read(source: Source, stated: str | None) -> GraphFile:
-    if tables.binary_format(source) == "xlsx":
-        return _from_cells(source, read_sheet(source), stated)
-    if tables.binary_format(source) == "parquet":
-        source.options = msgspec.structs.replace(source.options, header=True)
-        return _from_cells(source, parquet.read_parquet_cells(source, edge_list.end_columns), stated)
-    if matlab.MARK.match(source.content):
-        return _from_matlab(source, stated)
+    match tables.binary_format(source):
+        case "xlsx":
+            return _from_cells(source, read_sheet(source), stated)
+        case "parquet":
+            source.options = msgspec.structs.replace(source.options, header=True)
+            return _from_cells(source, parquet.read_parquet_cells(source, edge_list.end_columns), stated)
+        case "mat":
+            return _from_matlab(source, stated)
     if array := tables.read_binary_table(source, None):
         return _from_array(source, array, stated)
     text = decode(source)
-    require_memory(BYTES_A_CHARACTER * len(text), f"Reading {source.path}")
-    kind = stated or _text_format(source, text[:SAMPLE_CHARACTERS])
+    source.require_memory(BYTES_A_CHARACTER * len(text))
+    kind = stated or _text_format(source, text[: foreign.SAMPLE])
     if kind in ("graphml", "gexf") or (stated in (None, "sndlib") and xml_tree.MARK.match(text)):
         return _from_xml(source, text)
     if kind in READERS:
@@ -134,14 +123,11 @@ def from_networkx(graph: Any) -> GraphFile:
 
 
 def _text_format(source: Source, start: str) -> str | None:
-    for name, found in MARKS.items():
-        if found(start):
-            return name
-    return SUFFIXES.get(source.suffix)
+    return next((name for name, found in MARKS.items() if found(start)), SUFFIXES.get(source.suffix))
 
 
 def _from_xml(source: Source, text: str) -> GraphFile:
-    if not re.search("<(graphml|gexf|network)", text[:SAMPLE_CHARACTERS]):
+    if not re.search("<(graphml|gexf|network)", text[: foreign.SAMPLE]):
         source.refuse_foreign(text)
     root = xml_tree.parse(source, text)
     if root.tag not in XML_READERS or (root.tag == "network" and root.find("networkStructure") is None):
@@ -155,11 +141,10 @@ def _from_matlab(source: Source, kind: str | None) -> GraphFile:
     variables = matlab.read_variables(source)
     if kind == "matpower" or (kind is None and matpower_case.case_prefixes(variables)):
         return matpower.graph_of(matpower_case.from_variables(source, variables))
-    arrays = {name: value for name, value in variables.items() if getattr(value, "ndim", 0) == 2}
-    name = source.choose_part("variable", list(arrays), [name for name in arrays if min(arrays[name].shape) > 1])
-    if not isinstance(arrays[name], np.ndarray):
-        check_node_count(source, arrays[name].shape[0])
-    graph = _from_array(source, from_array(source, arrays[name]), kind)
+    name, matrix = matlab.choose_matrix(source, variables, vectors=False)
+    if not isinstance(matrix, np.ndarray):
+        check_node_count(source, matrix.shape[0])
+    graph = _from_array(source, from_array(source, matrix), kind)
     graph.form += f" in {quote(name)}"
     return graph
 
@@ -182,7 +167,7 @@ def _from_array(source: Source, table: Table, kind: str | None) -> GraphFile:
     if kind == "adjacency" or (not (kind or ends) and (sparse or adjacency.is_adjacency(source, table.values))):
         return adjacency.from_matrix(source, table.values)
     values = table.dense()[:, ends or slice(None)]
-    # Graph-learning libraries keep a column an edge.
+    # Graph-learning libraries store edges as a 2 × m array.
     if len(values) == 2 and values.shape[1] > 3:
         values = values.T
     if values.shape[1] not in (2, 3) or (values[:, :2] % 1).any():

@@ -53,7 +53,7 @@ def _split(source: Source, lines: list[str]) -> Grid:
     elif grid.delimiter == "," and all(WEIGHT_WITH_COMMA.fullmatch(text.strip()) for _, text in sample):
         raise source.error(
             f"{quote(sample[0][1])} may be two names and a weight, or a name and a number. Use "
-            f"{source.flag('delimiter', 'space')} or {source.flag('delimiter', 'comma')}.",
+            f"{source.flag('delimiter', 'space', 'comma')}.",
             sample[0][0],
         )
     return grid

@@ -14,7 +14,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.columns import PLAIN, Column, columns_of, decimal_of, table_from_cells, table_from_columns
 from dffp_mpi.files.tables.layout import TOTAL, Layout, find_layout
@@ -34,12 +33,12 @@ MARKED_LINE = re.compile(r'\n\s*(?:[#%/`]|"#)')
 
 
 def read_delimited(source: Source, text: str, raw: bool = False) -> Table:
-    require_memory(3 * len(text), f"Reading {source.path}")
+    source.require_memory(3 * len(text))
     if text.count("\n") >= 2 * HEAD_LINES:
         table = read_regular(source, io.BytesIO(text.encode(errors="surrogatepass")), raw)
         if table:
             return table
-    require_memory(3 * len(text) + 64 * text.count("\n"), f"Reading {source.path}")
+    source.require_memory(3 * len(text) + 64 * text.count("\n"))
     return table_from_cells(source, split_lines(source, text.split("\n")), raw)
 
 
@@ -100,7 +99,7 @@ def _read_body(source: Source, file: BinaryIO, layout: Layout, dialect: Dialect)
     first = layout.body[0].line
     _seek_line(file, first)
     sizes, counts = zip(*_extents(file), strict=True)
-    require_memory((16 * layout.width + 64 * len(dialect.text_columns)) * sum(counts), f"Reading {source.path}")
+    source.require_memory((16 * layout.width + 64 * len(dialect.text_columns)) * sum(counts))
     pays = file.tell() >= PYARROW_FROM_BYTES and layout.width <= PYARROW_UP_TO_COLUMNS
     parse = by_pyarrow if pays and dialect.delimiter != SPACES else by_numpy
     # Between semicolons, a first point further down may group thousands.

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.text.number_lines import read_number
@@ -21,7 +20,7 @@ ROWS_AT_ONCE = 4096
 def read_libsvm(source: Source, text: str) -> Table:
     from scipy.sparse import coo_array
 
-    require_memory(2 * len(text) + BYTES_A_PAIR * text.count(":"), f"Reading {source.path}")
+    source.require_memory(2 * len(text) + BYTES_A_PAIR * text.count(":"))
     lines, labels, rests = [], [], []
     for number, line in enumerate(text.split("\n"), 1):
         if words := line.partition("#")[0].split(None, 1):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.text.number_lines import read_number_lines
@@ -40,7 +39,7 @@ def read_matrix_market(source: Source, text: str) -> Table:
             "or correct this line.",
             lines[0][0],
         )
-    require_memory(8 * rows * (1 if sparse else columns), f"Reading {source.path}")
+    source.require_memory(8 * rows * (1 if sparse else columns))
     entries = read_number_lines(source, lines[1:], 1 if not sparse else 2 if kind == "pattern" else 3)
     if sparse:
         matrix = _sparse(source, entries, (rows, columns), sign, lines)

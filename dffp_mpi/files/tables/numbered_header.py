@@ -8,7 +8,7 @@ from dffp_mpi.files.hints import fold, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import COUNTER_NAMES
 from dffp_mpi.files.text.cells import Row
-from dffp_mpi.files.text.numerals import NO_NUMBER, is_number, is_word, parse
+from dffp_mpi.files.text.numerals import NO_NUMBER, is_number, is_word, parse_either
 
 LABEL_NAMES = COUNTER_NAMES | {"strategy", "action", "name", "label"}
 ROWS_COMPARED = 20
@@ -125,8 +125,7 @@ def _are_years(numbers: list[float]) -> bool:
 
 
 def _numbers(cells: list[str], numeric: list[int]) -> list[float]:
-    either = ((parse(cells[j], "."), parse(cells[j], ",")) for j in numeric if j < len(cells))
-    return [value for point, comma in either if (value := comma if point is None else point) is not None]
+    return [value for j in numeric if j < len(cells) and (value := parse_either(cells[j])) is not None]
 
 
 def _is_whole(cell: str) -> bool:

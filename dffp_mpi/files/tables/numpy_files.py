@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.source import DAMAGED_ARCHIVE, Source
+from dffp_mpi.files.packing import DAMAGED_ARCHIVE
+from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, Words, from_array
 
 NPY_MARK = b"\x93NUMPY"

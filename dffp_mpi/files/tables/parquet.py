@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import column_rules
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.columns import Column, table_from_columns
@@ -63,7 +62,7 @@ def _check_size(source: Source, file: Any, as_cells: bool) -> None:
     rows = sum(group.num_rows for group in groups)
     source.check_shape(rows, len(file.schema_arrow))
     a_row = sum(24 if _holds_numbers(field.type) and not as_cells else BYTES_A_CELL for field in file.schema_arrow)
-    require_memory(rows * a_row + sum(group.total_byte_size for group in groups), f"Reading {source.path}")
+    source.require_memory(rows * a_row + sum(group.total_byte_size for group in groups))
 
 
 def _columns(source: Source, stored: Any, as_cells: bool) -> tuple[list[Column], int]:

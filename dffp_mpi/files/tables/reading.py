@@ -8,7 +8,8 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files import foreign, matlab
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.options import DETECT, ReadOptions
-from dffp_mpi.files.source import ZIP_MARK, Source
+from dffp_mpi.files.packing import ZIP_MARK
+from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables import libsvm, matrix_market, parquet
 from dffp_mpi.files.tables.columns import table_from_cells
 from dffp_mpi.files.tables.delimited import read_delimited, read_regular
@@ -20,21 +21,13 @@ from dffp_mpi.files.text.decoding import decode
 __all__ = ["Table", "read_table"]
 
 FORMATS = ("csv", "xlsx", "npy", "npz", "parquet", "mat", "mtx", "libsvm")
-ALIASES = {
-    "tsv": "csv",
-    "txt": "csv",
-    "text": "csv",
-    "matrix-market": "mtx",
-    "svmlight": "libsvm",
-    "svm": "libsvm",
-}
-# Graphs come in these, so they are not foreign to every reader.
+ALIASES = {"tsv": "csv", "txt": "csv", "text": "csv", "matrix-market": "mtx", "svmlight": "libsvm", "svm": "libsvm"}
+# No table is read from these. They are not in `foreign`, because graphs are.
 NESTED = {
     "JSON": re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+\d\s.,eE]+\]\s*$)'),
     "XML": re.compile(r"\s*<(\?xml|\w+>\s*<)"),
 }
 ARFF_DATA = re.compile(r"^@data\b.*", re.I | re.M)
-SAMPLE_CHARACTERS = 2**16
 
 
 def read_table(
@@ -76,7 +69,7 @@ def binary_format(source: Source) -> str | None:
 
 
 def read_long_csv(source: Source, stated: str | None, raw: bool = False) -> tuple[Source, Table] | None:
-    """Straight from the file, which is never in memory as a whole. None unless it is regular."""
+    """Stream a long CSV file from the disk. None if it is short, packed or irregular, and must be read as a whole."""
     start = source.beginning() if stated in (None, "csv") and source.options.encoding is None else None
     if start is None or binary_format(start):
         return None
@@ -99,7 +92,8 @@ def read_binary_table(source: Source, stated: str | None, raw: bool = False) -> 
         case "npz":
             return read_npz(source, raw)
         case "mat":
-            return _read_matlab(source, raw)
+            name, matrix = matlab.choose_matrix(source, matlab.read_variables(source), vectors=True)
+            return from_array(source, matrix, gaps=raw, form=f"the MATLAB variable {quote(name)}")
         case "parquet":
             return parquet.read_parquet(source, raw)
         case "xlsx":
@@ -120,20 +114,12 @@ def read_text_table(source: Source, text: str, stated: str | None, raw: bool = F
     return read_delimited(source, text, raw)
 
 
-def _read_matlab(source: Source, raw: bool) -> Table:
-    arrays = {name: value for name, value in matlab.read_variables(source).items() if getattr(value, "ndim", 0) == 2}
-    if not arrays:
-        raise source.error("there is no matrix in it. Save one, as table2array gives it, or use writetable.")
-    name = source.choose_part("variable", list(arrays), [name for name in arrays if max(arrays[name].shape) > 1])
-    return from_array(source, arrays[name], gaps=raw, form=f"the MATLAB variable {quote(name)}")
-
-
 def _text_format(source: Source, text: str) -> str:
     if matrix_market.MARK.match(text) or source.suffix == ".mtx":
         return "mtx"
     if source.suffix in (".libsvm", ".svm", ".svmlight"):
         return "libsvm"
-    start = text[:SAMPLE_CHARACTERS]
+    start = text[: foreign.SAMPLE]
     if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.MARK.search(start):
         return "libsvm"
     if foreign.text_format(start, "") is foreign.ARFF and ARFF_DATA.search(start):

@@ -142,7 +142,7 @@ def from_array(
     if array.dtype.kind not in "biuf":
         raise source.error(f"the entries are {array.dtype.name}, not real numbers. Save them as float64.")
     dense = isinstance(array, np.ndarray)
-    require_memory(8 * array.size if dense else 16 * (array.nnz + array.shape[0]), f"Reading {source.path}")
+    source.require_memory(8 * array.size if dense else 16 * (array.nnz + array.shape[0]))
     values: Any = np.ascontiguousarray(array, np.float64) if dense else array.astype(np.float64).tocsr()
     table = Table(source.path, values, notes=source.notes, form=form, lines=lines, unit="line" if lines else "row")
     finite = ~np.isinf(values) if gaps and dense else np.isfinite(values if dense else values.data)

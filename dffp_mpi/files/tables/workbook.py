@@ -12,19 +12,8 @@ from typing import Any
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
-from dffp_mpi.files.text.cells import (
-    BYTES_A_CELL,
-    COMMENT,
-    COMMENT_MARKS,
-    INVISIBLE,
-    Grid,
-    Marked,
-    Row,
-    trimmed,
-    without_margin,
-)
+from dffp_mpi.files.text.cells import BYTES_A_CELL, INVISIBLE, Grid, Row, sheet_grid, trimmed
 from dffp_mpi.files.text.numerals import Stored
 
 FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
@@ -36,9 +25,7 @@ def read_sheet(source: Source) -> Grid:
     source.archive_members()
     source.unit = "row"
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that have no bearing on the values.
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles, which do not affect the values
             with closing(_open(source, values=True)) as book:
                 name = _choose_sheet(source, book)
                 rows = list(_rows(source, book[name]))
@@ -48,12 +35,7 @@ def read_sheet(source: Source) -> Grid:
         raise
     except Exception as error:  # openpyxl has no common class for a damaged file.
         raise source.damaged("xlsx", error) from None
-    # A cell has no quotes to tell by, and nobody comments out a row of a sheet without a space.
-    marked = [Marked(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])]
-    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], marked)
-    above = [cells for line, cells in rows if data and line < data[0].line]
-    comment = [above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else []
-    return Grid(data, comment=comment, marked=marked, sheet=name)
+    return sheet_grid(name, rows)
 
 
 def _open(source: Source, values: bool) -> Any:
@@ -82,11 +64,11 @@ def _is_data(row: Row) -> bool:
 def _rows(source: Source, sheet: Any) -> Iterator[Row]:
     # Some programs record a wrong extent, which would cut the table short.
     sheet.reset_dimensions()
-    count, what = 0, f"Reading {source.path}"
+    count = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if cells := trimmed([_as_text(value) for value in values]):
             count += len(cells)
-            require_memory(2 * BYTES_A_CELL * count, what)
+            source.require_memory(2 * BYTES_A_CELL * count)
             yield Row(number, cells)
 
 

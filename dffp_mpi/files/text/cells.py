@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.numerals import is_number, stated_decimal
 
@@ -94,9 +93,7 @@ def split_lines(source: Source, lines: list[str], most: int | None = None) -> Gr
     delimiter = delimiter or _detect_delimiter(sample, stated_decimal(source))
     lines = lines if most is None else lines[:most]
     if sample:
-        require_memory(
-            BYTES_A_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)), f"Reading {source.path}"
-        )
+        source.require_memory(BYTES_A_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)))
     marked = list(_marked(source, lines, delimiter))
     rows = without_margin(list(_rows(source, lines, delimiter)), marked)
     above = enumerate(lines[: rows[0].line - 1] if rows else [], 1)
@@ -104,6 +101,15 @@ def split_lines(source: Source, lines: list[str], most: int | None = None) -> Gr
     commented = [_split(source, n, line, delimiter) for n, line in comments[-1:]]
     quoted_start = bool(sample) and sample[0].startswith('"')
     return Grid(rows, delimiter, commented[0] if commented else [], quoted_start, marked)
+
+
+def sheet_grid(name: str, rows: list[Row]) -> Grid:
+    # In a sheet, only a space after the comment sign makes a comment. Without one, the cell counts as quoted text.
+    marked = [Marked(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])]
+    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], marked)
+    above = [cells for line, cells in rows if data and line < data[0].line]
+    comment = [above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else []
+    return Grid(data, comment=comment, marked=marked, sheet=name)
 
 
 def _marked(source: Source, lines: list[str], delimiter: str) -> Iterator[Marked]:

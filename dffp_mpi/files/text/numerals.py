@@ -59,12 +59,18 @@ def parse(cell: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def parse_either(cell: str) -> float | None:
+    """With a decimal point if that gives a number, and else with a decimal comma."""
+    value = parse(cell, ".")
+    return parse(cell, ",") if value is None else value
+
+
 def is_number(cell: str) -> bool:
     if COMMON.fullmatch(cell):
         return True
     if NEVER.search(cell):
         return False
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return parse_either(cell) is not None
 
 
 def is_word(cell: str) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.collections import LineCollection
 
 from dffp_mpi.network.graph import Graph
-from dffp_mpi.report.graph_layout import lay_out
+from dffp_mpi.report.graph_layout import as_xy, lay_out
 from dffp_mpi.report.parts import MOST_ROWS, Plot, Section, Table
 from dffp_mpi.report.style import COLOURS, GREY, new_figure
 from dffp_mpi.report.wording import number
 from dffp_mpi.results.load_run import Run
-from dffp_mpi.results.table_file import StoredTable, read_stored_table
+from dffp_mpi.results.table_file import StoredTable
 
 _MOST_NUMBERED = 40
 
@@ -29,7 +29,9 @@ def opf_section(run: Run, solution: StoredTable) -> Section:
     cost = run.facts(_Facts).opf.cost
     if cost is None:
         return Section("Solution", "There is no dispatch to draw.")
-    buses, lines = read_stored_table(run.folder / "buses.csv", "bus", labels="area"), run.table("lines.csv", "line")
+    buses, lines = run.table("buses.csv", "bus", labels="area"), run.table("lines.csv", "line")
+    if len(buses.labels) < len(buses.values):
+        raise run.damaged("buses.csv has no column 'area'")
     places = {name: place for place, name in enumerate(_names(buses))}
     named = [(f"{start:.0f}", f"{end:.0f}") for start, end in zip(lines["from_bus"], lines["to_bus"], strict=True)]
     if not places or any(name not in places for pair in named for name in pair):
@@ -52,20 +54,10 @@ def _names(buses: StoredTable) -> list[str]:
     return [f"{bus:.0f}" for bus in buses["bus"]]
 
 
-def _points(names: list[str], ends: Any) -> Any:
-    """Islands lie side by side."""
-    graph = Graph(names, np.unique(np.sort(ends, axis=1), axis=0), np.arange(len(names)))
-    islands, places, left = graph.parts(), np.zeros(len(names), dtype=complex), 0.0
-    for island in np.unique(islands):
-        own = lay_out(graph.keep(islands == island))
-        places[islands == island] = own + left - own.real.min() - 1j * own.imag.mean()
-        left += 1.2 * np.ptp(own.real) + 1
-    return np.column_stack([places.real, places.imag])
-
-
 def _plot(buses: StoredTable, lines: StoredTable, ends: Any) -> Plot:
-    points, prices = _points(_names(buses), ends), buses["price"]
-    size, areas = np.clip(3000 / len(points), 2, 150), np.unique(buses["area"], return_inverse=True)[1]
+    graph = Graph(_names(buses), np.unique(np.sort(ends, axis=1), axis=0), np.arange(len(buses.values)))
+    points, prices = as_xy(lay_out(graph)), buses["price"]
+    size, areas = np.clip(3000 / len(points), 2, 150), np.unique(buses.labels, return_inverse=True)[1]
     tie, congested, margin = lines["tie"] > 0, lines["congested"] > 0, 1e-3 * np.abs(prices).max()
     with new_figure(1, 2, height=3.8) as (figure, (left, right)):
         for axes, marked, style in (
@@ -83,6 +75,6 @@ def _plot(buses: StoredTable, lines: StoredTable, ends: Any) -> Plot:
         figure.colorbar(shown, ax=right, label="price a MWh", shrink=0.7)
         figure.legend(loc="outside lower center", ncols=2)
         if len(points) <= _MOST_NUMBERED:
-            for name, point in zip(_names(buses), points, strict=True):
+            for name, point in zip(graph.names, points, strict=True):
                 left.text(*point, name, color="white", size=6, ha="center", va="center_baseline", parse_math=False)
     return Plot("grid", figure, "The buses, coloured by area on the left and by price on the right.")

@@ -15,7 +15,6 @@ from dffp_mpi.files.graphs.matpower_code.expressions import Node, NotUnderstood,
 from dffp_mpi.files.graphs.matpower_code.tokens import CLOSERS, ENDS, HEADERS, KEYWORDS, Token, statements
 from dffp_mpi.files.graphs.matpower_code.values import Array, Evaluator, Struct, Value, scalar, understanding
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.source import Source
 
 _ALLOWANCE, _ALLOWANCE_A_CHARACTER = 4_000_000, 8  # in numbers that are computed or copied
@@ -36,7 +35,7 @@ class _Block(Enum):
 
 def variables_of(source: Source, text: str) -> tuple[Struct, list[str]]:
     """And the names that the file's function returns."""
-    require_memory(32 * len(text), f"Reading {source.path}")
+    source.require_memory(32 * len(text))
     program = _Program(_ALLOWANCE + _ALLOWANCE_A_CHARACTER * len(text))
     for count, tokens in enumerate(statements(source, text)):
         if tokens[0].kind == "function" and not count:
