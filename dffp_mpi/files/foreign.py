@@ -9,7 +9,7 @@ SAMPLE = 2**16  # characters from the start of a file, by which any format is de
 class Foreign(NamedTuple):
     name: str
     cure: str
-    mark: str = ""
+    signature: str = ""
     """A pattern for the start of the content, with bytes taken as Latin-1."""
     suffixes: str = ""
 
@@ -134,13 +134,13 @@ TEXT = [
 
 
 def binary_format(content: bytes) -> Foreign | None:
-    return _marked(BINARY, content[:SAMPLE].decode("latin-1"))
+    return _with_signature(BINARY, content[:SAMPLE].decode("latin-1"))
 
 
 def text_format(text: str, suffix: str) -> Foreign | None:
     """Plain rows are none of these formats, whatever their file is called."""
     named = (known for known in TEXT if suffix in known.suffixes.split() and not _are_plain_rows(text[:SAMPLE]))
-    return _marked(TEXT, text[:SAMPLE]) or next(named, None)
+    return _with_signature(TEXT, text[:SAMPLE]) or next(named, None)
 
 
 def _are_plain_rows(start: str) -> bool:
@@ -151,5 +151,5 @@ def _are_plain_rows(start: str) -> bool:
     return len(rows) > 1 and len(widths) == 1 and all(plain.fullmatch(cell) for cells in rows[1:] for cell in cells)
 
 
-def _marked(formats: list[Foreign], start: str) -> Foreign | None:
-    return next((known for known in formats if known.mark and re.match(known.mark, start, re.S)), None)
+def _with_signature(formats: list[Foreign], start: str) -> Foreign | None:
+    return next((known for known in formats if known.signature and re.match(known.signature, start, re.S)), None)

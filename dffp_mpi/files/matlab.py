@@ -15,7 +15,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files import limits
 from dffp_mpi.files.source import Source
 
-MARK = re.compile(rb"MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)", re.S)
+SIGNATURE = re.compile(rb"MATLAB 5|.{124}(\x00\x01IM|\x01\x00MI)", re.S)
 _HEADER_BYTES = 128
 _INT32, _MATRIX, _COMPRESSED = 5, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}

@@ -1,4 +1,4 @@
-"""What a user can say about a file when it does not speak for itself."""
+"""The options for reading a file, for where its format cannot be detected."""
 
 from typing import Literal
 
@@ -21,7 +21,8 @@ class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 DETECT = ReadOptions()
 
-# Which columns are data. In 1, every column of numbers was, even an identifier. In 2, a named Parquet index still was.
+# The version of the rules for which columns are data. Version 1 used every column of numbers, even an identifier.
+# Version 2 left identifiers out, but still used a named Parquet index.
 COLUMN_RULES = 3
 
 

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-ZIP_MARK = b"PK\x03\x04"
+ZIP_SIGNATURE = b"PK\x03\x04"
 DAMAGED_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
 _PIECE_BYTES = 2**22
 _ENCRYPTED = 1
@@ -19,7 +19,7 @@ class Stream(NamedTuple):
     name: str
     module: str
     suffix: str
-    mark: bytes
+    signature: bytes
 
 
 STREAMS = [
@@ -30,7 +30,7 @@ STREAMS = [
 
 
 def stream_of(content: bytes) -> Stream | None:
-    return next((stream for stream in STREAMS if re.match(stream.mark, content)), None)
+    return next((stream for stream in STREAMS if re.match(stream.signature, content)), None)
 
 
 def pieces(stream: Stream, packed: bytes) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""How each file of a run was read. Readers tell through `Source.read_as`, and the run listens with `recording`."""
+"""How each file of a run was read. Readers call `Source.read_as`, and the run collects that with `recording`."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

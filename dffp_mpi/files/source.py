@@ -13,7 +13,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files import foreign, limits, packing
 from dffp_mpi.files.hints import fold, listing, nearest, quote
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.packing import DAMAGED_ARCHIVE, ZIP_MARK
+from dffp_mpi.files.packing import DAMAGED_ARCHIVE, ZIP_SIGNATURE
 from dffp_mpi.files.readings import Reading, record
 
 BEGINNING_BYTES = 2**20
@@ -111,7 +111,9 @@ class Source:
             if self.path.is_file() and BEGINNING_BYTES < self.path.stat().st_size <= limits.MAX_FILE_BYTES:
                 with self.path.open("rb") as file:
                     content = file.read(BEGINNING_BYTES).rpartition(b"\n")[0]
-                if not (packing.stream_of(content) or content.startswith(ZIP_MARK) or foreign.binary_format(content)):
+                if not (
+                    packing.stream_of(content) or content.startswith(ZIP_SIGNATURE) or foreign.binary_format(content)
+                ):
                     source = replace(self, notes=[])
                     vars(source)["_unpacked"] = Unpacked(content, self.path.name.lower().removesuffix(".gz"))
                     return source
@@ -191,7 +193,7 @@ class Source:
         return Unpacked(content.getvalue(), file.name.removesuffix(stream.suffix), (*file.packings, stream.name))
 
     def _from_zip(self, file: Unpacked) -> Unpacked | None:
-        names = file.content.startswith(ZIP_MARK) and packing.packed_files(self.archive_members(file.content))
+        names = file.content.startswith(ZIP_SIGNATURE) and packing.packed_files(self.archive_members(file.content))
         if not names:
             return None
         if len(names) > 1 and self.section is None:

@@ -25,7 +25,7 @@ MACHINE_BYTES = 2**28
 MORE_BYTES_ALLOWED = 2**30
 STRETCHED_BYTES = 60_000
 TOKEN = re.compile(rb"\w+|\W", re.S)
-MARKS = [bytes([mark]) for mark in b"\n\r\t\0 ,;|.:#%*-+=/\\'\"()[]{}<>&01a\xff"]
+SIGNATURES = [bytes([mark]) for mark in b"\n\r\t\0 ,;|.:#%*-+=/\\'\"()[]{}<>&01a\xff"]
 WORDS = [word.encode() for word in ("nan", "inf", "-1", "1e999", "20000000", "9" * 20, "9" * 5000, "²", "٣", "é", "")]
 
 
@@ -39,7 +39,7 @@ def damaged(draw, content):
         before, after = content[:at], content[at:]
         match draw.randrange(8):
             case 0:
-                content = before + draw.choice(MARKS) + after[draw.randrange(2) :]
+                content = before + draw.choice(SIGNATURES) + after[draw.randrange(2) :]
             case 1:
                 content = before + draw.randbytes(1) + after[1:]
             case 2:
@@ -56,7 +56,7 @@ def damaged(draw, content):
     # A long run shows what takes quadratic time, or recurses.
     if draw.random() < 0.05:
         at = draw.randrange(len(content) + 1)
-        piece = draw.choice([draw.choice(MARKS), content[at : at + draw.randrange(1, 30)]]) or b" "
+        piece = draw.choice([draw.choice(SIGNATURES), content[at : at + draw.randrange(1, 30)]]) or b" "
         content = content[:at] + piece * (STRETCHED_BYTES // len(piece)) + content[at:]
     return content
 

@@ -10,7 +10,7 @@ from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.text.number_lines import read_number
 
-MARK = re.compile(r"\s*[NE]FG\s+\d")
+SIGNATURE = re.compile(r"\s*[NE]FG\s+\d")
 TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+|\n', re.S)
 # Relative to the largest payoff, for thirds written with some ten digits.
 SUM_TOLERANCE = 1e-9

@@ -19,7 +19,7 @@ def read_payoff(path: Path, options: ReadOptions = DETECT) -> Table:
     source, table = long or (source, tables.read_binary_table(source, stated))
     if table is None:
         text = decode(source)
-        if stated == "nfg" or (stated is None and (gambit.MARK.match(text) or source.suffix == ".nfg")):
+        if stated == "nfg" or (stated is None and (gambit.SIGNATURE.match(text) or source.suffix == ".nfg")):
             return gambit.read_nfg(source, text)
         table = tables.read_text_table(source, text, stated)
     # Text past the row labels would be a strategy that silently leaves the game.

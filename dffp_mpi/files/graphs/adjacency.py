@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.files.graphs.edge_list import end_columns, names_directions, node_id
-from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, simplified, whole_number
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, check_node_count, simplified, whole_number
 from dffp_mpi.files.graphs.lookalikes import MAX_UNNAMED_COLUMNS, is_connected
 from dffp_mpi.files.hints import listing, quote
 from dffp_mpi.files.source import Source
@@ -17,7 +17,7 @@ from dffp_mpi.files.text.cells import Grid, Row, note_titles
 MAX_TITLE_ROWS = 10
 SAMPLE_ROWS = 50
 # In a matrix with labels on both sides, people leave "no edge" blank and tick the rest.
-MARKS = {"": 0.0, "-": 0.0, "false": 0.0, "x": 1.0, "true": 1.0}
+TICKS = {"": 0.0, "-": 0.0, "false": 0.0, "x": 1.0, "true": 1.0}
 
 
 def from_matrix(source: Source, matrix: Any, names: Sequence[str] | None = None, first: int = 0) -> GraphFile:
@@ -41,11 +41,11 @@ def from_matrix(source: Source, matrix: Any, names: Sequence[str] | None = None,
         return simplified(
             source, [str(i + first) for i in range(rows)], pairs, directed, weighted, "an adjacency matrix", one_way
         )
-    records = Records(source, directed=directed, weighted=weighted, one_way=one_way.tolist())
+    builder = GraphBuilder(source, directed=directed, weighted=weighted, one_way=one_way.tolist())
     for name in names:
-        records.add_node(name)
-    records.links = [(names[tail], names[head], None) for tail, head in pairs.tolist()]
-    return records.graph("an adjacency matrix with names")
+        builder.add_node(name)
+    builder.links = [(names[tail], names[head], None) for tail, head in pairs.tolist()]
+    return builder.graph("an adjacency matrix with names")
 
 
 def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
@@ -63,7 +63,7 @@ def is_adjacency(source: Source, matrix: np.ndarray) -> bool:
     as_matrix = _looks_adjacent(matrix)
     are_ends = (ends[:, 0] != ends[:, 1]).all() and (ends >= 0).all()
     as_edges = are_ends and len(np.unique(ends, axis=0)) == rows
-    # A list may have an edge both ways, but would hardly weigh one at 0.
+    # An edge list may hold an edge in both directions, but hardly one of weight 0.
     if are_ends and not as_edges and rows <= MAX_UNNAMED_COLUMNS and matrix[:, 2:].all():
         both_ways = len(np.unique(matrix[:, :2], axis=0)) == rows
         if both_ways and as_matrix:
@@ -116,7 +116,7 @@ def _labelled_twice(source: Source, rows: list[Row]) -> GraphFile | None:
         return None
     # An edge list has a second node where a matrix has its first entry.
     firsts = [cells[1] if len(cells) > 1 else "" for _, cells in body[:SAMPLE_ROWS]]
-    if 2 * sum(cell.lower() in MARKS or numerals.is_number(cell) for cell in firsts) <= len(firsts):
+    if 2 * sum(cell.lower() in TICKS or numerals.is_number(cell) for cell in firsts) <= len(firsts):
         return None
     entries, labels = [Row(line, cells[1:]) for line, cells in body], [node_id(row.cells[0]) for row in body]
     header = [node_id(cell) for cell in header]
@@ -160,7 +160,7 @@ def _labelled_once(source: Source, rows: list[Row], stated: bool) -> GraphFile |
         if _all_numbers(entries):
             matrix = _numbers(source, entries, len(rows))
             if not (stated or _looks_adjacent(matrix) or (matrix[:, 0] % 1).any()):
-                # With no 0 it would join all nodes, which nobody writes out unless the rows make no other network.
+                # A matrix with no 0 is a complete graph, which is unlikely if the rows also make a network as edges.
                 ends = ((row.cells[j : j + 2] for row in rows) for j in range(1 + (len(rows) > 2)))
                 if matrix.all() and any(map(is_connected, ends)):
                     raise source.error(_either(source, len(rows)))
@@ -205,7 +205,7 @@ def _all_numbers(rows: list[Row]) -> bool:
 def _numbers(source: Source, rows: list[Row], width: int, blanks: bool = False) -> np.ndarray:
     matrix = np.zeros((len(rows), width))
     # Either decimal mark will do, since only zero matters.
-    known = dict(MARKS) if blanks else {}
+    known = dict(TICKS) if blanks else {}
     for i, (line, cells) in enumerate(rows):
         if len(cells) > width or (len(cells) < width and not blanks):
             raise source.error(f"this row of the matrix has {len(cells)} entries, not {width}. Correct it.", line)

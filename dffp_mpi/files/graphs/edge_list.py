@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 
-from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count, whole_number
-from dffp_mpi.files.graphs.lookalikes import has_row_names, is_connected, refuse_other_rows, refuse_rows_of_remarks
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, check_node_count, whole_number
+from dffp_mpi.files.graphs.lookalikes import has_row_names, is_connected, refuse_other_rows, refuse_totals_and_gaps
 from dffp_mpi.files.hints import counted, fold, listing, quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles
@@ -38,7 +38,7 @@ def end_columns(header: list[str]) -> tuple[int, int] | None:
 
 
 def names_directions(header: list[str]) -> bool:
-    """As 'from' and 'to' do, under which an edge may well be listed both ways."""
+    """Whether the names imply a direction, like 'from' and 'to'. An edge may then be listed both ways."""
     return all(any(pattern.fullmatch(fold(name)) for name in header) for pattern in END_NAMES[0])
 
 
@@ -51,14 +51,14 @@ def read_edge_list(source: Source, grid: Grid) -> GraphFile:
         _check_row(source, row, (tail, head), grid.delimiter == SPACES and not header)
     if grid.delimiter == SPACES:
         _check_widths(source, rows, len(header))
-    refuse_rows_of_remarks(source, rows, (tail, head))
+    refuse_totals_and_gaps(source, rows, (tail, head))
     if not named and source.options.format is None:
         refuse_other_rows(source, header, rows, (tail, head), grid.delimiter == SPACES)
-    records = _records(source, [(cells[tail], cells[head], line) for line, cells in rows])
+    builder = _records(source, [(cells[tail], cells[head], line) for line, cells in rows])
     if any(len(row.cells) > 2 for row in rows):
         source.note("edge weights and other columns are ignored.")
     columns = f"from {quote(header[tail])} to {quote(header[head])}" if len(header) > 1 else "with no header"
-    return records.graph(f"an edge list {columns}")
+    return builder.graph(f"an edge list {columns}")
 
 
 def read_neighbour_lists(source: Source, grid: Grid) -> GraphFile:
@@ -70,22 +70,22 @@ def node_id(spelling: str) -> str:
     return unicodedata.normalize("NFC", " ".join(spelling.split()))
 
 
-def _records(source: Source, links: list[tuple[str, str, int]], listed: list[str] | None = None) -> Records:
+def _records(source: Source, links: list[tuple[str, str, int]], listed: list[str] | None = None) -> GraphBuilder:
     spellings = dict.fromkeys([*(listed or []), *(end for link in links for end in link[:2])])
     numbers = {spelling: whole_number(spelling) for spelling in spellings}
-    records = Records(source)
+    builder = GraphBuilder(source)
     if None in numbers.values():
         ids = {spelling: node_id(spelling) for spelling in spellings}
-        records.labels = dict.fromkeys(ids.values(), "")
-        _note_lookalikes(source, list(records.labels))
+        builder.labels = dict.fromkeys(ids.values(), "")
+        _note_lookalikes(source, list(builder.labels))
     else:
         ids = {spelling: str(number) for spelling, number in numbers.items()}
         for spelling, node in ids.items():
-            records.labels.setdefault(node, spelling if spelling.isdigit() else "")
-    check_node_count(source, len(records.labels))
-    records.links = [(ids[tail], ids[head], line) for tail, head, line in links]
-    records.one_way = [True] * len(records.links)
-    return records
+            builder.labels.setdefault(node, spelling if spelling.isdigit() else "")
+    check_node_count(source, len(builder.labels))
+    builder.links = [(ids[tail], ids[head], line) for tail, head, line in links]
+    builder.one_way = [True] * len(builder.links)
+    return builder
 
 
 def _note_lookalikes(source: Source, nodes: list[str]) -> None:

@@ -5,11 +5,11 @@ import re
 from typing import Any, NamedTuple
 
 from dffp_mpi.files import limits
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_marks, whole_number
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphBuilder, GraphFile, check_node_starts, whole_number
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 
-MARK = re.compile(r"^[ \t]*graph\s*\[", re.M | re.I)
+SIGNATURE = re.compile(r"^[ \t]*graph\s*\[", re.M | re.I)
 NODE = re.compile(r"node\s*\[")
 TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]"\n]|[^\s\[\]"]+')
 KEY = re.compile(r"[^\W\d][\w.:-]*")
@@ -24,25 +24,25 @@ class Entry(NamedTuple):
 
 
 def read_gml(source: Source, text: str) -> GraphFile:
-    check_node_marks(source, text, NODE)
+    check_node_starts(source, text, NODE)
     graphs = [value for key, value, _ in _parse(source, text) if key == "graph" and isinstance(value, list)]
     if len(graphs) != 1:
         raise source.error(f"there are {len(graphs)} 'graph [ ... ]' blocks. A GML file must have one.")
-    records = Records(source)
+    builder = GraphBuilder(source)
     for entry in graphs[0]:
         if entry.key == "directed":
-            records.directed = entry.value == "1"
+            builder.directed = entry.value == "1"
         if isinstance(entry.value, str):
             continue
         fields = {key: value for key, value, _ in entry.value if isinstance(value, str)}
         if entry.key == "node":
             label = fields.get("label") or fields.get("name", "")
-            records.add_node(_node_id(source, entry, fields, "id"), label, entry.line, _drawn(entry.value) | fields)
+            builder.add_node(_node_id(source, entry, fields, "id"), label, entry.line, _drawn(entry.value) | fields)
         elif entry.key == "edge":
             tail, head = (_node_id(source, entry, fields, end) for end in ("source", "target"))
-            records.links.append((tail, head, entry.line))
-            records.weighted |= not WEIGHT_NAMES.isdisjoint(fields)
-    return records.graph("GML")
+            builder.links.append((tail, head, entry.line))
+            builder.weighted |= not WEIGHT_NAMES.isdisjoint(fields)
+    return builder.graph("GML")
 
 
 def _drawn(node: list[Entry]) -> dict[str, Any]:

@@ -32,14 +32,14 @@ class GraphFile:
     """How the file was read, such as 'an edge list with a header'."""
     places: Places | None = None
     arcs: NDArray[np.int64] | None = None
-    """Rows (sender, hearer), with repeats, for `network.directed`. None if no edge has a direction."""
+    """Rows (sender, receiver), with repeats, for `network.directed`. None if no edge has a direction."""
     merging_notes: list[str] = field(default_factory=list)
     """Those of `notes` that hold only where directions are dropped."""
 
 
 @dataclass
-class Records:
-    """Nodes and edges as a file lists them, with its repeats and loops."""
+class GraphBuilder:
+    """Collects nodes and edges as a file lists them, with repeats and loops. `graph` makes a simple graph of them."""
 
     source: Source
     labels: dict[str, str] = field(default_factory=dict)
@@ -96,8 +96,8 @@ def check_node_count(source: Source, count: int) -> None:
         raise source.error(f"there are more nodes than the limit of {limits.MAX_AGENTS:,} agents. Use a smaller graph.")
 
 
-def check_node_marks(source: Source, text: str, mark: re.Pattern[str]) -> None:
-    """Count the nodes by what starts each one, before any is built."""
+def check_node_starts(source: Source, text: str, mark: re.Pattern[str]) -> None:
+    """Refuse too many nodes before any is built, by counting the matches of the text that starts one."""
     if len(text) > limits.MAX_AGENTS and (count := sum(1 for _ in islice(mark.finditer(text), limits.MAX_AGENTS + 1))):
         check_node_count(source, count)
 
@@ -130,7 +130,7 @@ def _unique_names(source: Source, nodes: Sequence[str], labels: Sequence[str]) -
     uses = Counter(names)
     taken = set(names)
     renamed = []
-    # Every bearer is renamed, so that none of them is paired with a file meant for another.
+    # All nodes that share a name are renamed, so that none is given a data file meant for another.
     for i, name in enumerate(names):
         if uses[name] > 1:
             unique = f"{name}_{_tidy(nodes[i])}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphBuilder, GraphFile
 from dffp_mpi.files.graphs.xml_tree import only_graph, required
 from dffp_mpi.files.source import Source
 
@@ -13,21 +13,21 @@ def read_graphml(source: Source, root: Element) -> GraphFile:
     if graph.find(".//hyperedge") is not None:
         raise source.error("the graph has hyperedges. Replace each by edges between two nodes.")
     meaning = {key.get("id"): key.get("attr.name", key.get("id", "")).lower() for key in root.findall("key")}
-    records = Records(source, directed=graph.get("edgedefault") == "directed")
+    builder = GraphBuilder(source, directed=graph.get("edgedefault") == "directed")
     for edge in graph.iter("edge"):
-        records.links.append((required(source, edge, "source"), required(source, edge, "target"), None))
+        builder.links.append((required(source, edge, "source"), required(source, edge, "target"), None))
         stated = edge.get("directed")
-        records.one_way.append(stated == "true" if stated else graph.get("edgedefault") == "directed")
-        records.directed |= records.one_way[-1]
-        records.weighted |= any(meaning.get(data.get("key")) in WEIGHT_NAMES for data in edge.findall("data"))
-    linked = {end for link in records.links for end in link[:2]}
+        builder.one_way.append(stated == "true" if stated else graph.get("edgedefault") == "directed")
+        builder.directed |= builder.one_way[-1]
+        builder.weighted |= any(meaning.get(data.get("key")) in WEIGHT_NAMES for data in edge.findall("data"))
+    linked = {end for link in builder.links for end in link[:2]}
     for node in graph.iter("node"):
         node_id = required(source, node, "id")
         # A node that only holds others is a frame in a drawing.
         if node.find("graph") is None or node_id in linked:
             label = next(filter(str.strip, _labels(node, meaning)), "")
-            records.add_node(node_id, label, attributes=_attributes(node, meaning))
-    return records.graph("GraphML")
+            builder.add_node(node_id, label, attributes=_attributes(node, meaning))
+    return builder.graph("GraphML")
 
 
 def _labels(node: Element, meaning: dict[str | None, str]) -> Iterator[str]:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.files.graphs.adjacency import from_matrix
-from dffp_mpi.files.graphs.graph import GraphFile, Records, whole_number
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, whole_number
 from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.source import Source
 
 
 def from_values(given: Any) -> GraphFile:
-    """A square table of numbers is a matrix, but for tuples, and for two rows that can only be pairs of nodes."""
+    """A square of numbers is a matrix. Up to three tuples are edges, and so is a 2 × 2 of whole numbers above 1."""
     source = Source(Path("graph"), DETECT, section=None)
     if hasattr(given, "tocsr"):
         return _from_matrix(source, given.tocsr(), given.tocsr().data)
@@ -23,7 +23,7 @@ def from_values(given: Any) -> GraphFile:
     matrix = _square_matrix(rows)
     if matrix is not None:
         return _from_matrix(source, matrix, matrix)
-    records = Records(source, one_way=[True] * len(rows), weighted=any(len(row) == 3 for row in rows))
+    builder = GraphBuilder(source, one_way=[True] * len(rows), weighted=any(len(row) == 3 for row in rows))
     for number, row in enumerate(rows):
         if len(row) not in (2, 3):
             raise source.error(
@@ -31,9 +31,9 @@ def from_values(given: Any) -> GraphFile:
                 "Give a square matrix, or a pair of nodes a row."
             )
         tail, head = (_node(end) for end in list(row)[:2])
-        records.labels |= {tail: "", head: ""}
-        records.links.append((tail, head, None))
-    return records.graph("a list of edges")
+        builder.labels |= {tail: "", head: ""}
+        builder.links.append((tail, head, None))
+    return builder.graph("a list of edges")
 
 
 def _square_matrix(rows: list[Any]) -> Any:

@@ -1,6 +1,6 @@
-"""Any two columns make a graph, so rows that are something else must be told from an edge list by their sense.
+"""Telling an edge list from other rows. Any two columns parse as edges, so only their content can decide.
 
-Rows that are plainly something else are refused. Those that only may be, and make a network as edges, get a note.
+Rows that are certainly something else are refused. Doubtful rows get a note if they make a connected graph as edges.
 """
 
 import re
@@ -22,8 +22,8 @@ TOTAL = re.compile(r"(grand )?(total|sum|average|mean):?", re.I)
 LONE_HASH = re.compile(r"^#[ \t]*$", re.M)
 
 
-def refuse_unmarked_formats(source: Source, text: str, rows: list[Row]) -> None:
-    """TGF and METIS have no mark of their own."""
+def refuse_tgf_and_metis(source: Source, text: str, rows: list[Row]) -> None:
+    """These two formats have no signature, so they are recognised by their structure."""
     if not rows or source.options.format is not None:
         return
     if hash_line := LONE_HASH.search(text):
@@ -46,12 +46,12 @@ def refuse_unmarked_formats(source: Source, text: str, rows: list[Row]) -> None:
 
 
 def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int], spaced: bool) -> None:
-    """For rows whose ends no header names."""
+    """For an edge list with no header that names its two ends."""
     cure = f"Correct the file, or use {source.flag('format', 'edges')} if each row starts with two nodes."
     pairs = [(cells[ends[0]], cells[ends[1]]) for _, cells in rows]
 
-    def doubt(cause: str, cure: str, line: int | None = None, *, is_plain: bool = False) -> None:
-        if is_plain or not is_connected(pairs):
+    def refuse_or_note(cause: str, cure: str, line: int | None = None, *, sure: bool = False) -> None:
+        if sure or not is_connected(pairs):
             raise source.error(f"{cause}. {cure}", line)
         source.note(f"read as edges, though {cause}. {cure}", line)
 
@@ -65,42 +65,42 @@ def refuse_other_rows(source: Source, header: list[str], rows: list[Row], ends: 
     heads = [(line, cells[ends[1]]) for line, cells in rows[:SAMPLE_ROWS]]
     if all(is_number(head) for _, head in heads) and not any(is_number(row.cells[ends[0]]) for row in rows):
         for line, head in [(line, head) for line, head in heads if whole_number(head) is None][:1]:
-            doubt(f"{quote(head)} is more like a weight than a second node", cure, line)
+            refuse_or_note(f"{quote(head)} is more like a weight than a second node", cure, line)
     marked = [(line, cells[j]) for line, cells in rows[:SAMPLE_ROWS] for j in ends if SYNTAX.fullmatch(cells[j])]
     if marked and 2 * len(marked) >= len(rows[:SAMPLE_ROWS]):
         line, name = marked[0]
-        is_plain = len(rows) == 1 or not any(map(str.isalnum, name))
-        doubt(f"{quote(name)} is less like a node's name than some other format", cure, line, is_plain=is_plain)
+        sure = len(rows) == 1 or not any(map(str.isalnum, name))
+        refuse_or_note(f"{quote(name)} is less like a node's name than some other format", cure, line, sure=sure)
     table = [row.cells[ends[0] :] if ends[0] else row.cells for row in rows]
     if all(len(cells) == 2 for cells in table):
         return
     words = [(line, cell) for line, cells in rows[:SAMPLE_ROWS] for cell in cells if not is_number(cell)]
     if len(words) == 1 and all(len(cells) == len(table) for cells in table):
         is_binary = all(cell in ("0", "1", words[0][1]) for cells in table for cell in cells)
-        doubt(f"{quote(words[0][1])} is no number, in what may be a matrix", cure, words[0][0], is_plain=is_binary)
+        refuse_or_note(f"{quote(words[0][1])} is no number, in what may be a matrix", cure, words[0][0], sure=is_binary)
     if not header and _lists_neighbours(table):
-        doubt(
+        refuse_or_note(
             "each row may be a node and its neighbours",
             f"Use {source.flag('format', 'edges', 'adjlist')}.",
-            is_plain=_loses_neighbours(table),
+            sure=_loses_neighbours(table),
         )
     if _starts_with_edge_ids(table):
-        doubt(
+        refuse_or_note(
             "the first column seems to name the edges",
             f"Head the nodes' columns 'from' and 'to', or use {source.flag('format', 'edges')} if each row starts "
             "with two nodes.",
-            is_plain=count_up([cells[0] for cells in table]),
+            sure=count_up([cells[0] for cells in table]),
         )
     if spaced and not header and _splits_names(table):
-        doubt(
+        refuse_or_note(
             f"{quote(' '.join(table[0][1:3]))} may be one name",
             f"Quote names that hold spaces, or use {source.flag('format', 'edges')} if the numbers are weights.",
             rows[0].line,
-            is_plain=len(set(pairs)) == 1 and count_up([cells[2] for cells in table]),
+            sure=len(set(pairs)) == 1 and count_up([cells[2] for cells in table]),
         )
 
 
-def refuse_rows_of_remarks(source: Source, rows: list[Row], ends: tuple[int, int]) -> None:
+def refuse_totals_and_gaps(source: Source, rows: list[Row], ends: tuple[int, int]) -> None:
     """A spreadsheet's row of units or totals, or a gap, would add nodes."""
     for line, cells in rows[-1:]:
         earlier = (row.cells[j] for row in rows[:-1] for j in ends)
@@ -115,7 +115,7 @@ def refuse_rows_of_remarks(source: Source, rows: list[Row], ends: tuple[int, int
 
 
 def has_row_names(source: Source, header: list[str], rows: list[Row], ends: tuple[int, int], quoted: bool) -> bool:
-    """R names every column but the first, where others leave out the name of the last."""
+    """Where the header is one cell short: whether the unnamed column is the first, as R writes it, or the last."""
     table = [row.cells for row in rows]
     if not rows or any(len(cells) != len(header) + 1 for cells in table) or len({c[0] for c in table}) < len(table):
         return False

@@ -1,6 +1,6 @@
 """The graph of a MATPOWER case: its buses, and the branches and DC lines in service."""
 
-from dffp_mpi.files.graphs.graph import GraphFile, Records
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile
 from dffp_mpi.files.graphs.matpower_case import Case, Matrix
 from dffp_mpi.files.hints import counted, listing
 
@@ -17,14 +17,14 @@ def graph_of(case: Case) -> GraphFile:
     elif len(names) != len(buses):
         source.note(f"bus_name has {len(names)} names for {len(buses)} buses, so the buses' numbers are used.")
         names = None
-    records, numbers = Records(source), _buses(buses, "BUS_I")
+    builder, numbers = GraphBuilder(source), _buses(buses, "BUS_I")
     for row, bus in enumerate(numbers):
-        records.add_node(bus, names[row] if names else "", buses.line(row))
+        builder.add_node(bus, names[row] if names else "", buses.line(row))
     isolated = dict.fromkeys(
         bus for bus, kind in zip(numbers, buses.column("BUS_TYPE"), strict=True) if kind == ISOLATED
     )
     for bus in isolated:
-        del records.labels[bus]
+        del builder.labels[bus]
     if isolated:
         source.note(f"left out the isolated buses (type 4), with their lines: {listing(list(isolated), most=6)}.")
     switched_off = 0
@@ -33,10 +33,10 @@ def graph_of(case: Case) -> GraphFile:
         switched_off += int((~in_service).sum())
         for row, ends in enumerate(zip(_buses(lines, "F_BUS"), _buses(lines, "T_BUS"), strict=True)):
             if in_service[row] and isolated.keys().isdisjoint(ends):
-                records.links.append((*ends, lines.line(row)))
+                builder.links.append((*ends, lines.line(row)))
     if switched_off:
         source.note(f"left out {counted(switched_off, 'line')} whose status is 0.")
-    return records.graph("a MATPOWER case")
+    return builder.graph("a MATPOWER case")
 
 
 def _buses(matrix: Matrix, column: str) -> list[str]:

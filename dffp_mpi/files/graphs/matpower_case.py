@@ -22,7 +22,7 @@ from dffp_mpi.files.options import DETECT, ReadOptions
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.decoding import decode
 
-MARK = re.compile(r"^[ \t]*(function\b.*=|mpc\.\w+\s*=)", re.M)
+SIGNATURE = re.compile(r"^[ \t]*(function\b.*=|mpc\.\w+\s*=)", re.M)
 
 
 class Matrix:
@@ -65,9 +65,7 @@ class Matrix:
 
 @dataclass
 class Case:
-    """Attributes:
-    is_struct: False for the separate variables of version 1 of the format.
-    """
+    """`is_struct` is False for version 1 of the format, which has separate variables."""
 
     source: Source
     struct: Struct
@@ -107,14 +105,16 @@ class Case:
         }
 
 
-def _refusal(source: Source, name: str, doubt: NotUnderstood) -> InputError:
+def _refusal(source: Source, name: str, unclear: NotUnderstood) -> InputError:
     what = f"mpc.{name}" if name in COLUMNS else "the case"
-    return source.error(f"this code may change {what}, and is not understood: {doubt.why}. {doubt.cure}", doubt.line)
+    return source.error(
+        f"this code may change {what}, and is not understood: {unclear.why}. {unclear.cure}", unclear.line
+    )
 
 
 def read_case(path: Path, options: ReadOptions = DETECT) -> Case:
     source = Source(Path(path), options)
-    binary = matlab.MARK.match(source.content)
+    binary = matlab.SIGNATURE.match(source.content)
     case = from_variables(source, matlab.read_variables(source)) if binary else from_text(source, decode(source))
     source.read_as(f"a MATPOWER case; {counted(len(case.matrix('bus')), 'row')} of buses")
     return case

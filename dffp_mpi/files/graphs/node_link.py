@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.files import limits
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_count
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphBuilder, GraphFile, check_node_count
 from dffp_mpi.files.source import Source
 
-MARK = re.compile(r'\s*\{\s*"')
+SIGNATURE = re.compile(r'\s*\{\s*"')
 STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 SHAPE = '{"nodes": [{"id": ...}, ...], "edges": [{"source": ..., "target": ...}, ...]}'
 
@@ -24,14 +24,14 @@ def read_node_link(source: Source, text: str) -> GraphFile:
     ends = [_ends(source, number, link) for number, link in enumerate(links, 1)]
     # D3's nodes may have names and no ids. Its edges then hold either names or places in the list.
     by_place = all(isinstance(end, int) for pair in ends for end in pair)
-    records = Records(source, directed=document.get("directed") is True)
+    builder = GraphBuilder(source, directed=document.get("directed") is True)
     for place, node in enumerate(nodes):
         fields = _fields(node) if isinstance(node, dict) else {"id": node}
         label = next((fields[key] for key in ("label", "name") if fields.get(key) is not None), "")
-        records.add_node(_text(fields.get("id", place if by_place else label)), _text(label), attributes=fields)
-    records.links = [(_text(tail), _text(head), None) for tail, head in ends]
-    records.weighted = any(not WEIGHT_NAMES.isdisjoint(_fields(link)) for link in links)
-    return records.graph("node-link JSON")
+        builder.add_node(_text(fields.get("id", place if by_place else label)), _text(label), attributes=fields)
+    builder.links = [(_text(tail), _text(head), None) for tail, head in ends]
+    builder.weighted = any(not WEIGHT_NAMES.isdisjoint(_fields(link)) for link in links)
+    return builder.graph("node-link JSON")
 
 
 def _fields(value: Any) -> dict[str, Any]:

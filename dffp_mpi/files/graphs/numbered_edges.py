@@ -1,4 +1,4 @@
-"""A long edge list of two whole numbers a line, straight into arrays. Row by row it takes ten times as much."""
+"""A long edge list of two whole numbers a line, straight into arrays. Reading it row by row costs ten times as much."""
 
 import re
 from dataclasses import replace

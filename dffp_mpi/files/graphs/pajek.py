@@ -4,12 +4,12 @@ import html
 import re
 from typing import NamedTuple
 
-from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, check_node_count
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.number_lines import read_number
 
-MARK = re.compile(r"^[ \t]*\*vertices[ \t]+\d", re.I | re.M)
+SIGNATURE = re.compile(r"^[ \t]*\*vertices[ \t]+\d", re.I | re.M)
 NUMBER = r"[-+]?[\d.]++(?:[eE][-+]?\d++)?"
 # People leave out the quotes around a label with spaces, so it goes on up to a place or a style.
 AFTER_LABEL = (
@@ -34,19 +34,19 @@ def read_pajek(source: Source, text: str) -> GraphFile:
     vertices = [section for section in sections if section.name == "vertices"]
     if len(vertices) != 1:
         raise source.error(f"there are {len(vertices)} networks with '*Vertices'. Save one as a .net file.")
-    records = Records(source)
+    builder = GraphBuilder(source)
     count, first_mode = _sizes(source, vertices[0])
-    _add_vertices(records, vertices[0], count)
+    _add_vertices(builder, vertices[0], count)
     # An end is a vertex's number, or else its label.
-    ids = {label: node for node, label in records.labels.items()} | {node: node for node in records.labels}
+    ids = {label: node for node, label in builder.labels.items()} | {node: node for node in builder.labels}
     for section in sections:
         if section.name == "matrix":
-            _add_matrix(records, section, first_mode)
+            _add_matrix(builder, section, first_mode)
         elif section.name in ("edges", "arcs", "edgeslist", "arcslist"):
-            _add_links(records, section, ids)
+            _add_links(builder, section, ids)
         elif section.name != "vertices":
             raise source.error(f"Pajek's {quote('*' + section.name)} is not read. Remove that section.", section.line)
-    return records.graph("a Pajek network")
+    return builder.graph("a Pajek network")
 
 
 def _sections(source: Source, text: str) -> list[Section]:
@@ -78,18 +78,18 @@ def _sizes(source: Source, vertices: Section) -> tuple[int, int]:
     return int(sizes[1]), int(sizes[2] or 0)
 
 
-def _add_vertices(records: Records, vertices: Section, count: int) -> None:
+def _add_vertices(builder: GraphBuilder, vertices: Section, count: int) -> None:
     for line, row in vertices.rows:
         vertex = VERTEX.match(row)
         if not vertex:
-            raise records.source.error(f"{quote(row)} opens a quote and never closes it. Close it.", line)
+            raise builder.source.error(f"{quote(row)} opens a quote and never closes it. Close it.", line)
         node, quoted, bare, x, y, before_others = vertex.groups()
         label = ESCAPE.sub(lambda escape: html.unescape(escape[0]), quoted or bare or before_others or "")
-        records.add_node(_id(node), label, line, {"x": x, "y": y})
-    if len(records.labels) != count:
-        records.labels = dict.fromkeys(map(str, range(1, count + 1)), "") | records.labels
-    if len(records.labels) != count:
-        raise records.source.error(
+        builder.add_node(_id(node), label, line, {"x": x, "y": y})
+    if len(builder.labels) != count:
+        builder.labels = dict.fromkeys(map(str, range(1, count + 1)), "") | builder.labels
+    if len(builder.labels) != count:
+        raise builder.source.error(
             f"the vertices below are not among 1 to {count:,}. Correct this number, or add '*Edges' above the edges.",
             vertices.line,
         )
@@ -99,22 +99,22 @@ def _id(word: str) -> str:
     return (word.lstrip("0") or "0") if word.isdigit() else word.strip('"')
 
 
-def _add_links(records: Records, section: Section, ids: dict[str, str]) -> None:
+def _add_links(builder: GraphBuilder, section: Section, ids: dict[str, str]) -> None:
     listed = section.name.endswith("list")
     for line, row in section.rows:
         # In a network of several relations, a row may start with its own: '2: 1 3'.
         words = [_id(word) for word in WORD.findall(re.sub(r"^\d+: ", "", row))]
         if len(words) < 2 and not listed:
-            raise records.source.error(f"{quote(row)} is not an edge between two nodes. Add the other.", line)
+            raise builder.source.error(f"{quote(row)} is not an edge between two nodes. Add the other.", line)
         tail, *heads = (ids.get(word, word) for word in (words if listed else words[:2]))
-        records.links += [(tail, head, line) for head in heads]
-        records.one_way += [section.name.startswith("arcs")] * len(heads)
-        records.directed |= section.name.startswith("arcs")
-        records.weighted |= not listed and words[2:3] not in ([], ["1"], ["1.0"])
+        builder.links += [(tail, head, line) for head in heads]
+        builder.one_way += [section.name.startswith("arcs")] * len(heads)
+        builder.directed |= section.name.startswith("arcs")
+        builder.weighted |= not listed and words[2:3] not in ([], ["1"], ["1.0"])
 
 
-def _add_matrix(records: Records, section: Section, first_mode: int) -> None:
-    source, nodes = records.source, sorted(records.labels, key=lambda node: (len(node), node))
+def _add_matrix(builder: GraphBuilder, section: Section, first_mode: int) -> None:
+    source, nodes = builder.source, sorted(builder.labels, key=lambda node: (len(node), node))
     tails, heads = (nodes[:first_mode], nodes[first_mode:]) if first_mode else (nodes, nodes)
     entries = [read_number(source, word, line) for line, row in section.rows for word in row.split()]
     if len(entries) != len(tails) * len(heads):
@@ -124,7 +124,7 @@ def _add_matrix(records: Records, section: Section, first_mode: int) -> None:
     pairs = {divmod(place, len(heads)) for place, entry in enumerate(entries) if entry}
     mirrored = set() if first_mode else {(i, j) for i, j in pairs if (j, i) in pairs}
     kept = [(i, j) for i, j in pairs if i <= j or (i, j) not in mirrored]
-    records.links += [(tails[i], heads[j], section.line) for i, j in kept]
-    records.one_way += [not first_mode and pair not in mirrored for pair in kept]
-    records.directed |= not first_mode and mirrored != pairs
-    records.weighted |= not set(entries) <= {0, 1}
+    builder.links += [(tails[i], heads[j], section.line) for i, j in kept]
+    builder.one_way += [not first_mode and pair not in mirrored for pair in kept]
+    builder.directed |= not first_mode and mirrored != pairs
+    builder.weighted |= not set(entries) <= {0, 1}

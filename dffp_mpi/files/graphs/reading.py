@@ -22,8 +22,8 @@ from dffp_mpi.files.graphs import (
     sndlib,
     xml_tree,
 )
-from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphFile, Records, check_node_count
-from dffp_mpi.files.graphs.lookalikes import refuse_unmarked_formats
+from dffp_mpi.files.graphs.graph import WEIGHT_NAMES, GraphBuilder, GraphFile, check_node_count
+from dffp_mpi.files.graphs.lookalikes import refuse_tgf_and_metis
 from dffp_mpi.files.graphs.numbered_edges import read_numbered_edges
 from dffp_mpi.files.graphs.text_rows import split_rows
 from dffp_mpi.files.hints import counted, quote
@@ -48,13 +48,13 @@ ALIASES = {
 }
 SUFFIXES = {f".{name}": name for name in ("edges", "adjlist", "gml", "graphml", "gexf", "json", "mtx")}
 SUFFIXES |= {".edgelist": "edges", ".paj": "pajek", ".m": "matpower"}
-MARKS = {
-    "mtx": matrix_market.MARK.match,
-    "json": node_link.MARK.match,
-    "gml": gml.MARK.search,
-    "matpower": matpower_case.MARK.search,
-    "pajek": pajek.MARK.search,
-    "sndlib": sndlib.MARK.search,
+SIGNATURES = {
+    "mtx": matrix_market.SIGNATURE.match,
+    "json": node_link.SIGNATURE.match,
+    "gml": gml.SIGNATURE.search,
+    "matpower": matpower_case.SIGNATURE.search,
+    "pajek": pajek.SIGNATURE.search,
+    "sndlib": sndlib.SIGNATURE.search,
 }
 READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
     "gml": gml.read_gml,
@@ -65,7 +65,7 @@ READERS: dict[str | None, Callable[[Source, str], GraphFile]] = {
 }
 XML_READERS = {"graphml": graphml.read_graphml, "gexf": gexf.read_gexf, "network": sndlib.read_xml}
 MATRIX_MARKET_ROWS = re.compile(r"^[ \t]*([0-9]{1,18})\s", re.M)
-BYTES_A_CHARACTER = 20
+BYTES_PER_CHARACTER = 20
 
 
 def read_graph(path: Path, options: ReadOptions = DETECT) -> GraphFile:
@@ -88,13 +88,13 @@ def _read(source: Source, stated: str | None) -> GraphFile:
     if array := tables.read_binary_table(source, None):
         return _from_array(source, array, stated)
     text = decode(source)
-    source.require_memory(BYTES_A_CHARACTER * len(text))
+    source.require_memory(BYTES_PER_CHARACTER * len(text))
     kind = stated or _text_format(source, text[: foreign.SAMPLE])
-    if kind in ("graphml", "gexf") or (stated in (None, "sndlib") and xml_tree.MARK.match(text)):
+    if kind in ("graphml", "gexf") or (stated in (None, "sndlib") and xml_tree.SIGNATURE.match(text)):
         return _from_xml(source, text)
     if kind in READERS:
         return READERS[kind](source, text)
-    if kind == "mtx" or matrix_market.MARK.match(text):
+    if kind == "mtx" or matrix_market.SIGNATURE.match(text):
         if rows := MATRIX_MARKET_ROWS.search(text):
             check_node_count(source, int(rows[1]))
         return adjacency.from_matrix(source, matrix_market.read_matrix_market(source, text).values, first=1)
@@ -102,28 +102,28 @@ def _read(source: Source, stated: str | None) -> GraphFile:
     if kind in (None, "edges") and (graph := read_numbered_edges(source, text)):
         return graph
     grid = split_rows(source, text)
-    refuse_unmarked_formats(source, text, grid.rows)
+    refuse_tgf_and_metis(source, text, grid.rows)
     return _from_cells(source, grid, kind)
 
 
 def from_networkx(graph: Any) -> GraphFile:
     """A NetworkX graph of any class, ordered and simplified as a file's is."""
-    records = Records(Source(Path("the NetworkX graph"), DETECT), directed=graph.is_directed())
-    check_node_count(records.source, len(graph.nodes))
+    builder = GraphBuilder(Source(Path("the NetworkX graph"), DETECT), directed=graph.is_directed())
+    check_node_count(builder.source, len(graph.nodes))
     for node, attributes in graph.nodes(data=True):
         label = attributes.get("label")
         lowered = {str(name).lower(): value for name, value in attributes.items()}
-        records.add_node(str(node), "" if label is None else str(label), attributes=lowered)
+        builder.add_node(str(node), "" if label is None else str(label), attributes=lowered)
     # An edge may hold 1.0 for the node 1, which is equal to it but spelled otherwise.
-    ids = dict(zip(graph.nodes, records.labels, strict=True))
+    ids = dict(zip(graph.nodes, builder.labels, strict=True))
     for tail, head, attributes in graph.edges(data=True):
-        records.links.append((ids[tail], ids[head], None))
-        records.weighted |= not WEIGHT_NAMES.isdisjoint(attributes)
-    return records.graph("")
+        builder.links.append((ids[tail], ids[head], None))
+        builder.weighted |= not WEIGHT_NAMES.isdisjoint(attributes)
+    return builder.graph("")
 
 
 def _text_format(source: Source, start: str) -> str | None:
-    return next((name for name, found in MARKS.items() if found(start)), SUFFIXES.get(source.suffix))
+    return next((name for name, found in SIGNATURES.items() if found(start)), SUFFIXES.get(source.suffix))
 
 
 def _from_xml(source: Source, text: str) -> GraphFile:

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from dffp_mpi.files.graphs.graph import GraphFile, Records, check_node_count
+from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, check_node_count
 from dffp_mpi.files.graphs.xml_tree import required
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.decoding import line_at
 
-MARK = re.compile(r"^[ \t]*(\?SNDlib native format|NODES[ \t]*\([ \t]*$)", re.M)
+SIGNATURE = re.compile(r"^[ \t]*(\?SNDlib native format|NODES[ \t]*\([ \t]*$)", re.M)
 COMMENT = re.compile(r"(?<!\S)#.*")
 SECTION_END = re.compile(r"^[ \t]*\)[ \t]*$", re.M)
 PAIR = r"\s*\(\s*([^\s()]++)\s+([^\s()]++)\s*\)"
@@ -20,30 +20,30 @@ LINK = re.compile(rf"[^\s()]++{PAIR}.*")
 
 def read_native(source: Source, text: str) -> GraphFile:
     text = COMMENT.sub("", text)
-    records = Records(source)
+    builder = GraphBuilder(source)
     for line, node in _entries(source, text, "NODES", NODE, "Berlin ( 13.4 52.5 )"):
-        records.add_node(node[1], line=line, attributes={"longitude": node[2], "latitude": node[3]})
+        builder.add_node(node[1], line=line, attributes={"longitude": node[2], "latitude": node[3]})
     links = _entries(source, text, "LINKS", LINK, "L1 ( Berlin Bonn ) ...")
-    records.links = [(link[1], link[2], line) for line, link in links]
-    return _network(records)
+    builder.links = [(link[1], link[2], line) for line, link in links]
+    return _network(builder)
 
 
 def read_xml(source: Source, root: Element) -> GraphFile:
-    records = Records(source)
+    builder = GraphBuilder(source)
     for nodes in root.findall("networkStructure/nodes"):
         names = ("x", "y") if nodes.get("coordinatesType") == "pixel" else ("longitude", "latitude")
         for node in nodes.findall("node"):
             place = node.findtext("coordinates/x"), node.findtext("coordinates/y")
-            records.add_node(required(source, node, "id"), attributes=dict(zip(names, place, strict=True)))
+            builder.add_node(required(source, node, "id"), attributes=dict(zip(names, place, strict=True)))
     for link in root.findall("networkStructure/links/link"):
-        records.links.append((link.findtext("source", "").strip(), link.findtext("target", "").strip(), None))
-    return _network(records)
+        builder.links.append((link.findtext("source", "").strip(), link.findtext("target", "").strip(), None))
+    return _network(builder)
 
 
-def _network(records: Records) -> GraphFile:
-    if len(records.labels) > 1 and not records.links:
-        raise records.source.error("there are no links, as in SNDlib's demand matrices. Use the network's own file.")
-    return records.graph("an SNDlib network")
+def _network(builder: GraphBuilder) -> GraphFile:
+    if len(builder.labels) > 1 and not builder.links:
+        raise builder.source.error("there are no links, as in SNDlib's demand matrices. Use the network's own file.")
+    return builder.graph("an SNDlib network")
 
 
 def _entries(

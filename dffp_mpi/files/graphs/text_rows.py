@@ -1,4 +1,4 @@
-"""Splitting a graph's text into rows. Its cells are names, which tell a delimiter or a comment in their own way."""
+"""Splitting a graph's text into rows. Names may hold commas or '#', so the rules for tables are not enough."""
 
 import csv
 import re
@@ -69,7 +69,7 @@ def _with_delimiter(source: Source, delimiter: str | None) -> Source:
 
 
 def _with_marked_names(source: Source, lines: list[str], grid: Grid) -> Grid:
-    """The rows again, if what passed for comments are nodes such as '#1 Pizza'."""
+    """Split again with the comment signs masked, and keep that if the comments are nodes such as '#1 Pizza'."""
     numbered = [whole_number(cell) is not None for row in grid.rows[-SAMPLE_LINES:] for cell in row.cells[:2]]
     if numbered and all(numbered):
         return grid
@@ -88,7 +88,7 @@ def _with_marked_names(source: Source, lines: list[str], grid: Grid) -> Grid:
     fitting = [row for row in rows if row.line in marked and len(row.cells) in widths and not end_columns(row.cells)]
     linked = [row for row in rows if row.line in marked and unmarked.intersection(row.cells[1:2])]
     named = [row for row in rows if row.line in marked and row.cells[0] in nodes]
-    # A mark in front of a known node takes its edge out.
+    # '#1' is a name only if '1' is no node. Otherwise its edge was commented out.
     named += [row for row in linked if NUMBERED.match(row.cells[0]) and row.cells[0][1:] not in unmarked]
     new = [row for row in linked if len(row.cells) in widths and row.cells[0].lstrip("#%/") not in unmarked]
     new = [row for row in new if not end_columns(row.cells)]
@@ -104,7 +104,7 @@ def _with_marked_names(source: Source, lines: list[str], grid: Grid) -> Grid:
 
 
 def _count_nodes(source: Source, lines: list[str]) -> None:
-    """Refuse too many nodes before their rows are built. Rows that take care to split are not counted."""
+    """Refuse too many nodes before their rows are built. Lines with quotes or comments are not counted."""
     quiet = replace(source, notes=[])
     try:
         start = _split(quiet, lines[:SAMPLE_LINES])

@@ -5,10 +5,10 @@ import re
 from xml.etree.ElementTree import Element, ParseError
 
 from dffp_mpi.files import limits
-from dffp_mpi.files.graphs.graph import check_node_marks
+from dffp_mpi.files.graphs.graph import check_node_starts
 from dffp_mpi.files.source import Source
 
-MARK = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|graphml|gexf|network\b)")
+SIGNATURE = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|graphml|gexf|network\b)")
 NODE = re.compile(r"<node[\s/>]")
 
 
@@ -30,7 +30,7 @@ def parse(source: Source, text: str) -> Element:
     """The tree, with namespaces removed from its tags."""
     from defusedxml import DefusedXmlException, ElementTree
 
-    check_node_marks(source, text, NODE)
+    check_node_starts(source, text, NODE)
     depth, stripped = 0, text.lstrip()
     try:
         for event, element in ElementTree.iterparse(io.StringIO(stripped), events=("start", "end")):

@@ -35,9 +35,9 @@ class Column:
     cells: list[str]
     lines: Sequence[int]
     parsed: Vector | None = None
-    """In place of the cells, where a library has read them."""
+    """The numbers, if NumPy or pyarrow has already parsed the column. `cells` is then empty."""
     first_gap: int | None = None
-    """Among the parsed numbers, which have NaN there."""
+    """The row of the first missing value in `parsed`."""
 
     @property
     def title(self) -> str:
@@ -123,7 +123,7 @@ class Column:
         return self.source.error(cause, self.lines[row])
 
     def _is_mostly_words(self) -> bool:
-        """As the levels 'front', 'rear' and '4' are."""
+        """True for a column of categories such as 'front', 'rear' and '4'."""
         counts = Counter(self.cells)
         words = [count for cell, count in counts.items() if numerals.is_word(cell) and cell.lower() not in TRUTH]
         return len(words) > 1 and sum(words) > sum(n for cell, n in counts.items() if numerals.is_number(cell))
@@ -162,7 +162,7 @@ def columns_of(source: Source, layout: Layout) -> list[Column]:
 def table_from_columns(
     source: Source, layout: Layout, columns: list[Column], raw: bool, decimal: str, parsed: Rows | None = None
 ) -> Table:
-    """`parsed` has the parsed columns in their places, and becomes the table's own."""
+    """`parsed` is an array that already holds the parsed columns. The table takes it over, with no copy."""
     names, lines = layout.names, columns[0].lines
     left_out = [] if raw else _columns_to_leave_out(layout, columns)
     absent = {column.position for column in left_out}

@@ -1,6 +1,6 @@
 """Tables in delimited text. A long one is read piece by piece, once its first lines have shown the layout.
 
-Whatever is irregular in it is a ValueError. The whole file then gets a closer look, and there the right message.
+Anything irregular raises a ValueError. The file is then read again cell by cell, which also words any error.
 """
 
 import codecs
@@ -47,7 +47,7 @@ def read_regular(source: Source, file: BinaryIO, raw: bool) -> Table | None:
     source = copy(source)
     source.notes = list(source.notes)
     try:
-        layout, dialect = _survey(source, file, raw)
+        layout, dialect = _layout_of_first_lines(source, file, raw)
         values, texts, lines = _read_body(source, file, layout, dialect)
         columns = _columns(source, layout, dialect, values, texts, lines)
     except ValueError:
@@ -55,7 +55,7 @@ def read_regular(source: Source, file: BinaryIO, raw: bool) -> Table | None:
     return table_from_columns(source, layout, columns, raw, dialect.decimal, values)
 
 
-def _survey(source: Source, file: BinaryIO, raw: bool) -> tuple[Layout, Dialect]:
+def _layout_of_first_lines(source: Source, file: BinaryIO, raw: bool) -> tuple[Layout, Dialect]:
     _seek_line(file, 1)
     lines = _plain(b"".join(islice(file, HEAD_LINES + 2 * SAMPLE_LINES))).decode().split("\n")
     grid = split_lines(source, lines, HEAD_LINES)
@@ -63,7 +63,7 @@ def _survey(source: Source, file: BinaryIO, raw: bool) -> tuple[Layout, Dialect]
     require(len(layout.body) >= HEAD_LINES // 2 and layout.body[-1] == grid.rows[-1])
     head = columns_of(source, layout)
     decimal = decimal_of(source, layout, head, grid.delimiter)
-    gaps = GAPS if raw else [""]  # of any other, the message would have to quote the spelling
+    gaps = GAPS if raw else [""]  # any other gap is an error, whose message needs the cell's text
     filled = ([cell for cell in column.cells if cell not in gaps] for column in head)
     plain = (any(map(is_number, cells)) and PLAIN[decimal].fullmatch("".join(cells)) for cells in filled)
     texts = [j for j, is_plain in enumerate(plain) if not is_plain or j in source.verbatim]
@@ -88,7 +88,7 @@ def _extents(file: BinaryIO) -> Iterator[tuple[int, int]]:
 
 
 def _plain(piece: bytes) -> bytes:
-    """Lines that `decode` would change in nothing but their ends."""
+    """Normalise the line ends, and reject text that `decode` would change in any other way."""
     piece = piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
     require(not any(mark in piece for mark in b"\r\0\x1a") and (piece.isascii() or "\ufeff" not in piece.decode()))
     return piece
@@ -102,7 +102,7 @@ def _read_body(source: Source, file: BinaryIO, layout: Layout, dialect: Dialect)
     source.require_memory((16 * layout.width + 64 * len(dialect.text_columns)) * sum(counts))
     pays = file.tell() >= PYARROW_FROM_BYTES and layout.width <= PYARROW_UP_TO_COLUMNS
     parse = by_pyarrow if pays and dialect.delimiter != SPACES else by_numpy
-    # Between semicolons, a first point further down may group thousands.
+    # Between semicolons, if the first lines have no decimal mark, a later 1.234 may mean 1234.
     has_mark = any(dialect.decimal in cell and is_number(cell) for row in layout.body for cell in row.cells[1:])
     may_group = dialect.delimiter == ";" and not has_mark
     values, lines = np.empty((sum(counts), layout.width)), np.empty(sum(counts), np.int64)
@@ -144,7 +144,7 @@ def _may_be_a_row(comment: str, dialect: Dialect) -> bool:
 
 
 def _checked(piece: Piece, count: int) -> Piece:
-    """A line without a number is empty, or may be a footnote."""
+    """Reject a piece that lost a line, or has a row with no number, which may be empty or a footnote."""
     require(len(piece.values) == count)
     gaps = np.isnan(piece.values)
     if gaps.any():
@@ -156,7 +156,7 @@ def _checked(piece: Piece, count: int) -> Piece:
 def _columns(
     source: Source, layout: Layout, dialect: Dialect, values: Any, texts: dict[int, list[str]], lines: Any
 ) -> list[Column]:
-    """Provided that the first lines alone have settled the layout and the decimal mark."""
+    """Raises a ValueError if the whole file might give another layout or decimal mark than its first lines did."""
     rows, width = values.shape
     is_unbroken = lines[-1] - lines[0] < rows
     require(width > 1 or is_unbroken)
@@ -165,7 +165,7 @@ def _columns(
     is_square = min(abs(rows - width), abs(len(layout.body) - width)) <= len(texts) + 1
     require(layout.names or not is_square or not (texts or in_order(values[0].tolist())))
     lines = range(lines[0], lines[-1] + 1) if is_unbroken else lines.tolist()
-    gappy = np.flatnonzero(np.isnan(np.einsum("ij->j", values))).tolist()  # or their sum overflows both ways
+    gappy = np.flatnonzero(np.isnan(np.einsum("ij->j", values))).tolist()  # a sum is also NaN if it overflows both ways
     first_gaps = {j: int(gaps.argmax()) for j in gappy if (gaps := np.isnan(values[:, j])).any()}
     columns = [
         Column(source, j, name, texts.get(j, []), lines, None if j in texts else values[:, j], first_gaps.get(j))

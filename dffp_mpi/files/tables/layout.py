@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.source import Source
-from dffp_mpi.files.tables.marked_rows import with_marked_rows
+from dffp_mpi.files.tables.commented_rows import with_commented_rows
 from dffp_mpi.files.tables.numbered_header import count_up, has_numbered_header
 from dffp_mpi.files.text.cells import SPACES, Grid, Row, note_titles, without_margin
 from dffp_mpi.files.text.numerals import DATE_OR_TIME, NO_NUMBER, is_number, is_word
@@ -31,14 +31,14 @@ class Layout:
 def find_layout(source: Source, grid: Grid, raw: bool = False) -> Layout:
     """With `raw`, gaps are expected, and there need be no numbers."""
     rows = grid.rows
-    if grid.marked and rows:
+    if grid.commented and rows:
         has_numbers = any(is_number(cell) for row in rows for cell in row.cells)
-        rows = with_marked_rows(
-            source, grid, *_usual_shape(rows if has_numbers else [*rows, *(m.row for m in grid.marked)])
+        rows = with_commented_rows(
+            source, grid, *_usual_shape(rows if has_numbers else [*rows, *(m.row for m in grid.commented)])
         )
     rows = _without_footnotes(source, rows)
     if not any(is_number(cell) for row in rows for cell in row.cells):
-        if raw and _repeat_words(rows):
+        if raw and _has_repeated_words(rows):
             return _layout_of_words(source, rows, grid.form)
         raise source.error(
             "there are no rows of numbers. Check that this is the right file, and if its cells are "
@@ -62,8 +62,8 @@ def find_layout(source: Source, grid: Grid, raw: bool = False) -> Layout:
     return Layout(names + [""] * (width - len(names)) if names else None, body, width, grid.form)
 
 
-def _repeat_words(rows: list[Row]) -> bool:
-    """As classes and categories do, and prose or wrongly split numbers do not."""
+def _has_repeated_words(rows: list[Row]) -> bool:
+    """Whether the last column repeats words. Classes do, but prose and wrongly split numbers do not."""
     words = [row.cells[-1] for row in rows]
     return any(map(is_word, words)) and len(set(words)) < len(words)
 
@@ -159,7 +159,7 @@ def _pick_header(source: Source, grid: Grid, above: list[Row], body: list[Row], 
         return above[-2]
     count = len(last.cells)
     if count == 1 < width and len(above) > 1 and len(above[-2].cells) >= width and grid.delimiter != SPACES:
-        return above[-2]  # and a heading below it
+        return above[-2]  # the last row is a subheading below the header
     if count == width or (count == width - 1 and _lacks_corner(grid, body)):
         return last
     if count == 1 and width == 2 and grid.delimiter == "," and _could_be_decimals(source, body):

@@ -10,17 +10,17 @@ from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.text.number_lines import read_number
 
 # A label and pairs to the end of the line, which a date followed by a time of day is not.
-MARK = re.compile(r"^[ \t]*[-+−]?[\d.]+(?:e[-+]?\d+)?(?:[ \t]+(?:[1-9]\d*|0|qid):[^\s:]+)+[ \t]*(?:#.*)?$", re.M)
+SIGNATURE = re.compile(r"^[ \t]*[-+−]?[\d.]+(?:e[-+]?\d+)?(?:[ \t]+(?:[1-9]\d*|0|qid):[^\s:]+)+[ \t]*(?:#.*)?$", re.M)
 PAIRS = re.compile(r"(?:[0-9]{1,15}:[^\s:]+(?:\s+|$))*+")
 QUERY = re.compile(r"^qid:\S+\s*")
-BYTES_A_PAIR = 48
+BYTES_PER_PAIR = 48
 ROWS_AT_ONCE = 4096
 
 
 def read_libsvm(source: Source, text: str) -> Table:
     from scipy.sparse import coo_array
 
-    source.require_memory(2 * len(text) + BYTES_A_PAIR * text.count(":"))
+    source.require_memory(2 * len(text) + BYTES_PER_PAIR * text.count(":"))
     lines, labels, rests = [], [], []
     for number, line in enumerate(text.split("\n"), 1):
         if words := line.partition("#")[0].split(None, 1):

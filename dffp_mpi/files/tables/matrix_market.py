@@ -10,7 +10,7 @@ from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.text.number_lines import read_number_lines
 
-MARK = re.compile(r"\s*%{1,2}MatrixMarket", re.I)
+SIGNATURE = re.compile(r"\s*%{1,2}MatrixMarket", re.I)
 BANNER = re.compile(
     r"\s*%{1,2}MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|pattern)\s+"
     r"(general|symmetric|hermitian|skew-symmetric)\s",

@@ -44,9 +44,9 @@ def has_numbered_header(source: Source, rows: list[Row], numeric: list[int], raw
         )
     shown = quote(", ".join(first.cells))
     match _likeness_to_names(first.cells, below, numeric, raw):
-        case "plain":
+        case "certain":
             raise source.error(f"{shown} looks more like names than the rows below. {choice}", first.line)
-        case "some":
+        case "possible":
             source.note(f"{shown} is read as data, though it may be a row of names. {choice}", first.line)
         case _ if len(cells) > (2 if cells[:1] == ["0"] else 3) and count_up(cells):
             source.note(f"read as data, though it counts the columns. {choice}", first.line)
@@ -67,7 +67,7 @@ def in_order(numbers: list[float]) -> bool:
 
 
 def is_like_others(label: str, others: list[str]) -> bool:
-    """Whether it comes again, or differs from another only in its digits."""
+    """Whether the label equals one of the others, but for its digits."""
     return _pattern(label) in map(_pattern, others)
 
 
@@ -77,8 +77,11 @@ def _pattern(label: str) -> str:
 
 def _likeness_to_names(
     first: list[str], below: list[list[str]], numeric: list[int], raw: bool
-) -> Literal["plain", "some", None]:
-    """One sign of names is some beside a word that could be a name too. Numbers alone need two, and an order."""
+) -> Literal["certain", "possible", None]:
+    """How much a first row of numbers looks like a header: 'certain' is refused, and 'possible' gets a note.
+
+    A row that also has a word needs one of the `signs` below. A row of numbers alone needs two, and must be sorted.
+    """
     words = [j for j, cell in enumerate(first) if j not in numeric and is_word(cell)]
     if any(is_like_others(first[j], [cells[j] for cells in below if j < len(cells)]) for j in words):
         return None
@@ -89,7 +92,7 @@ def _likeness_to_names(
     whole, ordered = all(_is_whole(first[j]) for j in numeric), in_order(names)
     years = whole and _are_years(names) and not any(map(_are_years, body))
     if len(names) == 1:
-        return "some" if words and years else None
+        return "possible" if words and years else None
     is_symmetric = names[1 : ROWS_COMPARED + 1] in ([row[0] for row in body], [-row[0] for row in body])
     if not words and (is_symmetric if len(names) > 2 else len(below) == 1):
         return None
@@ -111,12 +114,12 @@ def _likeness_to_names(
     if (by_pandas and sum(signs) + len(words) >= 2) or (
         ordered and is_apart and len(names) > 2 and (years or (words and leaves_square))
     ):
-        return "plain"
+        return "certain"
     if not words:
-        return "some" if ordered and sum(signs) >= 2 else None
+        return "possible" if ordered and sum(signs) >= 2 else None
     # A matrix seldom has labels for its rows and none for its columns.
     if any(signs) or (not raw and len(below) + 1 != len(names) and min(names) >= 0):
-        return "plain" if words == [0] and names_labels(first[0]) else "some"
+        return "certain" if words == [0] and names_labels(first[0]) else "possible"
     return None
 
 

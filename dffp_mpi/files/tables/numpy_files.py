@@ -14,7 +14,7 @@ from dffp_mpi.files.packing import DAMAGED_ARCHIVE
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import Table, Words, from_array
 
-NPY_MARK = b"\x93NUMPY"
+NPY_SIGNATURE = b"\x93NUMPY"
 SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 
 

@@ -14,10 +14,10 @@ from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.columns import Column, table_from_columns
 from dffp_mpi.files.tables.layout import Layout
 from dffp_mpi.files.tables.table import Table
-from dffp_mpi.files.text.cells import BYTES_A_CELL, Grid, Row, trimmed
-from dffp_mpi.files.text.numerals import Stored
+from dffp_mpi.files.text.cells import BYTES_PER_CELL, Grid, Row, trimmed
+from dffp_mpi.files.text.numerals import StoredNumber
 
-MARK = b"PAR1\x15"
+SIGNATURE = b"PAR1\x15"
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
@@ -61,7 +61,7 @@ def _check_size(source: Source, file: Any, as_cells: bool) -> None:
     groups = [file.metadata.row_group(k) for k in range(file.metadata.num_row_groups)]
     rows = sum(group.num_rows for group in groups)
     source.check_shape(rows, len(file.schema_arrow))
-    a_row = sum(24 if _holds_numbers(field.type) and not as_cells else BYTES_A_CELL for field in file.schema_arrow)
+    a_row = sum(24 if _holds_numbers(field.type) and not as_cells else BYTES_PER_CELL for field in file.schema_arrow)
     source.require_memory(rows * a_row + sum(group.total_byte_size for group in groups))
 
 
@@ -89,7 +89,8 @@ def _column(source: Source, position: int, name: str, stored: Any, lines: list[i
         if np.isfinite(values).all():
             return Column(source, position, name, [], lines, values)
     cells = [
-        Stored(repr(float(v))) if v is not None and np.isfinite(float(v)) else _text(v) for v in stored.to_pylist()
+        StoredNumber(repr(float(v))) if v is not None and np.isfinite(float(v)) else _text(v)
+        for v in stored.to_pylist()
     ]
     return Column(source, position, name, cells, lines)
 

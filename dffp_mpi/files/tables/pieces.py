@@ -1,4 +1,4 @@
-"""The cells of some thousand regular lines at once, by pyarrow or NumPy. Any other line is a ValueError."""
+"""Parsing a piece of a long CSV file by pyarrow or NumPy. An irregular line raises a ValueError."""
 
 import re
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class Dialect:
     width: int
     text_columns: list[int]
     gaps: list[str]
-    """Their spellings."""
+    """The spellings of a missing value."""
 
 
 def require(regular: object) -> None:
@@ -110,7 +110,7 @@ def _load(dialect: Dialect, text: str, converters: dict[Any, Any]) -> Piece:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    """Equal cells become one string. Neither library sees a quote that comes after a space."""
+    """Equal cells share one string. A quote after a space is irregular, since neither library takes it as a quote."""
     trimmed = {cell: cell.strip(INVISIBLE) for cell in set(cells)}
     require(not any(cell.startswith('"') for cell in trimmed.values()))
     return list(map(trimmed.__getitem__, cells))

@@ -8,12 +8,12 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files import foreign, matlab
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.options import DETECT, ReadOptions
-from dffp_mpi.files.packing import ZIP_MARK
+from dffp_mpi.files.packing import ZIP_SIGNATURE
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables import libsvm, matrix_market, parquet
 from dffp_mpi.files.tables.columns import table_from_cells
 from dffp_mpi.files.tables.delimited import read_delimited, read_regular
-from dffp_mpi.files.tables.numpy_files import NPY_MARK, read_npy, read_npz
+from dffp_mpi.files.tables.numpy_files import NPY_SIGNATURE, read_npy, read_npz
 from dffp_mpi.files.tables.table import Table, from_array
 from dffp_mpi.files.tables.workbook import read_sheet
 from dffp_mpi.files.text.decoding import decode
@@ -53,13 +53,13 @@ def reported(source: Source, table: Table) -> Table:
 
 
 def binary_format(source: Source) -> str | None:
-    if source.content.startswith(NPY_MARK):
+    if source.content.startswith(NPY_SIGNATURE):
         return "npy"
-    if source.content.startswith(parquet.MARK):
+    if source.content.startswith(parquet.SIGNATURE):
         return "parquet"
-    if matlab.MARK.match(source.content):
+    if matlab.SIGNATURE.match(source.content):
         return "mat"
-    if source.content.startswith(ZIP_MARK):
+    if source.content.startswith(ZIP_SIGNATURE):
         members = source.archive_members()
         if "[Content_Types].xml" in members:
             return "xlsx"
@@ -115,12 +115,12 @@ def read_text_table(source: Source, text: str, stated: str | None, raw: bool = F
 
 
 def _text_format(source: Source, text: str) -> str:
-    if matrix_market.MARK.match(text) or source.suffix == ".mtx":
+    if matrix_market.SIGNATURE.match(text) or source.suffix == ".mtx":
         return "mtx"
     if source.suffix in (".libsvm", ".svm", ".svmlight"):
         return "libsvm"
     start = text[: foreign.SAMPLE]
-    if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.MARK.search(start):
+    if source.suffix not in (".csv", ".tsv") and ":" in start and libsvm.SIGNATURE.search(start):
         return "libsvm"
     if foreign.text_format(start, "") is foreign.ARFF and ARFF_DATA.search(start):
         return "arff"

@@ -24,7 +24,7 @@ class LeftOut(NamedTuple):
     position: int
     name: str
     refusal: str
-    """The message for whoever asks for it."""
+    """The error to raise if the user asks for this column."""
 
 
 class Words(NamedTuple):
@@ -32,7 +32,7 @@ class Words(NamedTuple):
 
     cells: list[str]
     is_text: bool
-    """It was never meant as numbers."""
+    """True for plain text, and False for numbers among which one is mistyped."""
     refusal: str
 
 
@@ -46,9 +46,9 @@ class Table:
     form: str = ""
     """How the file was read."""
     ragged: bool = False
-    """The width is only the largest index seen. The label is the last column."""
+    """For LIBSVM: the width is only the largest index seen, and the label is the last column."""
     words: dict[int, Words] = field(default_factory=dict)
-    """Of a raw table, by column. The values there are 0, and NaN for a gap."""
+    """The columns of text, in a table read with `raw`. `values` has 0 for their cells, or NaN for a gap."""
     row_labels: int = 0
     """How many of a raw table's first columns label its rows."""
     lines: Sequence[int] | None = None

@@ -13,8 +13,8 @@ from typing import Any
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
-from dffp_mpi.files.text.cells import BYTES_A_CELL, INVISIBLE, Grid, Row, sheet_grid, trimmed
-from dffp_mpi.files.text.numerals import Stored
+from dffp_mpi.files.text.cells import BYTES_PER_CELL, INVISIBLE, Grid, Row, sheet_grid, trimmed
+from dffp_mpi.files.text.numerals import StoredNumber
 
 FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
@@ -58,7 +58,7 @@ def _choose_sheet(source: Source, book: Any) -> str:
 
 def _is_data(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
-    return len(filled) > 1 or isinstance(filled[0], Stored)
+    return len(filled) > 1 or isinstance(filled[0], StoredNumber)
 
 
 def _rows(source: Source, sheet: Any) -> Iterator[Row]:
@@ -68,7 +68,7 @@ def _rows(source: Source, sheet: Any) -> Iterator[Row]:
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if cells := trimmed([_as_text(value) for value in values]):
             count += len(cells)
-            source.require_memory(2 * BYTES_A_CELL * count)
+            source.require_memory(2 * BYTES_PER_CELL * count)
             yield Row(number, cells)
 
 
@@ -76,7 +76,7 @@ def _as_text(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
-        return Stored(repr(value))
+        return StoredNumber(repr(value))
     return str(value).strip(INVISIBLE)
 
 

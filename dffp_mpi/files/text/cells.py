@@ -28,7 +28,7 @@ QUOTED = re.compile(r'"[^"]*"')
 DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?([eE][+-]?\d+)?")
 INVISIBLE = " \t\n\f\v\u00a0\u202f\u200b\u200e\u200f\u3000"
 SAMPLE_LINES = 200
-BYTES_A_CELL = 80
+BYTES_PER_CELL = 80
 
 
 class Row(NamedTuple):
@@ -37,8 +37,8 @@ class Row(NamedTuple):
     """Trimmed, and without the empty ones at the end."""
 
 
-class Marked(NamedTuple):
-    """A comment, split as if it were a row."""
+class CommentRow(NamedTuple):
+    """A line that starts like a comment, split into cells in case it is a row of data."""
 
     row: Row
     is_quoted: bool = False
@@ -51,9 +51,10 @@ class Grid:
     rows: list[Row]
     delimiter: str | None = None
     comment: list[str] = field(default_factory=list)
-    """The last one above the first row, where NumPy and SNAP put the column names."""
+    """The cells of the last comment above the first row, where NumPy and SNAP put the column names."""
     quoted_start: bool = False
-    marked: list[Marked] = field(default_factory=list)
+    """Whether the first cell is in quotes, as R writes it."""
+    commented: list[CommentRow] = field(default_factory=list)
     sheet: str | None = None
 
     @property
@@ -75,16 +76,16 @@ def note_titles(source: Source, rows: Iterable[Row]) -> None:
         source.note(f"skipped as a title: {quote(' '.join(cells))}.", line)
 
 
-def without_margin(rows: list[Row], marked: Iterable[Marked] = ()) -> list[Row]:
-    """Drop the empty columns to the left of a table, unless comments as wide as it may be rows that fill them."""
-    if any(row.cells[0] for row in rows) or any(len(row.cells) == len(rows[0].cells) for row, _ in marked if rows):
+def without_margin(rows: list[Row], commented: Iterable[CommentRow] = ()) -> list[Row]:
+    """Drop empty columns on the left. They stay if a comment has a row's width, since it may be a row with a label."""
+    if any(row.cells[0] for row in rows) or any(len(row.cells) == len(rows[0].cells) for row, _ in commented if rows):
         return rows
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     return [Row(line, cells[margin:]) for line, cells in rows]
 
 
 def split_lines(source: Source, lines: list[str], most: int | None = None) -> Grid:
-    """Lines past `most` serve only to tell the delimiter."""
+    """Only the first `most` lines become rows. The others help to detect the delimiter."""
     delimiter = _stated_delimiter(source)
     if lines and (hint := EXCEL_HINT.fullmatch(lines[0].strip(" "))):
         delimiter, lines = delimiter or hint[1], ["", *lines[1:]]
@@ -93,35 +94,37 @@ def split_lines(source: Source, lines: list[str], most: int | None = None) -> Gr
     delimiter = delimiter or _detect_delimiter(sample, stated_decimal(source))
     lines = lines if most is None else lines[:most]
     if sample:
-        source.require_memory(BYTES_A_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)))
-    marked = list(_marked(source, lines, delimiter))
-    rows = without_margin(list(_rows(source, lines, delimiter)), marked)
+        source.require_memory(BYTES_PER_CELL * len(lines) * len(sample[-1].split(delimiter.strip() or None)))
+    commented = list(_comment_rows(source, lines, delimiter))
+    rows = without_margin(list(_rows(source, lines, delimiter)), commented)
     above = enumerate(lines[: rows[0].line - 1] if rows else [], 1)
     comments = [(n, line.lstrip(COMMENT_MARKS)) for n, line in above if COMMENT.match(line)]
-    commented = [_split(source, n, line, delimiter) for n, line in comments[-1:]]
+    names = _split(source, *comments[-1], delimiter) if comments else []
     quoted_start = bool(sample) and sample[0].startswith('"')
-    return Grid(rows, delimiter, commented[0] if commented else [], quoted_start, marked)
+    return Grid(rows, delimiter, names, quoted_start, commented)
 
 
 def sheet_grid(name: str, rows: list[Row]) -> Grid:
     # In a sheet, only a space after the comment sign makes a comment. Without one, the cell counts as quoted text.
-    marked = [Marked(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])]
-    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], marked)
+    commented = [
+        CommentRow(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])
+    ]
+    data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], commented)
     above = [cells for line, cells in rows if data and line < data[0].line]
     comment = [above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else []
-    return Grid(data, comment=comment, marked=marked, sheet=name)
+    return Grid(data, comment=comment, commented=commented, sheet=name)
 
 
-def _marked(source: Source, lines: list[str], delimiter: str) -> Iterator[Marked]:
+def _comment_rows(source: Source, lines: list[str], delimiter: str) -> Iterator[CommentRow]:
     for number, line in enumerate(lines, 1):
         if COMMENT.match(line):
             with suppress(InputError):
-                # A letter in front keeps the mark from ending the row.
+                # With a letter in front, `_split` does not drop the line as a comment.
                 text = line.lstrip()
                 is_quoted = text.startswith('"')
                 first, *rest = _split(source, number, text if is_quoted else f"x{text}", delimiter)
                 if rest:
-                    yield Marked(Row(number, [first if is_quoted else first[1:], *rest]), is_quoted)
+                    yield CommentRow(Row(number, [first if is_quoted else first[1:], *rest]), is_quoted)
 
 
 def _stated_delimiter(source: Source) -> str | None:
@@ -219,7 +222,7 @@ def _rows(source: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _is_remark(before: list[str], tail: str, delimiter: str, usual: list[list[str]]) -> bool:
-    """In '12 #b,3,4' and '3,4,12 #5' the mark may be part of a label. The rows that have no mark tell."""
+    """Whether a '#' starts a comment. In '12 #b,3,4' it is part of a label, as the `usual` rows with no '#' show."""
     widths = [len(cells) for cells in usual if len(cells) > 1]
     if not usual:
         return not any(map(is_number, tail.split(delimiter)[1:]))

@@ -22,7 +22,7 @@ XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SAMPLE_BYTES = 4096
 LETTER = re.compile(r"[^\W\x00-\x7f]|\ufffd")
-ENOUGH_LETTERS = 12  # each has an even chance of being Hangul if it is Chinese
+ENOUGH_LETTERS = 12  # a Chinese letter decodes as Hangul half of the time, so 12 in a row are no accident
 
 
 def read_text(path: Path, options: ReadOptions = DETECT) -> str:
@@ -95,7 +95,7 @@ def _decode_code_page(source: Source) -> str:
 
 
 def _non_latin_code_page(source: Source, sample: bytes) -> str | None:
-    """The detector takes a few letters of almost any script for Korean or Big5, so there it is doubted."""
+    """The detector mistakes a short sample of almost any script for Korean or Big5, so those guesses are checked."""
     from charset_normalizer import from_bytes
 
     korean, chinese = (LETTER.findall(sample.decode(page, "replace")) for page in ("euc-kr", "gb2312"))
@@ -104,7 +104,7 @@ def _non_latin_code_page(source: Source, sample: bytes) -> str | None:
     pages = [page for page in NON_LATIN_CODE_PAGES if page != "cp949" or is_hangul or not is_short]
     best = from_bytes(sample, cp_isolation=pages).best()
     if best and best.encoding in ("cp949", "cp950") and is_short and "\ufffd" not in chinese:
-        # Stored problem files rely on the detector's reading, so this is no refusal.
+        # StoredNumber problem files rely on the detector's reading, so this is no refusal.
         source.note(f"these letters may also be {quote(''.join(chinese))}, in gb18030. {_cure(source, 'gb18030')}")
     return best.encoding if best else None
 

@@ -8,14 +8,14 @@ from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 
 
-class Stored(str):
-    """A number that a workbook stores as a number, so that its point is certain."""
+class StoredNumber(str):
+    """A cell that a workbook stores as a number. Its point is a decimal point, whatever the other cells use."""
 
 
 SIGNS = str.maketrans("−–’\u00a0\u202f\u2009０１２３４５６７８９．－", "--'   0123456789.-")
 CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 MISSING = re.compile(r"[+-]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|[-–—?.]+|#[A-Z/0]+[!?]?|#+", re.I)
-# Gaps. Among words, "none" and "-" may well be values.
+# Missing values in a column of text, and in one of numbers. In text, "none" and "-" may be real values.
 NO_WORD = re.compile(r"|nan|#?n/?a|<na>|n\.a\.|null|\?", re.I)
 NO_NUMBER = re.compile(rf"{NO_WORD.pattern}|none|missing|[-–—.]+", re.I)
 # Names that start with a number: 18-29, $10k to $20k, (0, 5], 65+, 3rd, 12 Main St, 12 #5, 7590-VHV.
@@ -46,7 +46,7 @@ NEVER = re.compile(r"[:/a-cf-zA-CF-Z]|[0-9]-")
 
 def parse(cell: str, decimal: str) -> float | None:
     """The finite number that a cell spells with this decimal mark, if any."""
-    if isinstance(cell, Stored):
+    if isinstance(cell, StoredNumber):
         return float(cell)
     grammar = GRAMMARS[decimal]
     match = grammar.fullmatch(cell) or grammar.fullmatch(CURRENCY.sub(r"\1", cell.translate(SIGNS)))
@@ -83,18 +83,18 @@ def is_word(cell: str) -> bool:
 
 
 def decimal_mark(source: Source, cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
-    """The mark of the first of the (line, cell) pairs that only one mark can explain."""
+    """Decided by the first (line, cell) pair that is a number with only one of the two marks."""
     stated = stated_decimal(source)
     if stated:
         return stated
     doubtful = None
     for line, cell in cells:
-        if ("." not in cell and "," not in cell) or isinstance(cell, Stored):
+        if ("." not in cell and "," not in cell) or isinstance(cell, StoredNumber):
             continue
         with_point, with_comma = parse(cell, "."), parse(cell, ",")
         if (with_point is None) != (with_comma is None):
             return "," if with_point is None else "."
-        # Only where semicolons hint at a continental spreadsheet may 1.234 be a thousand and more.
+        # 1.234 can mean 1234 only between semicolons, which spreadsheets use along with decimal commas.
         if with_point != with_comma and not doubtful and ("," in cell or delimiter == ";"):
             doubtful = line, cell, with_point, with_comma
     if doubtful:

@@ -234,7 +234,7 @@ def test_too_many_nodes_are_refused_before_any_is_built(save, monkeypatch, form)
         monkeypatch.setattr(limits, "MAX_AGENTS", 3)
         assert len(read_graph(save(CROWDED[form])).names) == 3
     monkeypatch.setattr(limits, "MAX_AGENTS", 2)
-    monkeypatch.delattr(graph_module.Records, "add_node")
+    monkeypatch.delattr(graph_module.GraphBuilder, "add_node")
     monkeypatch.delattr("dffp_mpi.files.graphs.edge_list.read_edge_list")
     with pytest.raises(InputError, match="limit of 2 agents"):
         read_graph(save(CROWDED[form]))

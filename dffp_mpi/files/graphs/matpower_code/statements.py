@@ -13,11 +13,11 @@ import numpy as np
 from dffp_mpi.files.graphs.matpower_code.columns import CONSTANTS, INDEX_FUNCTIONS
 from dffp_mpi.files.graphs.matpower_code.expressions import Node, NotUnderstood, parse
 from dffp_mpi.files.graphs.matpower_code.tokens import CLOSERS, ENDS, HEADERS, KEYWORDS, Token, statements
-from dffp_mpi.files.graphs.matpower_code.values import Array, Evaluator, Struct, Value, scalar, understanding
+from dffp_mpi.files.graphs.matpower_code.values import Array, Evaluator, Struct, Value, catching_arithmetic, scalar
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 
-_ALLOWANCE, _ALLOWANCE_A_CHARACTER = 4_000_000, 8  # in numbers that are computed or copied
+_BUDGET, _BUDGET_PER_CHARACTER = 4_000_000, 8  # in numbers that are computed or copied
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "^=")
 _CHANGE_ANYTHING = {"eval", "evalc", "evalin", "assignin", "feval", "builtin", "++", "--"}
 # Other functions cannot reach their caller's variables. A script can, but takes no arguments.
@@ -34,9 +34,9 @@ class _Block(Enum):
 
 
 def variables_of(source: Source, text: str) -> tuple[Struct, list[str]]:
-    """And the names that the file's function returns."""
+    """The variables at the end of the file, and the names that its function returns."""
     source.require_memory(32 * len(text))
-    program = _Program(_ALLOWANCE + _ALLOWANCE_A_CHARACTER * len(text))
+    program = _Program(_BUDGET + _BUDGET_PER_CHARACTER * len(text))
     for count, tokens in enumerate(statements(source, text)):
         if tokens[0].kind == "function" and not count:
             signs = [token.kind for token in tokens]
@@ -49,8 +49,8 @@ def variables_of(source: Source, text: str) -> tuple[Struct, list[str]]:
 
 
 class _Program(Evaluator):
-    def __init__(self, allowance: int) -> None:
-        super().__init__(allowance)
+    def __init__(self, budget: int) -> None:
+        super().__init__(budget)
         self.returned: list[str] = []
         self.blocks: list[tuple[Token, _Block]] = []
         self._may_have_returned = False
@@ -94,7 +94,7 @@ class _Program(Evaluator):
     def _branch(self, tokens: list[Token]) -> _Block:
         if tokens[0].kind == "else":
             return _Block.RUNS
-        with suppress(NotUnderstood), understanding(tokens[0].line):
+        with suppress(NotUnderstood), catching_arithmetic(tokens[0].line):
             truth = self.numbers(parse(tokens[1:], tokens[0].line))
             if not np.isnan(truth).any():
                 return _Block.RUNS if truth.size and truth.all() else _Block.WAITS
@@ -112,19 +112,19 @@ class _Program(Evaluator):
                 self._assignment(tokens[: signs[0]], tokens[signs[0]], tokens[signs[0] + 1 :], certain)
             else:
                 self._command(tokens, certain)
-        except NotUnderstood as doubt:
-            self.variables = Struct(unknown=self.variables.unknown or doubt)
+        except NotUnderstood as unclear:
+            self.variables = Struct(unknown=self.variables.unknown or unclear)
 
     def _command(self, tokens: list[Token], certain: bool) -> None:
         kind, name, line, _ = tokens[0]
         words = [token.text for token in tokens[1:] if token.kind not in ("(", ",", ")")]
         variables = self.variables.fields
         if kind == "name" and name.partition(".")[0] in variables:  # its value is only shown
-            with understanding(line):
+            with catching_arithmetic(line):
                 parse(tokens, line)
         elif name == "define_constants":
             for constant in CONSTANTS.keys() & variables.keys():
-                variables[constant] = scalar(CONSTANTS[constant]) if certain else _perhaps(line)
+                variables[constant] = scalar(CONSTANTS[constant]) if certain else _uncertain(line)
         elif name in ("clear", "clearvars") and certain and all(map(str.isidentifier, words)):
             for cleared in list(variables) if words in ([], ["all"]) else words:
                 variables.pop(cleared, None)
@@ -140,8 +140,8 @@ class _Program(Evaluator):
         values: list[Value]
         try:
             if not certain:
-                raise _perhaps(line)
-            with understanding(line):
+                raise _uncertain(line)
+            with catching_arithmetic(line):
                 node = parse(right, line)
                 if sign.kind != "=":
                     node = Node(Token(sign.kind[0], sign.kind[0], line), [parse(left, line), node])
@@ -149,17 +149,17 @@ class _Program(Evaluator):
                     values = [scalar(CONSTANTS[name]) for name in INDEX_FUNCTIONS[node.token.text][: len(targets)]]
                 else:
                     values = [self.value(node)]
-        except NotUnderstood as doubt:
-            values = [doubt.with_traceback(None)] * len(targets)
+        except NotUnderstood as unclear:
+            values = [unclear.with_traceback(None)] * len(targets)
         values += [NotUnderstood("only a function's first result is known", line)] * (len(targets) - len(values))
         deletes = [token.text for token in right] in (["[", "]"], [""])
         for target, value in zip(targets, values, strict=True):
             try:
-                with understanding(line):
+                with catching_arithmetic(line):
                     if len(target) > 1:
                         value = self._with_part(parse(target, line), value, deletes)
-            except NotUnderstood as doubt:
-                value = doubt.with_traceback(None)
+            except NotUnderstood as unclear:
+                value = unclear.with_traceback(None)
             self.variables.put(target[0].text, value)
 
     def _with_part(self, target: Node, value: Value, deletes: bool) -> Array:
@@ -170,16 +170,16 @@ class _Program(Evaluator):
             raise array
         if deletes or not isinstance(array, Array) or target.token.kind != "name" or len(index) != 2:
             raise NotUnderstood("it does not set rows and columns of a matrix", line)
-        columns = self.places(index[1], array.numbers.shape[1])
+        columns = self.indices(index[1], array.numbers.shape[1])
         try:
-            rows = self.places(index[0], len(array.numbers))
-        except NotUnderstood as doubt:
-            rows, value = np.arange(0), doubt.with_traceback(None)
+            rows = self.indices(index[0], len(array.numbers))
+        except NotUnderstood as unclear:
+            rows, value = np.arange(0), unclear.with_traceback(None)
         growth = np.maximum(0, np.array([rows.max(initial=-1), columns.max(initial=-1)]) + 1 - array.numbers.shape)
         if growth.any() or array.numbers.dtype == bool:
-            self.pay(np.prod(growth + array.numbers.shape + 1.0), line)
+            self.charge(np.prod(growth + array.numbers.shape + 1.0), line)
             array.numbers = np.pad(array.numbers.astype(np.float64), [(0, more) for more in growth])
-        self.pay((rows.size + 16) * columns.size, line)
+        self.charge((rows.size + 16) * columns.size, line)
         if isinstance(value, Array) and not value.unknown:
             new, shape = value.numbers, (rows.size, columns.size)
             if new.size != 1 and [n for n in new.shape if n != 1] != [n for n in shape if n != 1]:
@@ -194,12 +194,12 @@ class _Program(Evaluator):
 
 
 def _has_effects(header: list[Token]) -> bool:
-    """Beyond setting a loop's counter."""
+    """Whether the line of an 'if' or a loop may change a variable other than the loop's counter."""
     effects = sum(token.kind != "text" and token.text in (*_CHANGE_ANYTHING, *_ASSIGNMENTS) for token in header)
     return effects > ("for" in header[0].kind)
 
 
-def _perhaps(line: int) -> NotUnderstood:
+def _uncertain(line: int) -> NotUnderstood:
     return NotUnderstood("it is in a loop, or depends on a condition that is not known", line)
 
 

@@ -1,4 +1,4 @@
-"""The values of expressions. All work is paid from an allowance, so no file can take much time or memory."""
+"""The values of expressions. All work is charged to a budget, so no file can take much time or memory."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -75,7 +75,7 @@ def scalar(number: float) -> Array:
 
 
 @contextmanager
-def understanding(line: int) -> Iterator[None]:
+def catching_arithmetic(line: int) -> Iterator[None]:
     """Turns all that can go wrong with a file's arithmetic, such as a complex result, into `NotUnderstood`."""
     try:
         with np.errstate(all="ignore", invalid="raise"):
@@ -87,16 +87,16 @@ def understanding(line: int) -> Iterator[None]:
 
 
 class Evaluator:
-    def __init__(self, allowance: int) -> None:
-        self.variables, self._allowance = Struct(), allowance
+    def __init__(self, budget: int) -> None:
+        self.variables, self._budget = Struct(), budget
 
-    def pay(self, numbers: float, line: int) -> None:
-        if not numbers <= self._allowance:
+    def charge(self, numbers: float, line: int) -> None:
+        if not numbers <= self._budget:
             raise NotUnderstood("it computes far more numbers than a case of this size can need", line)
-        self._allowance -= int(numbers)
+        self._budget -= int(numbers)
 
     def value(self, node: Node, end: int | None = None) -> Value:
-        """It shares nothing with any variable. Within an index, `end` is the last place."""
+        """The result is a copy, never a view of a variable. `end` is what that keyword means inside an index."""
         (kind, text, line, numbers), parts = node
         match kind:
             case "number":
@@ -121,14 +121,14 @@ class Evaluator:
         value = self.value(node, end)
         if not isinstance(value, Array):
             raise NotUnderstood("a number is expected", node.token.line)
-        for doubt in value.unknown.values():
-            raise doubt.with_traceback(None)
+        for unclear in value.unknown.values():
+            raise unclear.with_traceback(None)
         return value.numbers
 
-    def places(self, index: Node, count: int) -> Indices:
-        """From 0, along an axis that has `count`."""
+    def indices(self, index: Node, count: int) -> Indices:
+        """Zero-based, along an axis of length `count`."""
         if index.token.kind == ":" and not index.parts:
-            self.pay(count, index.token.line)
+            self.charge(count, index.token.line)
             return np.arange(count)
         chosen = self.numbers(index, count).ravel("F")
         if chosen.dtype == bool:
@@ -148,18 +148,18 @@ class Evaluator:
             return self._copy(found, line)
         if not isinstance(found, Array) or len(arguments) != 2:
             raise NotUnderstood("an index must have a row and a column", line)
-        rows, columns = map(self.places, arguments, found.numbers.shape)
-        self.pay(rows.size * columns.size, line)
+        rows, columns = map(self.indices, arguments, found.numbers.shape)
+        self.charge(rows.size * columns.size, line)
         unknown = {new: found.unknown[old] for new, old in enumerate(columns.tolist()) if old in found.unknown}
-        self.pay(_COST_OF_A_VALUE * len(unknown), line)
+        self.charge(_COST_OF_A_VALUE * len(unknown), line)
         return Array(found.numbers[np.ix_(rows, columns)], unknown=unknown)
 
     def _copy(self, value: Value, line: int) -> Value:
-        self.pay(_COST_OF_A_VALUE, line)
+        self.charge(_COST_OF_A_VALUE, line)
         if isinstance(value, Struct):
             return Struct({name: self._copy(inner, line) for name, inner in value.fields.items()}, value.unknown)
         if isinstance(value, Array):
-            self.pay(value.numbers.size + len(value.lines) + _COST_OF_A_VALUE * len(value.unknown), line)
+            self.charge(value.numbers.size + len(value.lines) + _COST_OF_A_VALUE * len(value.unknown), line)
             return Array(value.numbers.copy(), value.lines.copy(), value.unknown.copy())
         return value
 
@@ -174,12 +174,12 @@ class Evaluator:
                 return Array(self._operate(name, [self.numbers(only, end)], line))
             case "zeros" | "ones", [_, _]:
                 rows, columns = (max(0, int(self.numbers(size, end).item())) for size in arguments)
-                self.pay((rows + 1) * (columns + 1), line)
+                self.charge((rows + 1) * (columns + 1), line)
                 return Array(np.full((rows, columns), float(name == "ones")))
             case "size", [array, axis] if isinstance(value := self.value(array, end), Array):
-                return scalar(value.numbers.shape[self.places(axis, 2).item()])
+                return scalar(value.numbers.shape[self.indices(axis, 2).item()])
             case "idx_dcline", []:
-                self.pay(_COST_OF_A_VALUE * len(COLUMNS["dcline"]), line)
+                self.charge(_COST_OF_A_VALUE * len(COLUMNS["dcline"]), line)
                 return Struct({column: scalar(number) for number, column in enumerate(COLUMNS["dcline"], 1)})
             case "struct", _ if all(texts[::2]):
                 return Struct(dict(zip(map(str, texts[::2]), map(self.value, arguments[1::2]), strict=True)))
@@ -195,15 +195,15 @@ class Evaluator:
                 return self._with_unknown_loads(case, NotUnderstood(f"{quote(name)} is not known", line))
         raise NotUnderstood(f"{quote(name)} is not known" + " with these arguments" * bool(arguments), line)
 
-    def _with_unknown_loads(self, case: Node, doubt: NotUnderstood) -> Value:
-        """The graph of such a case can still be read."""
+    def _with_unknown_loads(self, case: Node, unclear: NotUnderstood) -> Value:
+        """For MATPOWER's functions that change only loads and generators, so that the graph can still be read."""
         value = self.value(case)
         bus = value.find("bus") if isinstance(value, Struct) else value
         if not isinstance(bus, Array):
-            raise doubt
-        bus.unknown |= {CONSTANTS["PD"] - 1: doubt, CONSTANTS["QD"] - 1: doubt}
+            raise unclear
+        bus.unknown |= {CONSTANTS["PD"] - 1: unclear, CONSTANTS["QD"] - 1: unclear}
         if isinstance(value, Struct):
-            value.fields |= {"gen": doubt, "gencost": doubt}
+            value.fields |= {"gen": unclear, "gencost": unclear}
         return value
 
     def _operate(self, sign: str, operands: list[np.ndarray], line: int) -> np.ndarray:
@@ -216,11 +216,11 @@ class Evaluator:
             if first % 1 or step % 1:
                 raise NotUnderstood("a range must be of whole numbers", line)
             count = max(0, math.floor((last - first) / step) + 1)
-            self.pay(count, line)
+            self.charge(count, line)
             return first + step * np.arange(count)[None]
         if len(operands) == 2 and {"*": min(sizes), "/": sizes[1], "^": max(sizes)}.get(sign, 1) != 1:
             raise NotUnderstood(f"'{sign}' of matrices is not evaluated, though '.{sign}' is", line)
-        self.pay(math.prod(np.broadcast_shapes(*(operand.shape for operand in operands))), line)
+        self.charge(math.prod(np.broadcast_shapes(*(operand.shape for operand in operands))), line)
         function = (_UNARY if len(operands) == 1 else _BINARY)[sign.lstrip(".")]
         return function(*(operand.astype(np.float64) for operand in operands))
 
@@ -233,8 +233,8 @@ class Evaluator:
             for cell in row.parts:
                 try:
                     numbers = self.numbers(cell, end)
-                except NotUnderstood as doubt:
-                    table.unknown.setdefault(width, doubt.with_traceback(None))
+                except NotUnderstood as unclear:
+                    table.unknown.setdefault(width, unclear.with_traceback(None))
                     numbers, known = np.full((1, 1), np.nan), False
                 if numbers.size:
                     cells.append(numbers)
@@ -250,7 +250,7 @@ class Evaluator:
                     "Give all rows the same length.",
                 )
             blocks.append(cells[0] if len(cells) == 1 else np.hstack(cells))
-            self.pay(blocks[-1].size, row.token.line)
+            self.charge(blocks[-1].size, row.token.line)
             table.lines += [row.token.line] * len(blocks[-1])
             has_known_row |= known
         if table.unknown and not has_known_row:
