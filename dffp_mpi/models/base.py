@@ -13,11 +13,12 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Name, headings
-from dffp_mpi.operators.metric import Metric, MetricName
+from dffp_mpi.operators.scaling import MetricName
 
 Seed: TypeAlias = Annotated[int, msgspec.Meta(ge=0)]
 
@@ -70,7 +71,7 @@ class Evidence(NamedTuple):
 class Model(ABC):
     """Every rank has one. A method that says "collective" may communicate through `site.world`.
 
-    `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's variables, under any metric.
+    `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's variables, under any scaling.
     They are by entry, as a `Layout` has it, but for the whole `mean` that `details` is given. `x` has whole rows.
     """
 
@@ -113,9 +114,9 @@ class Model(ABC):
     def build(self) -> Block:
         """This rank's agents, from `self.site`. Collective."""
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
-        """For `auto`: the agents of `block` in variables u that suit the method, and the map x = Tu. Collective."""
-        return block, Metric()
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
+        """For `auto`: the agents of `block` in variables that suit the method, with their `Scaling`. Collective."""
+        return Scaler(self.site, block)
 
     def start(self, dim: int) -> Vector:
         """The common starting point of the `dim` shared entries. The user's is `site.start`."""

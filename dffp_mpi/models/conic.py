@@ -11,9 +11,10 @@ from dffp_mpi.conic.no_solution import FeasibleSets, falls_without_end
 from dffp_mpi.conic.residuals import Residuals, measure
 from dffp_mpi.models.base import Evidence, Model, Reference
 from dffp_mpi.models.infeasibility import find_separation
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import subscripts
-from dffp_mpi.operators.metric import DiagonalMetric, Metric, MetricName
+from dffp_mpi.operators.scaling import MetricName, Scaling
 
 _FIRST_SEARCH, _SEARCH_FACTOR = 50, 1.5  # rounds, for a proof that there is no solution
 _MOST_NAMED, _PART_OF_IT = 8, 1e-2  # entries in a message, and their least share of the largest weight in the proof
@@ -39,9 +40,9 @@ class ConicModel(Model):
         self._searched_at, self._residual_then, self._answers_then = 0.0, 0.0, np.zeros(1)
         self._conflict: Vector | None = None
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
         self.block = self.block.in_natural_scales()
-        return self.block, DiagonalMetric(self.block.scales, _SUMS_FOR_UNITS * block.layout.size)
+        return Scaler(self.site, self.block, Scaling(self.block.scales), _SUMS_FOR_UNITS * block.layout.size)
 
     def local_sums(self, x: Rows, reference: Reference | None) -> Sequence[float]:
         """Distances from the mean take several reductions, so the sums are taken here."""

@@ -13,12 +13,13 @@ from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
 from dffp_mpi.models.base import KindKeys, Model, Seed
-from dffp_mpi.models.python_scaling import restate_agents
+from dffp_mpi.models.python_scaling import scaler_of_agents
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
 from dffp_mpi.operators.layout import Layout, Name
-from dffp_mpi.operators.metric import Metric, MetricName
+from dffp_mpi.operators.scaling import MetricName
 
 
 class PythonModel(Model):
@@ -62,9 +63,9 @@ class PythonModel(Model):
         self._start: Vector = layout.whole_rows(self.start(layout.entries.size))
         return FunctionBlock(agents, self._start, [site.label(row) for row in range(len(agents))], layout)
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
         assert isinstance(block, FunctionBlock)
-        return restate_agents(self.site, block.agents, block, self._start)
+        return scaler_of_agents(self.site, block, self._start)
 
     def _first_with(self, fact: Callable[[Agent], Any]) -> dict[Any, str]:
         """For each value of a fact, the first agent here that has it."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,10 +111,6 @@ class Block(ABC):
     def measure(self, x: Rows, out: Rows) -> None:
         """`apply` for the metrics, which must leave no trace on the run."""
         self.apply(x, out)
-
-    def become(self, other: Self) -> None:
-        """Change in place with a metric, since the method and the metrics hold this block."""
-        vars(self).update(vars(other))
 
     def state(self) -> dict[str, NDArray[Any]]:
         """Arrays, a row an agent, that a checkpoint saves and fills again in place."""

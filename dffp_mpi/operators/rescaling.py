@@ -14,6 +14,7 @@ from dffp_mpi.operators.sets import AffineSet, Box, HalfSpace, Polyhedron, affin
 
 
 def can_rescale(resolvent: Any) -> bool:
+    """Whether each entry can have its own scale. Any other resolvent allows only one scale for its whole block."""
     if isinstance(resolvent, Product):
         return all(map(can_rescale, resolvent.parts))
     if isinstance(resolvent, Conjugate):

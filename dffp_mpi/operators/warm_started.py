@@ -24,7 +24,7 @@ class WarmStarted(Block):
     shifts: the gᵢ and the vᵢ. They have a row an agent, and change in place.
     """
 
-    # A change of the metric replaces these.
+    # A change of the scaling replaces these.
     lipschitz, cocoercivity, watch = map(_of_the_block, ("lipschitz", "cocoercivity", "watch"))
     gradient, resolvent_name = map(_of_the_block, ("gradient", "resolvent_name"))
 

@@ -49,7 +49,7 @@ class Checkpoints:
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         record["exchange"], record["column_rules"] = links.shared, column_rules(setup.site.read)
-        record["metric"] = {"name": setup.metric.name, "state": setup.metric.state()}
+        record["metric"] = {"name": setup.scaling.name, "state": setup.scaler.state()}
         if isinstance(setup.method.parameters, AutoParameters):
             record["restated"] = setup.block is not setup.plain_block
         try:
@@ -86,7 +86,7 @@ class Checkpoints:
         by_link = setup.exchange.scatter_links(by_link)
         record = setup.world.broadcast(record)
         state = State(under("method.", saved), under("links.", by_link), record["method"])
-        setup.metric.restore(record.get("metric", {}).get("state", {}))
+        setup.scaler.restore(record.get("metric", {}).get("state", {}))
         setup.method.agents.restore(under("agents.", saved))
         restore_state(setup.method, setup.method_name, state)
         setup.exchange.restore(State(under("clocks.", saved), under("channels.", by_link), record.get("exchange", {})))

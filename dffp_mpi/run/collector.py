@@ -42,7 +42,7 @@ class Collector:
     def collect(self, ending: Ending, last: Sample) -> Result:
         """Collective."""
         setup, world, model, layout = self.setup, self.setup.world, self.setup.problem.model, self.setup.block.layout
-        x, mean = setup.metric.to_user(setup.method.x), setup.site.holders.to_all(last.user_mean)
+        x, mean = setup.scaling.invert(setup.method.x), setup.site.holders.to_all(last.user_mean)
         own = {"values": np.array(model.rows(x[:, : layout.shared]))}
         own |= {} if layout.is_rectangular else {"entries": layout.in_rows(layout.entries, -1)}
         details = model.details(x, mean, last.user_total)
@@ -90,7 +90,7 @@ class Collector:
     def _warm_state(self, mean: Vector) -> WarmState:
         setup = self.setup
         state = state_at_the_end(
-            setup.site, setup.block, setup.metric, setup.method, setup.argument(), setup.exchange, mean
+            setup.site, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
         )
         if setup.atlas:
             state.identity.update(identity_of(setup.problem.common.kind, setup.atlas, setup.block.layout))

@@ -55,13 +55,13 @@ class Driver:
         def probe() -> Probe:
             method, site = setup.method, setup.site
             state = method.x, setup.argument(), method.steps
-            return Probe(setup.world, site.count, setup.block, setup.metric, *state, site.label, entries)
+            return Probe(setup.world, site.count, setup.block, setup.scaling, *state, site.label, entries)
 
         def shared_name(entry: int) -> str:
             return names[entry] if len(names := model.columns(dim)) == dim else f"entry {entry}"
 
         def certificate(sample: Sample) -> list[Evidence]:
-            return model.certificate(setup.metric.to_user(setup.method.x), sample.user_mean, sample.user_total)
+            return model.certificate(setup.scaling.invert(setup.method.x), sample.user_mean, sample.user_total)
 
         name = partial(entries.name, shared_name=shared_name)
         start = setup.start if layout.is_plain else np.broadcast_to(setup.start, setup.method.x.shape)
@@ -128,11 +128,11 @@ class Driver:
             ending = self._review(self._gauge.sample()) if self.round else self.course.ending(job)
         ending = ending or self._stopped()
         while not ending:
-            if self.round >= self._setup.metric.next_refresh:
-                self._setup.refresh_metric(self.round)
+            if self.round >= self._setup.scaler.next_revision:
+                self._setup.revise_scaling(self.round)
             due = self.course.next_sample(job)
             due = max(due if job.sample_every else self._revisions.next_sample(self.course.round, due), self.round + 1)
-            self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.metric.next_refresh))
+            self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.scaler.next_revision))
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
                 ending = self._review(self._sample()) or self._stopped()

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Points, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.base import Reference
-from dffp_mpi.operators.metric import Points
 from dffp_mpi.run.setup import Setup
 
 _FBS_STEP = 0.1  # NI-DFFP's τ in the paper. It is the same for all methods, or their figures would not compare.
@@ -73,9 +72,9 @@ class Gauge:
 
     def sample(self) -> Sample:
         setup, values, at_mean = self._setup, self._values, self._points
-        method, block, watch, metric = setup.method, setup.block, setup.block.watch, setup.metric
+        method, block, watch, scaling = setup.method, setup.block, setup.block.watch, setup.scaling
         layout, holders, shared = block.layout, setup.site.holders, block.shared
-        own_sums = setup.problem.model.local_sums(metric.to_user(method.x), self._kinds_reference)
+        own_sums = setup.problem.model.local_sums(scaling.invert(method.x), self._kinds_reference)
         block.measure(method.x, values)
         force, stiffness = _add_subgradients(method.x, values, setup.argument(), method.steps)
         first = holders.sums(
@@ -88,13 +87,13 @@ class Gauge:
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
         )
-        mean, user_forces = first.points / holders.count, self._converted(metric.force_to_user, first.forces)
+        mean, user_forces = first.points / holders.count, self._converted(scaling.invert_dual, first.forces)
         at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), method.x[:, shared:]
         block.measure(at_mean, values)
         squares = user_squares = _squared_distance(method.x, at_mean)
-        user_mean = self._converted(metric.to_user, mean)
-        if metric.name != "none":
-            user_squares = np.square(metric.to_user(method.x)[:, :shared] - layout.in_rows(user_mean)).sum()
+        user_mean = self._converted(scaling.invert, mean)
+        if scaling.name != "none":
+            user_squares = np.square(scaling.invert(method.x)[:, :shared] - layout.in_rows(user_mean)).sum()
         second = holders.sums(
             {"total": values},
             squares=squares,
@@ -107,7 +106,7 @@ class Gauge:
             mean=mean,
             total=second.total,
             user_mean=user_mean,
-            user_total=self._converted(metric.force_to_user, second.total),
+            user_total=self._converted(scaling.invert_dual, second.total),
             user_spread=math.sqrt(second.user_squares),
             user_imbalance=user_imbalance,
             size=size,
@@ -124,22 +123,22 @@ class Gauge:
         )
         if not layout.is_plain:
             sample.own = at_mean.copy()
-            sample.user_own = metric.to_user(sample.own)
+            sample.user_own = scaling.invert(sample.own)
         if not self.origin:
             self._set_origin(sample)
         return sample
 
     def _converted(self, convert: Callable[[Points], Points], by_entry: Vector) -> Vector:
-        """A vector by entry under one of the metric's maps, which work on rows."""
+        """A vector by entry under one of the scaling's maps, which work on rows."""
         layout = self._setup.block.layout
-        return by_entry if self._setup.metric.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
+        return by_entry if self._setup.scaling.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
 
     def _private_squares(self) -> Vector:
         """Of the private entries, and of their forces in the method's and the user's variables."""
         method, shared = self._setup.method, self._setup.block.shared
         if shared == self._setup.block.dim:
             return np.zeros(3)
-        parts = method.x, self._values, self._setup.metric.force_to_user(self._values)
+        parts = method.x, self._values, self._setup.scaling.invert_dual(self._values)
         return np.array([np.square(rows[:, shared:]).sum() for rows in parts])
 
     def _set_origin(self, sample: Sample) -> None:

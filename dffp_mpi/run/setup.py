@@ -23,9 +23,10 @@ from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.metric import Metric
+from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
 from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
 from dffp_mpi.results.last_attempt import checkpoint_folder
@@ -58,7 +59,7 @@ class BuiltProblem:
 
     Attributes:
         block: the agents that the method runs on, in its variables u.
-        plain_block: the same in the user's variables, x = `metric.to_user(u)`. `start` is in these too.
+        plain_block: the same in the user's variables, x = `scaling.invert(u)`. `start` is in these too.
         named_method: None for `auto`.
         atlas, read: on the root alone. `read` says how the files were understood.
         earlier: on the root, the run that the next solve is warm-started from.
@@ -70,7 +71,7 @@ class BuiltProblem:
     site: Site
     block: Block
     plain_block: Block
-    metric: Metric
+    scaler: Scaler
     links: Conditions | None
     start: Vector
     named_method: type[Method] | None
@@ -94,6 +95,10 @@ class Setup(BuiltProblem):
     shares_resolvent: bool
     notes: list[str]
 
+    @property
+    def scaling(self) -> Scaling:
+        return self.scaler.scaling
+
     def argument(self) -> Rows:
         """For which the resolvents of `block` give the method's points."""
         method = self.method
@@ -101,18 +106,15 @@ class Setup(BuiltProblem):
             return method.agents.plain_argument(method.argument, method.steps)
         return method.argument
 
-    def refresh_metric(self, round: int) -> None:
+    def revise_scaling(self, round: int) -> None:
         """Collective."""
-        agents, metric = self.method.agents, self.metric
-        forces = agents.shifts if isinstance(agents, WarmStarted) else []
-        in_user_units = [metric.force_to_user(rows).copy() for rows in forces]
-        before = metric.numbers_shared
-        changed = metric.refresh(self.method.x, round)
+        agents, before, numbers = self.method.agents, self.scaling, self.scaler.numbers_shared
+        changed = self.scaler.revise(self.method.x, round)
         if self.exchange.settings():  # on simulated links, its sums take time and bytes
-            self.exchange.sum(np.zeros(max(metric.numbers_shared - before, 1)))
+            self.exchange.sum(np.zeros(max(self.scaler.numbers_shared - numbers, 1)))
         if changed:
-            for rows, same in zip(forces, in_user_units, strict=True):
-                rows[:] = metric.force_from_user(same)
+            if isinstance(agents, WarmStarted):
+                agents.shifts[:] = self.scaling.apply_dual(before.invert_dual(agents.shifts))
             self.restart_method()
 
     def restart_method(self) -> None:
@@ -148,15 +150,16 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
             block = plain_block = model.build()
             site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
             _require_in_range(block, site)
-            metric = Metric()
+            scaler = Scaler(site, block)
             if isinstance(parameters, AutoParameters) and parameters.metric != "none" and terms.may_scale:
-                block, metric = model.restate(block, parameters.metric)
-                if parameters.metric == "full" and metric.name != "full":
-                    site.notes.append(f'metric = "full" is for a learning kind. This run uses "{metric.name}".')
+                scaler = model.scaler(block, parameters.metric)
+                block = scaler.block
+                if parameters.metric == "full" and scaler.scaling.name != "full":
+                    site.notes.append(f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".')
             start = block.layout.whole_rows(model.start(block.layout.entries.size))
     read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     return BuiltProblem(
-        job, world, problem, site, block, plain_block, metric, links, start, named, parameters, terms, atlas, read,
+        job, world, problem, site, block, plain_block, scaler, links, start, named, parameters, terms, atlas, read,
         earlier,
     )  # fmt: skip
 
@@ -164,14 +167,14 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
 def make_method(built: BuiltProblem) -> Setup:
     """Open the exchange, and make the method at its starting points."""
     world, problem, site, atlas, links = built.world, built.problem, built.site, built.atlas, built.links
-    block, plain_block, metric, start = built.block, built.plain_block, built.metric, built.start
+    block, plain_block, scaler, start = built.block, built.plain_block, built.scaler, built.start
     wanted, parameters, one_way = built.named_method, built.parameters, _has_one_way_links(atlas, world)
     with blaming(site):
-        warm, agents, points = None, block, np.broadcast_to(metric.from_user(start), (block.size, block.dim)).copy()
+        warm, agents, points = None, block, np.broadcast_to(scaler.scaling.apply(start), (block.size, block.dim)).copy()
         if site.warm:
             warm, built.earlier = WarmStart(built.earlier, problem.common.kind, site, block, atlas), None
-            points = warm.points(start, metric)
-            agents = warm.agents(block, metric)
+            points = warm.points(start, scaler)
+            agents = warm.agents(block, scaler.scaling)
         elif built.terms.warm_started:
             agents = warm_started(block, *np.zeros((2, *points.shape)))
 

@@ -9,7 +9,7 @@ _CROSSINGS = 150  # times 1/√gap: several times what a well-conditioned proble
 
 
 def advice_on_speed(setup: Setup, rounds: int) -> list[str]:
-    advice = setup.metric.advice_if_slow
+    advice = setup.scaler.advice_if_slow
     if not (advice and setup.job.tol):
         return []
     return [advice] if rounds > max(_FEW_ROUNDS, _CROSSINGS / math.sqrt(setup.method.chosen["gap"])) else []

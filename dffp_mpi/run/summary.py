@@ -41,7 +41,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "setup_exchanges": max(0, counts["exchanges"] - driver.round),
         "reductions": setup.exchange.reductions,
         "probes": driver.judge.questions,
-        "metric": {"name": setup.metric.name, "numbers_shared": setup.metric.numbers_shared},
+        "metric": {"name": setup.scaling.name, "numbers_shared": setup.scaler.numbers_shared},
         "messages": messages,
         "bytes": round(setup.exchange.message_bytes * messages),
         "wire_bytes": counts["wire_bytes"],

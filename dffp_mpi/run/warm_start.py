@@ -12,10 +12,11 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.base import Method
+from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.operators.metric import NEVER, Metric
+from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import warm_started
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
@@ -55,14 +56,14 @@ def identity_of(kind: str, atlas: Atlas, layout: Layout) -> dict[str, str]:
 
 
 def state_at_the_end(
-    site: Site, block: Block, metric: Metric, method: Method, argument: Rows, exchange: Exchange, mean: Vector
+    site: Site, block: Block, scaling: Scaling, method: Method, argument: Rows, exchange: Exchange, mean: Vector
 ) -> WarmState:
     """Of a method that has ended, whose array it may keep. Collective."""
     pulls = np.empty_like(method.x)
     block.measure(method.x, pulls)
     multipliers = (method.x - argument) / method.steps[:, None] - pulls
-    by_agent = {"x": metric.to_user(method.x), "private": block.private, "pulls": metric.force_to_user(pulls)}
-    by_agent["multipliers"] = metric.force_to_user(multipliers)[:, : block.shared]
+    by_agent = {"x": scaling.invert(method.x), "private": block.private, "pulls": scaling.invert_dual(pulls)}
+    by_agent["multipliers"] = scaling.invert_dual(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
     by_link = exchange.gather_links(by_link)
     return WarmState(mean, site.agents, by_agent, {"method": chosen_name(method)}, tuning, by_link)
@@ -95,22 +96,22 @@ class WarmStart:
             shares = [replace(earlier, by_agent={name: array[own] for name, array in rows.items()}) for own in ranks]
         self._own: WarmState = site.world.scatter(shares)
 
-    def points(self, start: Vector, metric: Metric) -> Rows:
-        """In the method's variables. A metric that follows the iterates is taken there."""
+    def points(self, start: Vector, scaler: Scaler) -> Rows:
+        """In the method's variables. A scaling that follows the iterates is taken there."""
         user = self._own.by_agent.get("x", np.broadcast_to(start, (self._block.size, self._block.dim)))
-        points = np.array(metric.from_user(user), order="C")
-        if metric.next_refresh != NEVER:
-            metric.refresh(points, metric.next_refresh)
+        points = np.array(scaler.scaling.apply(user), order="C")
+        if scaler.next_revision != NEVER:
+            scaler.revise(points, scaler.next_revision)
         return points
 
-    def agents(self, block: Block, metric: Metric) -> Block:
+    def agents(self, block: Block, scaling: Scaling) -> Block:
         rows = self._own.by_agent
         if not (rows and block.shared):
             return block
         # Their sum is what was left of the residual. It must be 0, or the problem would be another.
         holders, multipliers = self._site.holders, np.pad(rows["multipliers"], ((0, 0), (0, block.dim - block.shared)))
         multipliers -= block.layout.whole_rows(holders.exact_sum(multipliers) / holders.count)
-        return warm_started(block, metric.force_from_user(rows["pulls"]), metric.force_from_user(multipliers))
+        return warm_started(block, scaling.apply_dual(rows["pulls"]), scaling.apply_dual(multipliers))
 
     def tune(self, method: Method, exchange: Exchange) -> None:
         own = self._own

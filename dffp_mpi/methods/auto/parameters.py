@@ -1,7 +1,7 @@
 """The keys of `[method]` for `auto`, whichever scheme it chooses."""
 
 from dffp_mpi.methods.base import Parameters
-from dffp_mpi.operators.metric import MetricName
+from dffp_mpi.operators.scaling import MetricName
 
 
 class AutoParameters(Parameters, frozen=True):

@@ -19,10 +19,22 @@ _MOST_NEWTON_STEPS = 200
 
 
 class AffineBlock(Block):
-    """`matrices` and `constants` have an entry an agent, or one for all. `offsets` has a row an agent."""
+    """`matrices` and `constants` have an entry an agent, or one for all. `offsets` has a row an agent.
 
-    def __init__(self, matrices: Sequence[Any], constants: Sequence[Constants], offsets: Rows, region: Region) -> None:
-        self.offsets, self.region = offsets, region
+    With `scales` the block works in u, where x = scales·u. The matrices and offsets are then in u, and `region` in x.
+    """
+
+    def __init__(
+        self,
+        matrices: Sequence[Any],
+        constants: Sequence[Constants],
+        offsets: Rows,
+        region: Region,
+        scales: Vector | None = None,
+    ) -> None:
+        if scales is not None and isinstance(region, Box):
+            region = rescaled_resolvent(region, scales)
+        self.offsets, self.region, self._scales = offsets, region, scales
         self._which = np.arange(len(offsets)) % len(matrices)
         lipschitz, cocoercivity, gradient = np.array(constants, dtype=np.float64)[self._which].T
         super().__init__(
@@ -49,16 +61,21 @@ class AffineBlock(Block):
             np.add((self._matrices @ x.ravel()).reshape(x.shape), self.offsets, out=out)
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        region = self.region
+        region, scales = self.region, self._scales
         if region is None:
             out[:] = argument
         elif isinstance(region, Box):
             np.minimum(np.maximum(argument, region.lower, out=out), region.upper, out=out)
-        elif isinstance(region, Ball):
+        elif isinstance(region, Simplex):
+            for point, nearest in zip(argument, out, strict=True):
+                if scales is None:
+                    project_simplex(point, region.total, nearest)
+                else:
+                    project_weighted_simplex(point, scales, region.total, nearest)
+        elif scales is None:
             _project_on_ball(argument, self._center, region.radius, out)
         else:
-            for point, nearest in zip(argument, out, strict=True):
-                project_simplex(point, region.total, nearest)
+            _project_on_ellipsoid(argument, scales, self._center, region.radius, out)
 
     def totals(self) -> tuple[Any, Vector]:
         """ΣAᵢ and Σbᵢ."""
@@ -69,26 +86,6 @@ class AffineBlock(Block):
         entries = self._matrices.tocoo()
         places = entries.row % self.dim, entries.col % self.dim
         return sparse.csr_array((entries.data, places), (self.dim, self.dim)), self.offsets.sum(axis=0)
-
-
-class ScaledAffineBlock(AffineBlock):
-    """In variables u, where x = scales·u. The matrices and offsets are in these already, and `region` is in x."""
-
-    def __init__(
-        self, matrices: Sequence[Any], constants: Sequence[Constants], offsets: Rows, region: Region, scales: Vector
-    ) -> None:
-        in_u = rescaled_resolvent(region, scales) if isinstance(region, Box) else region
-        super().__init__(matrices, constants, offsets, in_u)
-        self._scales = scales
-
-    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        if isinstance(self.region, Ball):
-            _project_on_ellipsoid(argument, self._scales, self._center, self.region.radius, out)
-        elif isinstance(self.region, Simplex):
-            for point, nearest in zip(argument, out, strict=True):
-                project_weighted_simplex(point, self._scales, self.region.total, nearest)
-        else:
-            super().resolve(argument, steps, out)
 
 
 @kernel

@@ -11,17 +11,17 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.methods.centralized.gap import restricted_gap
-from dffp_mpi.models.affine.block import AffineBlock, Region, ScaledAffineBlock
+from dffp_mpi.models.affine.block import AffineBlock, Region
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
-from dffp_mpi.models.equilibration import metric_for
+from dffp_mpi.models.scaler import Scaler, matrix_sizes
 from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators import sets
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.linear import AffineMap
-from dffp_mpi.operators.metric import Metric, MetricName
 from dffp_mpi.operators.monotonicity import matrix_constants
 from dffp_mpi.operators.rescaling import rescaled_matrix
+from dffp_mpi.operators.scaling import MetricName, Scaling
 
 _SIZE = 20
 # Each constraint, and the keys that are its arguments.
@@ -73,19 +73,18 @@ class Affine(Model):
         self._matrices = matrices
         return self.block
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
-        world, plain = self.site.world, self.block
-        chosen = metric_for(world, self._matrices)
-        if not chosen:
-            return block, Metric()
-        matrices, constants = [rescaled_matrix(matrix, chosen.scales) for matrix in self._matrices], []
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
+        scaler, plain = Scaler(self.site, block), self.block
+        scales, _ = scaler.equilibrated(matrix_sizes(self._matrices))
+        if (scales == 1).all():
+            return scaler
+        matrices, constants = [rescaled_matrix(matrix, scales) for matrix in self._matrices], []
         with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
             constants = [matrix_constants(matrix, "") for matrix in matrices]
-        if not all(world.allgather(bool(constants))):
-            return block, Metric()
-        return ScaledAffineBlock(
-            matrices, constants, plain.offsets * chosen.scales, plain.region, chosen.scales
-        ), chosen
+        if all(self.site.world.allgather(bool(constants))):
+            scaler.scaling = Scaling(scales)
+            scaler.block = AffineBlock(matrices, constants, plain.offsets * scales, plain.region, scales)
+        return scaler
 
     def _region(self) -> Region:
         chosen = self.keys.constraint

@@ -8,89 +8,67 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.learning.block import LossBlock
+from dffp_mpi.models.learning.columns import Columns
 from dffp_mpi.models.learning.coupled_l1 import CoupledL1Block
-from dffp_mpi.models.learning.scaling import ColumnMetric
+from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.models.site import Site
+from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm
-from dffp_mpi.operators.metric import NEVER, Metric, Points
+from dffp_mpi.operators.scaling import Basis, Scaling, times
 
 _FLAT = 1e-13  # of the largest eigenvalue: a smaller one is round-off
-_ROUND_OFF = 1e-14
-_FIRST_REFRESH, _LAST_REFRESH = 40, 5120  # rounds; the wait doubles
+_FIRST_REVISION, _LAST_REVISION = 40, 5120  # rounds; the wait doubles
 _WORTH_A_RESTART = 3.0  # the factor by which the Hessian has changed along some direction
-_MARGIN = 2.0  # of an agent's constant over its curvature at the last refresh
+_MARGIN = 2.0  # of an agent's constant over its curvature at the last revision
 
 
-class HessianMetric(Metric):
-    """w = basis·u, for the variables w of `columns`. The basis keeps the l2 penalty separable.
+class HessianScaler(Scaler):
+    """Adds a basis to the scaling of `columns`, whose variables are w = basis·u. The l2 penalty stays separable.
 
     Args:
         l1, l2: the whole penalties, by the user's coefficient.
 
     Attributes:
-        block: the agents in the variables u. A refresh changes it in place.
         flat_directions: how many the objective has, to round-off.
     """
 
-    name = "full"
-
-    def __init__(self, site: Site, columns: ColumnMetric, logistic: bool, l1: Vector, l2: Vector) -> None:
-        self._l1 = l1 * columns.scales
-        self._site, self._columns, self._logistic = site, columns, logistic
-        self._l2, self.numbers_shared = l2 * columns.scales**2, columns.numbers_shared
+    def __init__(self, site: Site, plain: Block, columns: Columns, logistic: bool, l1: Vector, l2: Vector) -> None:
+        super().__init__(site, plain, columns.scaling, columns.numbers_shared)
+        self._l1, self._l2, self._logistic = l1 * columns.scales, l2 * columns.scales**2, logistic
         examples, width = columns.examples, l2.size
         require_memory(8 * width * (3 * site.agents.size * width + 3 * len(examples.targets)), 'metric = "full"')
         self._examples = replace(examples, features=examples.dense(), center=np.zeros(width))
         self._basis, self._inverse, self._own_l2, self.flat_directions = self._basis_for(self._hessian(np.zeros(width)))
         self._constants_at = np.empty(0)  # a point w, or none for constants that hold everywhere
-        self.block = self._restated()
-        self.next_refresh = _FIRST_REFRESH if logistic else NEVER
+        self.scaling, self.block = self._in_the_basis()
+        self.next_revision = _FIRST_REVISION if logistic else NEVER
 
-    def to_user(self, u: Points) -> Points:
-        w = _times(self._basis, u)
-        if self._l1.any():  # its zeros come back from u as round-off
-            sizes = np.abs(self._basis).sum(axis=1) * np.abs(u).max(axis=-1, keepdims=True)
-            w[(np.abs(w) <= _ROUND_OFF * sizes) & (self._l1 > 0)] = 0.0
-        return self._columns.to_user(w)
-
-    def from_user(self, x: Points) -> Points:
-        return _times(self._inverse, self._columns.from_user(x))
-
-    def force_to_user(self, force: Points) -> Points:
-        return self._columns.force_to_user(_times(self._inverse.T, force))
-
-    def force_from_user(self, force: Points) -> Points:
-        return _times(self._basis.T, self._columns.force_from_user(force))
-
-    def refresh(self, u: Rows, round: int) -> bool:
+    def revise(self, u: Rows, round: int) -> bool:
         """Near a good fit the loss is far flatter than its bound, so the constants follow the Hessians for a time."""
-        site, w = self._site, _times(self._basis, u)
-        mean = site.sum_over_agents(w) / site.count
-        hessian, is_last = self._hessian(mean), round >= _LAST_REFRESH
-        self.numbers_shared += mean.size
-        self.next_refresh = NEVER if is_last else 2 * round
-        if not site.world.broadcast(site.world.is_root and self._is_worth_taking(hessian, is_last)):
+        world, w = self.site.world, times(self._basis, u)
+        mean = self.sum(w) / self.site.count
+        hessian, is_last = self._hessian(mean), round >= _LAST_REVISION
+        self.next_revision = NEVER if is_last else 2 * round
+        if not world.broadcast(world.is_root and self._is_worth_taking(hessian, is_last)):
             return False
         self._basis, self._inverse, self._own_l2, _ = self._basis_for(hessian)
         self._constants_at = np.empty(0) if is_last else mean
-        self.block.become(self._restated())
-        u[:] = _times(self._inverse, w)
+        self.change_to(*self._in_the_basis())
+        u[:] = times(self._inverse, w)
         return True
 
     def state(self) -> dict[str, Any]:
-        counts = {"next_refresh": self.next_refresh, "numbers_shared": self.numbers_shared}
         arrays = self._basis, self._inverse, self._own_l2, self._constants_at
-        return counts | {"arrays": [array.tolist() for array in arrays]}
+        return super().state() | {"arrays": [array.tolist() for array in arrays]}
 
     def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
         self._basis, self._inverse, self._own_l2, self._constants_at = map(np.array, state["arrays"])
-        self.next_refresh, self.numbers_shared = state["next_refresh"], state["numbers_shared"]
-        self.block.become(self._restated())
+        self.change_to(*self._in_the_basis())
 
     def _hessian(self, w: Vector) -> Rows:
         terms = [(rows.T * self._curvatures(rows, w)) @ rows for rows in self._examples.by_agent()]
-        self.numbers_shared += w.size**2
-        return self._site.sum_over_agents(np.array(terms)) / self._examples.count + np.diag(self._l2)
+        return self.sum(np.array(terms)) / self._examples.count + np.diag(self._l2)
 
     def _curvatures(self, rows: Rows, w: Vector) -> Vector:
         if not self._logistic:
@@ -108,19 +86,19 @@ class HessianMetric(Metric):
 
     def _basis_for(self, hessian: Rows) -> tuple[Rows, Rows, Vector, int]:
         """The root alone factors, since two hosts' eigenvectors need not agree."""
-        world = self._site.world
+        world = self.site.world
         return world.broadcast(_diagonalise(hessian, self._l2) if world.is_root else None)  # type: ignore[return-value]
 
-    def _restated(self) -> LossBlock:
-        pieces, l2 = self._examples.by_agent(), self._own_l2 / self._site.count
+    def _in_the_basis(self) -> tuple[Scaling, LossBlock]:
+        pieces, l2 = self._examples.by_agent(), self._own_l2 / self.site.count
         examples = replace(self._examples, features=np.concatenate([rows @ self._basis for rows in pieces]))
-        agents = examples, self._logistic, self._l1 / self._site.count, l2
+        agents = examples, self._logistic, self._l1 / self.site.count, l2
         block = CoupledL1Block(*agents, self._inverse) if self._l1.any() else LossBlock(*agents)
         if self._constants_at.size:
-            for row, (rows, restated) in enumerate(zip(pieces, examples.by_agent(), strict=True)):
-                steepest = spectral_norm(restated.T * np.sqrt(self._curvatures(rows, self._constants_at))) ** 2
+            for row, (rows, in_u) in enumerate(zip(pieces, examples.by_agent(), strict=True)):
+                steepest = spectral_norm(in_u.T * np.sqrt(self._curvatures(rows, self._constants_at))) ** 2
                 block.lipschitz[row] = min(block.lipschitz[row], _MARGIN * steepest / examples.count)
-        return block
+        return replace(self.scaling, basis=Basis(self._basis, self._inverse, self._l1 > 0)), block
 
 
 def _diagonalise(hessian: Rows, l2: Vector) -> tuple[Rows, Rows, Vector, int]:
@@ -131,8 +109,3 @@ def _diagonalise(hessian: Rows, l2: Vector) -> tuple[Rows, Rows, Vector, int]:
     basis, inverse = (vectors / roots) @ vectors.T, (vectors * roots) @ vectors.T
     own_l2, turn = np.linalg.eigh((basis.T * l2) @ basis) if l2.any() else (l2, np.eye(l2.size))
     return basis @ turn, turn.T @ inverse, own_l2.clip(0), int(flat.sum())
-
-
-def _times(matrix: Rows, points: Points) -> Points:
-    """A row at a time, since the round-off of one product of matrices would depend on the rows that a rank has."""
-    return np.apply_along_axis(lambda point: (matrix * point).sum(axis=1), -1, points)

@@ -9,17 +9,18 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Details, Evidence, Model, Reference
 from dffp_mpi.models.learning.block import LossBlock, most_curvature
-from dffp_mpi.models.learning.hessian import HessianMetric
+from dffp_mpi.models.learning.columns import Columns
+from dffp_mpi.models.learning.hessian import HessianScaler
 from dffp_mpi.models.learning.keys import LearningKeys
 from dffp_mpi.models.learning.optimality import centred_gradient
 from dffp_mpi.models.learning.reading import read_examples
 from dffp_mpi.models.learning.rows import Examples, add_intercept, standardize
-from dffp_mpi.models.learning.scaling import ColumnMetric
 from dffp_mpi.models.learning.separation import SeparationSearch
 from dffp_mpi.models.learning.tally import Tally
 from dffp_mpi.models.learning.uniqueness import uniqueness
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.metric import Metric, MetricName
+from dffp_mpi.operators.scaling import MetricName
 
 _NAMES_SHOWN, _NAMES_KEPT = 12, 10_000  # on the terminal, and in the summary
 _WIDEST_FOR_FULL = 2000
@@ -29,9 +30,9 @@ class LeastSquares(Model):
     Keys = LearningKeys
     examples: ClassVar = ({"data": "problems/learning/sites.csv", "target": "load", "l1": 0.05, "standardize": True},)
     logistic = False
-    _full: HessianMetric | None = None
+    _full: HessianScaler | None = None
     _level = 0.0
-    _restated = False
+    _is_scaled = False
 
     @property
     def files(self) -> list[str]:
@@ -40,7 +41,7 @@ class LeastSquares(Model):
     def build(self) -> LossBlock:
         keys, site = self.keys, self.site
         self.own, self.checks = read_examples(site, keys, self.logistic), Tally(site)
-        self.scaling = standardize(site, self.own) if keys.standardize else None
+        self._standardized = standardize(site, self.own) if keys.standardize else None
         self.penalised = np.append(np.ones(self.own.center.size), [0.0] * keys.intercept)
         if keys.intercept:
             add_intercept(self.own)
@@ -48,28 +49,29 @@ class LeastSquares(Model):
         return LossBlock(self.own, self.logistic, keys.l1 * share, keys.l2 * share)
 
     @cached_property
-    def _columns(self) -> ColumnMetric:
+    def _columns(self) -> Columns:
         """Collective on first use."""
         l2 = self.keys.l2 * self.penalised
-        return ColumnMetric(self.site, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
+        return Columns(self.site, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
         keys, site, self._level = self.keys, self.site, self._mean_target()
-        self._restated = True
+        self._is_scaled = True
         if metric == "full":
-            self._full = HessianMetric(
-                site, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
+            self._full = HessianScaler(
+                site, block, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
             )
-            return self._full.block, self._full
-        chosen, share = self._columns, self.penalised / site.count
-        l1, l2 = keys.l1 * share * chosen.scales, keys.l2 * share * chosen.scales * chosen.scales
-        block = LossBlock(chosen.examples, self.logistic, l1, l2)
+            return self._full
+        columns, share = self._columns, self.penalised / site.count
+        l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
+        block = LossBlock(columns.examples, self.logistic, l1, l2)
+        scaler = Scaler(site, block, columns.scaling, columns.numbers_shared)
         if block.dim <= _WIDEST_FOR_FULL:
-            chosen.advice_if_slow = (
+            scaler.advice_if_slow = (
                 'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
                 f"is likely to be faster. It has the agents add up their Hessians, of {block.dim**2:,} numbers."
             )
-        return block, chosen
+        return scaler
 
     def _mean_target(self) -> float:
         """Where the intercept starts."""
@@ -82,7 +84,7 @@ class LeastSquares(Model):
         return np.append(np.zeros(dim - 1), self._level)
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
-        if self._restated or not self.keys.intercept:  # under a metric, every check sees centred columns
+        if self._is_scaled or not self.keys.intercept:  # under a scaling, every check sees centred columns
             return []
         l1, l2 = self.keys.l1 * self.penalised, self.keys.l2 * self.penalised
         spread = 1.0 if self.logistic else self._target_variance**0.5
@@ -114,8 +116,8 @@ class LeastSquares(Model):
         elif facts["r_squared"] is not None:
             line += f", R^2 {facts['r_squared']:.4f}"
         coefficients = mean
-        if self.scaling:
-            means, scales = facts["means"], facts["scales"] = self.scaling
+        if self._standardized:
+            means, scales = facts["means"], facts["scales"] = self._standardized
             coefficients = mean[: means.size] / scales
             constant = mean[means.size :].sum() - coefficients @ means
             coefficients = np.append(coefficients, constant)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.files.hints import listing, quote
-from dffp_mpi.models.learning.scaling import ColumnMetric
+from dffp_mpi.models.learning.columns import Columns
 from dffp_mpi.models.learning.tally import Tally
 
 _FLAT = 1e-9  # a combination of unit columns that varies by less is 0
@@ -20,7 +20,7 @@ _MOST_WORK = 2e10  # rows × columns²
 _ROWS_AT_ONCE = 4096
 
 
-def uniqueness(tally: Tally, columns: ColumnMetric, l1: Vector, x: Vector) -> tuple[bool | None, str | None]:
+def uniqueness(tally: Tally, columns: Columns, l1: Vector, x: Vector) -> tuple[bool | None, str | None]:
     """Whether `x` is the only minimiser, or None where that stays open; and why it is not. Collective."""
     names, count = columns.stored.names, columns.stored.count
     free = np.flatnonzero((l1 == 0) | (x != 0))
@@ -43,7 +43,7 @@ def uniqueness(tally: Tally, columns: ColumnMetric, l1: Vector, x: Vector) -> tu
     return False, f"the columns {listing([names[j] for j in involved])} are linearly dependent"
 
 
-def _row_spans(columns: ColumnMetric, free: Indices) -> list[Rows]:
+def _row_spans(columns: Columns, free: Indices) -> list[Rows]:
     """An orthonormal basis of each agent's rows, found a few rows at a time to spare a copy of the table."""
     spans, offsets = [], columns.stored.offsets
     for agent in range(offsets.size - 1):

@@ -10,13 +10,13 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference, Seed
-from dffp_mpi.models.equilibration import Equilibration, is_even
 from dffp_mpi.models.matrix_game.block import GameBlock
-from dffp_mpi.models.matrix_game.scaling import GameMetric, common_level
+from dffp_mpi.models.matrix_game.scaling import GameScaler, common_level
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norms
-from dffp_mpi.operators.metric import Metric, MetricName
+from dffp_mpi.operators.scaling import MetricName
 
 _PAPER_SIZE = 100
 _SHARE_AT_A_SADDLE = 0.01
@@ -30,7 +30,7 @@ class MatrixGame(Model):
         seed: Seed = 0
 
     examples = ({"size": 4},)
-    _level = 0.0  # what `restate` took off every payoff, and so off `total`
+    _level = 0.0  # what `scaler` took off every payoff, and so off `total`
     _scales: Vector | float = 1.0
 
     @property
@@ -55,20 +55,17 @@ class MatrixGame(Model):
         self.block = GameBlock(rows, np.cumsum([0, *counts]), places, height)
         return self.block
 
-    def restate(self, block: Block, metric: MetricName) -> tuple[Block, Metric]:
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
         site, game, levels = self.site, self.block, self._levels
         if self.generated:
-            return block, Metric()
+            return Scaler(site, block)
         if levels.any():
             payoffs = game.payoffs - levels.repeat(np.diff(game.offsets))[:, None]
             game = self.block = GameBlock(payoffs, game.offsets, game.places, game.height)
         self._level = float(site.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0])
-        equilibration = Equilibration(site.world, game.largest_payoffs)
-        if all(map(is_even, np.split(equilibration.sizes(np.ones(game.dim)), [game.width]))):
-            return game, Metric()
-        chosen = GameMetric(site, game, equilibration)
-        self._scales = chosen.scales
-        return chosen.block, chosen
+        scaler = GameScaler(site, game)
+        self._scales = scaler.scales
+        return scaler
 
     def _generate(self) -> Any:
         """Mᵢ = 1.1‖Kᵢ‖I − Kᵢ with Kᵢ = (i + 1)·uniform, which makes the equilibrium unique."""

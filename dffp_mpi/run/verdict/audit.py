@@ -104,7 +104,7 @@ class Audit:
     def _in_users_units(self, imbalance: Vector, limits: Vector) -> Check:
         check = self._check("imbalance", imbalance, limits)
         entry = int(_excess(imbalance, limits).argmax())
-        factor = abs(float(self.scales.probe.metric.force_to_user(1.0 * (np.arange(limits.size) == entry))[entry]))
+        factor = abs(float(self.scales.probe.scaling.invert_dual(1.0 * (np.arange(limits.size) == entry))[entry]))
         check.value, check.limit = float(imbalance[entry]) * factor, float(limits[entry]) * factor
         return check
 

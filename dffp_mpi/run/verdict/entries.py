@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import Indices, Points, Rows, Vector
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.operators.metric import DiagonalMetric, Metric, Points
+from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World, sum_by_name
 
@@ -49,7 +49,7 @@ class Entries:
         most = self.world.max(sizes.max(axis=0))
         return most * np.sqrt(self.world.sum(np.square(sizes / np.where(most > 0, most, 1.0)).sum(axis=0)))
 
-    def metric(self, of_rows: Metric) -> Metric:
+    def scaling(self, of_rows: Scaling) -> Scaling:
         return of_rows
 
     def name(self, entry: int, shared_name: Callable[[int], str]) -> str:
@@ -110,11 +110,11 @@ class ScatteredEntries(Entries):
         shares = sizes[:, : self._layout.shared] / self._layout.in_rows(np.where(most > 0, most, 1.0), 1.0)
         return self._joined(most * np.sqrt(self._holders.sum(np.square(shares))), sizes)
 
-    def metric(self, of_rows: Metric) -> Metric:
+    def scaling(self, of_rows: Scaling) -> Scaling:
         if of_rows.name == "none":
-            return Metric()
-        scales = self.whole(of_rows.to_user(np.ones((self._layout.private.size, self._layout.dim))))
-        return DiagonalMetric(scales, 0)
+            return Scaling()
+        scales = self.whole(of_rows.invert(np.ones((self._layout.private.size, self._layout.dim))))
+        return Scaling(scales)
 
     def name(self, entry: int, shared_name: Callable[[int], str]) -> str:
         if entry < self._layout.size:

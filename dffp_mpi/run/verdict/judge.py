@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dffp_mpi.arrays import Vector
+from dffp_mpi.arrays import Points, Vector
 from dffp_mpi.models.base import Evidence
-from dffp_mpi.operators.metric import Points
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.course import Course
 from dffp_mpi.run.job import Job
@@ -101,7 +100,7 @@ class Judge:
     def _audit(self, sample: Sample, tol: float, patience: Patience) -> list[Check]:
         probe, directions = self.probe(), self._directions() * all(check.passed for check in self.checks)
         mean, *origins = map(probe.entries.whole, (sample.point, self.start, self._peak))
-        start, peak = (np.abs(probe.views(probe.metric.from_user(x))) for x in origins)
+        start, peak = (np.abs(probe.views(probe.scaling.apply(x))) for x in origins)
         start, slope = np.maximum(0.1 * start, 1e-6 * peak), sample.needed / probe.count
 
         def audit() -> list[Check]:
@@ -123,7 +122,7 @@ class Judge:
         earlier = [mark for round, mark in self._marks if 3 * round <= 2 * self.course.round] or [self._marks[0][1]]
         before, probe, directions = earlier[-1], self.probe(), self._directions()
         mean = probe.entries.whole(sample.point)
-        drift = mean - probe.metric.from_user(probe.entries.whole(before.user_point))
+        drift = mean - probe.scaling.apply(probe.entries.whole(before.user_point))
 
         def search() -> str | None:
             why = None

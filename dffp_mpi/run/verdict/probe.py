@@ -7,10 +7,10 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Points, Rows, Vector
 from dffp_mpi.errors import AgentFault
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.metric import Metric, Points
+from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.run.verdict.entries import Entries
 from dffp_mpi.transport.world import World
 
@@ -66,14 +66,14 @@ class Probe:
 
     Attributes:
         count: the number of agents on all ranks.
-        row_metric, metric: for the agents' rows, and for the root's vectors.
+        row_scaling, scaling: for the agents' rows, and for the root's vectors.
         label: names the agent in a row.
     """
 
     world: World
     count: int
     block: Block
-    row_metric: Metric
+    row_scaling: Scaling
     x: Rows
     argument: Rows
     steps: Vector
@@ -82,7 +82,7 @@ class Probe:
     questions: int = 0
 
     def __post_init__(self) -> None:
-        self.metric = self.entries.metric(self.row_metric)
+        self.scaling = self.entries.scaling(self.row_scaling)
 
     def lead(self, inquiry: Callable[[], Value]) -> Value:
         """What `inquiry` returns on the root. Collective, and it leaves no trace on the run."""
@@ -99,11 +99,11 @@ class Probe:
 
     def views(self, points: Points) -> Points:
         """The entries in the user's variables, less any shift, and then in the method's if these differ."""
-        metric = self.metric if points.ndim == 1 else self.row_metric
-        if metric.name == "none":
+        scaling = self.scaling if points.ndim == 1 else self.row_scaling
+        if scaling.name == "none":
             return points
-        shift = metric.to_user(np.zeros(points.shape[-1]))
-        return np.concatenate([metric.to_user(points) - shift, points], axis=-1)
+        shift = scaling.invert(np.zeros(points.shape[-1]))
+        return np.concatenate([scaling.invert(points) - shift, points], axis=-1)
 
     @_asked
     def survey(self) -> Any:

@@ -126,7 +126,7 @@ class Scales:
     def _pull(self) -> Vector:
         """How far the agents pull each entry apart, unless its unit is known."""
         if self.units is not None:
-            return np.abs(self.probe.views(self.probe.metric.from_user(self.units)))
+            return np.abs(self.probe.views(self.probe.scaling.apply(self.units)))
         return self.survey.pulls / self.slope if self.slope else np.zeros(self.sizes.size)
 
     def _own_by_pull(self) -> Vector:
@@ -165,7 +165,7 @@ class Scales:
         # A resolvent has round-off of its own, as in a projection on a corner from far away.
         moves = np.maximum(moves / _MAGNIFIED, probe.moves(self.mean + _PLAIN * changes[0], self.mean) / _PLAIN)
         sizes = self.sizes.copy()
-        sizes[: self.mean.size] = np.abs(probe.metric.to_user(self.mean))
+        sizes[: self.mean.size] = np.abs(probe.scaling.invert(self.mean))
         return np.maximum(np.where(np.isfinite(moves), moves, 0.0), EPSILON * sizes)
 
     def _norms(self, entries: Vector) -> Vector:

@@ -46,7 +46,7 @@ def why_unbounded(
             return None
         if length > end:
             break
-    moves = np.abs(probe.metric.to_user(gone))
+    moves = np.abs(probe.scaling.invert(gone))
     entries = [name(entry) for entry in np.flatnonzero(moves > 1e-12 * moves.max()).tolist()]
     return (
         f"There is no solution: the iterates run off in {some(entries)}, and the operators still push them on "

@@ -1,4 +1,4 @@
-"""The diagonal metric of a linear model: columns of one size, and centred where an intercept can make up for it."""
+"""The statistics of a linear model's columns, and the scaling that centres them and gives them one size."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -9,13 +9,13 @@ import numpy as np
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.models.site import Site
-from dffp_mpi.operators.metric import Metric, Points
+from dffp_mpi.operators.scaling import Centring, Scaling
 
 _ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less of its mean is constant
 
 
-class ColumnMetric(Metric):
-    """xⱼ = scalesⱼ·uⱼ, and the intercept, which is last, also takes level − means·x.
+class Columns:
+    """Columns are centred only if there is an intercept, which is last, to make up for it. Collective.
 
     Args:
         level: is taken off the targets, so that their offset costs no digits.
@@ -27,8 +27,6 @@ class ColumnMetric(Metric):
         stored: the rows as they were given.
     """
 
-    name = "diagonal"
-
     def __init__(
         self, site: Site, examples: Examples, intercept: bool, level: float, curvature: float, l2: Vector
     ) -> None:
@@ -38,8 +36,9 @@ class ColumnMetric(Metric):
         means = stored_means - examples.center
         self.means = means * centred
         self.spreads = np.hypot(deviations, means - self.means)
-        stiffness = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
-        self.scales = 1 / np.where(stiffness > 0, stiffness, 1.0)
+        roots = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
+        self.scales = 1 / np.where(roots > 0, roots, 1.0)
+        self.scaling = Scaling(self.scales, Centring(self.means, level))
         self.stored, self._level, self.numbers_shared = examples, level, 3 * width
         self._center, self._deviations = np.where(centred, stored_means, examples.center), deviations
         self._factors = self.scales * (self.spreads > 0)
@@ -55,23 +54,6 @@ class ColumnMetric(Metric):
         part = self.stored.features[rows][:, columns]
         part = part if isinstance(part, np.ndarray) else part.toarray()
         return (part - self._center[columns]) * self._factors[columns]
-
-    def to_user(self, u: Points) -> Points:
-        x = u * self.scales
-        x[..., -1] += self._level - (x * self.means).sum(axis=-1)
-        return x
-
-    def from_user(self, x: Points) -> Points:
-        u = x.copy()
-        u[..., -1] -= self._level - (x * self.means).sum(axis=-1)
-        return u / self.scales
-
-    def force_to_user(self, force: Points) -> Points:
-        force = force / self.scales
-        return force + force[..., -1:] * self.means
-
-    def force_from_user(self, force: Points) -> Points:
-        return (force - force[..., -1:] * self.means) * self.scales
 
 
 def _moments(site: Site, examples: Examples) -> tuple[Vector, Vector]:
