@@ -24,7 +24,7 @@ import numpy as np
 
 from dffp_mpi.kernels import machine_code
 
-_PATIENCE = 30.0  # seconds for another process to compile one kernel. It may have been suspended
+_LONGEST_WAIT = 30.0  # seconds for another process to compile one kernel. It may have been suspended
 _SHAPES_CODE = re.compile("NUMBA_(?!CACHE_|DISABLE_JIT|NUM_THREADS)")
 _abandoned_locks: set[Path] = set()
 
@@ -64,7 +64,7 @@ class KernelCache:
             return code
 
     def _wait_for_turn(self, lock: int) -> bool:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _LONGEST_WAIT
         while time.monotonic() < deadline:
             if _take(lock) or self.read() is not None:
                 return True

@@ -38,8 +38,10 @@ class Watch:
     def trust(self) -> None:
         """No agent's constant has been too small up to here."""
 
-    def observe_sum(self, mean: Vector, total: Vector, force: float, add_up: Callable[[list[Vector]], Vector]) -> bool:
-        """Take in `total` = ΣGᵢ at `mean`, whose terms' norms add up to `force`. True if that brings new warnings.
+    def observe_sum(
+        self, mean: Vector, total: Vector, value_norms: float, add_up: Callable[[list[Vector]], Vector]
+    ) -> bool:
+        """Take in `total` = ΣGᵢ at `mean`, whose terms' norms add up to `value_norms`. True if there is a new warning.
 
         `add_up` sums vectors over all entries of x, and is collective.
         """

@@ -95,8 +95,8 @@ class Huber(Resolvent):
         return vector_length(self.weight, self.threshold)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
-        stiffness, size = step * self.weight, np.abs(x)
-        return np.copysign(np.maximum(size / (1.0 + stiffness), size - stiffness * self.threshold), x)
+        curvature, size = step * self.weight, np.abs(x)
+        return np.copysign(np.maximum(size / (1.0 + curvature), size - curvature * self.threshold), x)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -25,7 +25,7 @@ class TotalVariation(Resolvent):
         return self.weight.size + 1 if self.weight.ndim else None
 
     def _resolve(self, x: Vector, step: float) -> Vector:
-        # Neither an offset nor a weight beyond the strongest possible pull changes the jumps. Both would cost digits.
+        # An offset changes no jump, and nor does more weight once x is flattened. Both would cost digits.
         level, weights = x.mean(), np.minimum(step * self.weight, x.size * np.ptp(x)) * np.ones(x.size - 1)
         ranges = _ranges((x - level).tolist(), [*weights.tolist(), 0.0])
         value = ranges[-1][0]

@@ -133,14 +133,16 @@ class SecantWatch(Watch):
         self._points[:, [TRUSTED_X, TRUSTED_VALUE]] = self._points[:, [LAST_X, LAST_VALUE]]
         self._peak[:] = 0.0
 
-    def observe_sum(self, mean: Vector, total: Vector, force: float, add_up: Callable[[list[Vector]], Vector]) -> bool:
-        last, self._last_sum = self._last_sum, (mean.copy(), total.copy(), force)
+    def observe_sum(
+        self, mean: Vector, total: Vector, value_norms: float, add_up: Callable[[list[Vector]], Vector]
+    ) -> bool:
+        last, self._last_sum = self._last_sum, (mean.copy(), total.copy(), value_norms)
         if last is None or self._sum_falls:
             return False
         with np.errstate(all="ignore"):
             dx, dg = mean - last[0], total - last[1]
             dx_dx, dg_dg, dx_dg = add_up([dx * dx, dg * dg, dx * dg]).tolist()
-            self._sum_falls = falls(dx_dx, dg_dg, dx_dg, force + last[2])
+            self._sum_falls = falls(dx_dx, dg_dg, dx_dg, value_norms + last[2])
         return self._sum_falls
 
     def _fresh(self) -> NDArray[np.bool_]:

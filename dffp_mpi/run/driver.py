@@ -2,26 +2,23 @@
 
 import time
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, describe_failure
-from dffp_mpi.models.base import Evidence, Reference
+from dffp_mpi.models.base import Reference
 from dffp_mpi.results.history import History
 from dffp_mpi.run.argument_types import asks_to_stop
-from dffp_mpi.run.astray import Astray, with_likely_cause
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.constants import Revisions
-from dffp_mpi.run.course import Course
-from dffp_mpi.run.metrics import Gauge, Sample
+from dffp_mpi.run.link_stall import LinkStallCheck, with_likely_cause
+from dffp_mpi.run.metrics import Metrics, Sample
+from dffp_mpi.run.monitor import Monitor
 from dffp_mpi.run.progress import Progress
 from dffp_mpi.run.setup import Setup
-from dffp_mpi.run.verdict.entries import Entries, ScatteredEntries
 from dffp_mpi.run.verdict.judge import Ending, Judge
-from dffp_mpi.run.verdict.probe import Probe
 from dffp_mpi.transport.environment import say
 
 _WARNINGS_SHOWN = 5
@@ -32,9 +29,9 @@ class Driver:
 
     def __init__(self, setup: Setup, reference: Reference | None, checkpoints: Checkpoints | None) -> None:
         self._setup, self._checkpoints = setup, checkpoints
-        self._gauge, self._is_scored = Gauge(setup, reference), reference is not None
-        self.course, self.history, self._revisions = Course(warm=setup.site.warm), History(), Revisions()
-        self.judge, self._astray = self._new_judge(), Astray()
+        self._metrics, self._is_scored = Metrics(setup, reference), reference is not None
+        self.monitor, self.history, self._revisions = Monitor(warm=setup.site.warm), History(), Revisions()
+        self.judge, self._link_stall = Judge(setup, self.monitor), LinkStallCheck()
         self.warnings: list[str] = []
         self.round = 0
         self.resumed_from: int | None = None
@@ -45,37 +42,6 @@ class Driver:
         self._has_callback, self._stop_asked = setup.world.broadcast(setup.job.callback is not None), False
         self._began = time.monotonic()
         self._wire_bytes_each = int(setup.world.sum(np.array([float(setup.exchange.halo_bytes)]))[0])
-
-    def _new_judge(self) -> Judge:
-        setup, model, layout = self._setup, self._setup.problem.model, self._setup.block.layout
-        entries, dim = Entries(setup.world, setup.site.count), layout.size
-        if model.audited and not layout.is_plain:
-            entries = ScatteredEntries(setup.site, layout, setup.site.holders)
-
-        def probe() -> Probe:
-            method, site = setup.method, setup.site
-            state = method.x, setup.argument(), method.steps
-            return Probe(setup.world, site.count, setup.block, setup.scaling, *state, site.label, entries)
-
-        def shared_name(entry: int) -> str:
-            return names[entry] if len(names := model.columns(dim)) == dim else f"entry {entry}"
-
-        def certificate(sample: Sample) -> list[Evidence]:
-            return model.certificate(setup.scaling.invert(setup.method.x), sample.user_mean, sample.user_total)
-
-        name = partial(entries.name, shared_name=shared_name)
-        start = setup.start if layout.is_plain else np.broadcast_to(setup.start, setup.method.x.shape)
-        return Judge(
-            setup.job,
-            self.course,
-            probe,
-            start,
-            name,
-            model.units(dim),
-            certificate,
-            model.audited,
-            setup.method_name != "auto",
-        )
 
     def counts(self) -> dict[str, Any]:
         new = self._setup.world.exchanges - self._exchanges_at_first
@@ -88,15 +54,18 @@ class Driver:
     def begin(self) -> None:
         """Measure the start and set up the method, or take both from the newest checkpoint."""
         setup = self._setup
-        self._sample(heard=not setup.job.resume)
+        self._sample(for_callback=not setup.job.resume)
         setup.method.start()
         if self._checkpoints and setup.job.resume:
             saved, history = self._checkpoints.restore()
-            self.history, self.course, self.warnings = history, Course(**saved["course"]), saved["warnings"]
-            self.judge.course = self.course
+            self.history, self.monitor, self.warnings = history, Monitor.restored(saved["course"]), saved["warnings"]
+            self.judge.monitor = self.monitor
             self.round = self.resumed_from = saved["round"]
-            self._gauge.origin, self._earlier = saved["origin"], saved["counts"]
-            self._revisions, self._astray = Revisions(**saved["revisions"]), Astray(**saved.get("astray", {}))
+            self._metrics.origin, self._earlier = saved["origin"], saved["counts"]
+            self._revisions, self._link_stall = (
+                Revisions(**saved["revisions"]),
+                LinkStallCheck(**saved.get("astray", {})),
+            )
             self._exchanges_at_first = setup.world.exchanges
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
@@ -117,21 +86,21 @@ class Driver:
 
     def _show(self, progress: Progress) -> None:
         began = time.monotonic()
-        progress.show(self.round, self.course)
+        progress.show(self.round, self.monitor)
         self.sample_seconds += time.monotonic() - began
 
     def _loop(self) -> Ending:
         job, world = self._setup.job, self._setup.world
         every = job.checkpoint_every or 2**62
         ending = None
-        if self.course.round == self.round:
-            ending = self._review(self._gauge.sample()) if self.round else self.course.ending(job)
+        if self.monitor.round == self.round:
+            ending = self._review(self._metrics.sample()) if self.round else self.monitor.ending(job)
         ending = ending or self._stopped()
         while not ending:
             if self.round >= self._setup.scaler.next_revision:
                 self._setup.revise_scaling(self.round)
-            due = self.course.next_sample(job)
-            due = max(due if job.sample_every else self._revisions.next_sample(self.course.round, due), self.round + 1)
+            due = self.monitor.next_sample(job)
+            due = max(due if job.sample_every else self._revisions.next_sample(self.monitor.round, due), self.round + 1)
             self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.scaler.next_revision))
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
@@ -143,9 +112,9 @@ class Driver:
                 self._checkpoints.save(self._state(), self.history)
             if last and not ending:
                 # After the checkpoint, so that a resumed run samples the same rounds as an unbroken one.
-                if self.course.round != self.round:
+                if self.monitor.round != self.round:
                     self._sample()
-                ending = self.course.ending(job) or ("interrupted", self._interrupted())
+                ending = self.monitor.ending(job) or ("interrupted", self._interrupted())
         return ending
 
     def _advance(self, until: int) -> None:
@@ -161,24 +130,26 @@ class Driver:
                 break
         method._update_rows()
 
-    def _sample(self, heard: bool = True) -> Sample:
-        """`heard` by the callback."""
+    def _sample(self, for_callback: bool = True) -> Sample:
         began, setup = time.monotonic(), self._setup
-        sample = self._gauge.sample()
-        residual = self._gauge.residual(sample)
-        self.course.note(self.round, residual, sample)
+        sample = self._metrics.sample()
+        residual = self._metrics.residual(sample)
+        self.monitor.note(self.round, residual, sample)
         if setup.method.on_trial or sample.outgrown:  # these rounds will be undone
-            self.course.verdict = None
+            self.monitor.verdict = None
         if self.round and (why := setup.problem.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
-            self.course.verdict = ["infeasible", why]
+            self.monitor.verdict = ["infeasible", why]
         of_links, holders = setup.exchange.measures(), setup.site.holders
         x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
         if setup.world.is_root:
-            metrics = self._gauge.metrics(sample, residual, x) | of_links
+            metrics = self._metrics.metrics(sample, residual, x) | of_links
             self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
-        if setup.block.watch.observe_sum(sample.mean, sample.total, sample.force, holders.total) or sample.has_warnings:
+        if (
+            setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
+            or sample.has_warnings
+        ):
             self._warn([f"{setup.site.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
-        if self._has_callback and heard:
+        if self._has_callback and for_callback:
             self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
         self.sample_seconds += time.monotonic() - began
         return sample
@@ -191,11 +162,11 @@ class Driver:
         return asks_to_stop(answer)
 
     def _stopped(self) -> Ending | None:
-        return ("stopped", f"{self.course.reached()}, and the callback asked to stop.") if self._stop_asked else None
+        return ("stopped", f"{self.monitor.reached()}, and the callback asked to stop.") if self._stop_asked else None
 
     def conclude(self, ending: Ending) -> tuple[Ending, Sample]:
-        """With the last sample."""
-        sample = self._gauge.sample()
+        """The final status and message, and the last sample."""
+        sample = self._metrics.sample()
         status, message = with_likely_cause(self.judge.conclude(ending, sample), self._setup)
         if status not in ("converged", "infeasible") and (seen := self._setup.problem.model.diagnosis()):
             message = f"{message} {seen}"
@@ -211,13 +182,13 @@ class Driver:
 
     def _review(self, sample: Sample) -> Ending | None:
         began = time.monotonic()
-        ending = self.judge.ending(sample) or self._astray.ending(self._setup, self.course, sample)
+        ending = self.judge.ending(sample) or self._link_stall.ending(self._setup, self.monitor, sample)
         self.sample_seconds += time.monotonic() - began
         if not ending and self._revisions.checked_at < self.round:  # a resumed run may have done so
-            self._heed(sample)
+            self._revise_constants(sample)
         return ending
 
-    def _heed(self, sample: Sample) -> None:
+    def _revise_constants(self, sample: Sample) -> None:
         """Go on with other steps if a Lipschitz constant proved too small, or far too large."""
         setup = self._setup
         if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
@@ -225,10 +196,11 @@ class Driver:
             setup.restart_method()
 
     def _state(self) -> dict[str, Any]:
-        state = {"round": self.round, "course": asdict(self.course), "origin": self._gauge.origin}
-        state["astray"] = asdict(self._astray)
+        """The keys are those of the stored checkpoints."""
+        state = {"round": self.round, "course": self.monitor.state(), "origin": self._metrics.origin}
+        state["astray"] = asdict(self._link_stall)
         return state | {"counts": self.counts(), "warnings": self.warnings, "revisions": asdict(self._revisions)}
 
     def _interrupted(self) -> str:
         advice = f" Go on from the checkpoint with {self._setup.job.spelled('resume')}." if self._checkpoints else ""
-        return f"Stopped after {self.round:,} rounds, with the residual at {self.course.residual:.2e}.{advice}"
+        return f"Stopped after {self.round:,} rounds, with the residual at {self.monitor.residual:.2e}.{advice}"

@@ -24,7 +24,7 @@ class Sample:
         size: the norm of x̄, with the agents' private entries as a root mean square.
         spread, disagreement: the norm of all the xᵢ − x̄, and the same with a mean over each entry's holders.
         imbalance: ‖Σ(Gᵢxᵢ + ξᵢ)‖, where each private entry is an entry of the sum.
-        force: Σ‖Gᵢxᵢ‖.
+        value_norms: Σ‖Gᵢxᵢ‖.
         slope: `needed`, or where that is 0, the sum of the inverse steps.
         sums: the model's own.
         assumed, needed: ΣLᵢ, and the same with estimates as low as they may be near the iterates.
@@ -40,7 +40,7 @@ class Sample:
     spread: float = 0.0
     disagreement: float = 0.0
     imbalance: float
-    force: float
+    value_norms: float
     slope: float
     assumed: float
     needed: float
@@ -59,9 +59,9 @@ class Sample:
         return self.user_mean if self.user_own is None else self.user_own
 
 
-class Gauge:
+class Metrics:
     """Attributes:
-    origin: what the metrics are relative to, which the first sample sets.
+    origin: the first sample's figures, to which the metrics are relative. Its keys are those of stored checkpoints.
     """
 
     def __init__(self, setup: Setup, reference: Reference | None) -> None:
@@ -76,18 +76,18 @@ class Gauge:
         layout, holders, shared = block.layout, setup.site.holders, block.shared
         own_sums = setup.problem.model.local_sums(scaling.invert(method.x), self._kinds_reference)
         block.measure(method.x, values)
-        force, stiffness = _add_subgradients(method.x, values, setup.argument(), method.steps)
+        value_norms, inverse_steps = _add_subgradients(method.x, values, setup.argument(), method.steps)
         first = holders.sums(
-            {"points": method.x, "forces": values},
+            {"points": method.x, "imbalance": values},
             private=self._private_squares(),
-            force=force,
-            stiffness=stiffness,
+            value_norms=value_norms,
+            inverse_steps=inverse_steps,
             assumed=block.lipschitz.sum(),
             needed=watch.needed().sum(),
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
         )
-        mean, user_forces = first.points / holders.count, self._converted(scaling.invert_dual, first.forces)
+        mean, in_user_units = first.points / holders.count, self._converted(scaling.invert_dual, first.imbalance)
         at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), method.x[:, shared:]
         block.measure(at_mean, values)
         squares = user_squares = _squared_distance(method.x, at_mean)
@@ -98,7 +98,7 @@ class Gauge:
             {"total": values},
             squares=squares,
             user_squares=user_squares,
-            norms=np.array([holders.own_share(vector * vector) for vector in (mean, first.forces, user_forces)]),
+            norms=np.array([holders.own_share(vector * vector) for vector in (mean, first.imbalance, in_user_units)]),
             sums=np.asarray(own_sums),
         )
         size, imbalance, user_imbalance = np.sqrt(second.norms + first.private / [holders.agents, 1, 1]).tolist()
@@ -113,8 +113,8 @@ class Gauge:
             spread=math.sqrt(second.squares),
             disagreement=math.sqrt(second.squares / (holders.density * holders.agents)),
             imbalance=imbalance,
-            force=first.force,
-            slope=first.needed or first.stiffness,
+            value_norms=first.value_norms,
+            slope=first.needed or first.inverse_steps,
             assumed=first.assumed,
             needed=first.needed,
             outgrown=first.outgrown > 0,
@@ -134,7 +134,7 @@ class Gauge:
         return by_entry if self._setup.scaling.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
 
     def _private_squares(self) -> Vector:
-        """Of the private entries, and of their forces in the method's and the user's variables."""
+        """Of the private entries, and of their imbalances in the method's and the user's variables."""
         method, shared = self._setup.method, self._setup.block.shared
         if shared == self._setup.block.dim:
             return np.zeros(3)
@@ -142,8 +142,8 @@ class Gauge:
         return np.array([np.square(rows[:, shared:]).sum() for rows in parts])
 
     def _set_origin(self, sample: Sample) -> None:
-        force = sample.force and max(sample.force, sample.imbalance)
-        self.origin = {"size": sample.size, "force": force, "imbalance": max(sample.user_imbalance, 1.0)}
+        values = sample.value_norms and max(sample.value_norms, sample.imbalance)
+        self.origin = {"size": sample.size, "force": values, "imbalance": max(sample.user_imbalance, 1.0)}
         self.origin["fbs"] = max(self._forward_backward(sample) or 0.0, 1.0)
 
     def residual(self, sample: Sample) -> float:
@@ -155,16 +155,16 @@ class Gauge:
             return own
         # The sums of norms and slopes are over all agents, but only its holders act on an entry.
         density = self._setup.site.holders.density
-        slope, now, at_first = density * sample.slope, density**0.5 * sample.force, density**0.5 * self.origin["force"]
+        slope, now = density * sample.slope, density**0.5 * sample.value_norms
         length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
-        reach = slope * length
-        at_first = min(self._setup.method._initial_scale_share * reach, at_first or math.inf)
-        force = min(reach, max(now, at_first, 1e-6 * reach))
+        bound = slope * length  # on how much the operators' values change between 0 and x
+        at_first = min(self._setup.method._initial_scale_share * bound, density**0.5 * self.origin["force"] or math.inf)
+        scale = min(bound, max(now, at_first, 1e-6 * bound))
         # Round-off from the first rounds stays in the multipliers' sum, however small x becomes.
-        force = max(force, 1e-7 * slope * self.origin["size"])
-        if not math.isfinite(sample.disagreement + sample.imbalance + reach):
+        scale = max(scale, 1e-7 * slope * self.origin["size"])
+        if not math.isfinite(sample.disagreement + sample.imbalance + bound):
             return math.inf
-        return max(_share(sample.disagreement, length), _share(sample.imbalance, force))
+        return max(_share(sample.disagreement, length), _share(sample.imbalance, scale))
 
     def metrics(self, sample: Sample, residual: float, x: Vector) -> dict[str, float | None]:
         """On the root. `x` is the whole mean, if there is a reference.
@@ -211,14 +211,14 @@ def _norm(x: Vector) -> float:
 @kernel
 def _add_subgradients(x: Rows, g: Rows, argument: Rows, steps: Vector) -> tuple[float, float]:
     """Turn each Gᵢxᵢ into Gᵢxᵢ + ξᵢ. Returns Σ‖Gᵢxᵢ‖ and the sum of the inverse steps."""
-    force = stiffness = 0.0
+    value_norms = inverse_steps = 0.0
     for i in range(x.shape[0]):
         per_step = 1.0 / steps[i]
-        force += _norm(g[i])
-        stiffness += per_step
+        value_norms += _norm(g[i])
+        inverse_steps += per_step
         for j in range(x.shape[1]):
             g[i, j] += (argument[i, j] - x[i, j]) * per_step
-    return force, stiffness
+    return value_norms, inverse_steps
 
 
 @kernel

@@ -5,8 +5,8 @@ import sys
 import time
 from contextlib import suppress
 
-from dffp_mpi.run.course import Course
 from dffp_mpi.run.job import Job
+from dffp_mpi.run.monitor import Monitor
 from dffp_mpi.transport.environment import display, say
 
 _LONGEST_LINE = 70
@@ -19,16 +19,16 @@ class Progress:
         self._began = time.monotonic()
         self._due = self._began + (0.2 if self._in_place else 1.0)
 
-    def show(self, round: int, course: Course) -> None:
+    def show(self, round: int, monitor: Monitor) -> None:
         now = time.monotonic()
         if now < self._due or round == self._first_round:
             return
         elapsed = now - self._began
         self._due = now + (0.2 if self._in_place else min(max(1.0, elapsed / 2), 60.0))
-        to_limit, to_tol = self._job.rounds - round, course.round + course.rounds_to_go(self._job.tol) - round
+        to_limit, to_tol = self._job.rounds - round, monitor.round + monitor.rounds_to_go(self._job.tol) - round
         hedge = "at most" if self._job.tol and to_tol > to_limit else "about"
         left = max(min(to_limit, to_tol), 0) * elapsed / (round - self._first_round)
-        line = f"round {round:,}  residual {course.residual:.2e}  {hedge} {duration(left)} left"
+        line = f"round {round:,}  residual {monitor.residual:.2e}  {hedge} {duration(left)} left"
         if self._in_place:
             rewrite_line(line)
         else:

@@ -101,7 +101,7 @@ def _iterate(collector: Collector) -> Result:
         _return_freed_memory()
         ending, last = driver.conclude(ending)
         if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
-            ending = ending[0], f"{driver.course.reached()}. {setup.method.caveat}"
+            ending = ending[0], f"{driver.monitor.reached()}. {setup.method.caveat}"
         return collector.collect(ending, last)
 
 

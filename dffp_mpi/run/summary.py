@@ -40,7 +40,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "rounds": driver.round,
         "setup_exchanges": max(0, counts["exchanges"] - driver.round),
         "reductions": setup.exchange.reductions,
-        "probes": driver.judge.questions,
+        "probes": driver.judge.queries,
         "metric": {"name": setup.scaling.name, "numbers_shared": setup.scaler.numbers_shared},
         "messages": messages,
         "bytes": round(setup.exchange.message_bytes * messages),

@@ -33,8 +33,8 @@ def solve_affine(matrix: Any, offset: Vector, region: Region) -> Reference:
     region, zeros = region or box(), np.zeros_like(offset)
     # In these units a step of 1 along G is as long as x, or as the set.
     bounded = hasattr(region, "support")
-    extent = max(norm(region(zeros + far)) for far in (-1e100, 1e100)) if bounded else math.inf
-    scale = float(abs(matrix).max()) or norm(offset) / (extent or math.inf) or 1.0
+    radius = max(norm(region(zeros + far)) for far in (-1e100, 1e100)) if bounded else math.inf
+    scale = float(abs(matrix).max()) or norm(offset) / (radius or math.inf) or 1.0
     scale = 2.0 ** round(math.log2(scale))
     A, b = (sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix) / scale, offset / scale
     with np.errstate(all="ignore"):
@@ -64,7 +64,7 @@ def _noise(A: Any, b: Vector, x: Vector) -> Vector:
 
 
 def _miss(A: Any, b: Vector, x: Vector, lower: Vector, upper: Vector) -> float:
-    """The largest push of G that no bound takes up, in units of its round-off."""
+    """The largest entry of G that no bound balances, in units of its round-off."""
     value = A @ x + b
     return float((np.maximum(value * (x > lower), -value * (x < upper)) / _noise(A, b, x)).max())
 
@@ -72,26 +72,26 @@ def _miss(A: Any, b: Vector, x: Vector, lower: Vector, upper: Vector) -> float:
 def _on_ball(A: Any, b: Vector, ball: Ball) -> tuple[Vector, bool]:
     """(A + λI)(x − center) = −G(center), and the distance falls as the multiplier λ grows."""
     center = ball.center + np.zeros_like(b)
-    pull = -(A @ center + b)
+    target = -(A @ center + b)
     if ball.radius == 0:
         return center, True
 
     def excess(log_multiplier: float) -> float:
-        return norm(_solve(A, math.exp(log_multiplier), pull)) - ball.radius
+        return norm(_solve(A, math.exp(log_multiplier), target)) - ball.radius
 
     if excess(math.log(_SHIFT)) <= 0:
-        multiplier, spoke = 0.0, _polished(A, -pull, np.zeros_like(b), np.ones(b.size, dtype=bool))
+        multiplier, move = 0.0, _polished(A, -target, np.zeros_like(b), np.ones(b.size, dtype=bool))
     else:
-        multiplier = math.exp(brentq(excess, math.log(_SHIFT), math.log(2 * norm(pull) / ball.radius), xtol=1e-15))
-        spoke = _solve(A, multiplier, pull)
-        spoke += _solve(A, multiplier, pull - A @ spoke - multiplier * spoke)
-    noise = _noise(A, b, center) + _noise(A, pull, spoke)
-    _require((np.abs(A @ spoke + multiplier * spoke - pull) <= noise).all())
-    # Round-off in the spoke grows as the multiplier falls.
-    beyond, room = norm(spoke) / ball.radius - 1, 1e-12 + _ROUND_OFF / (multiplier or math.inf)
+        multiplier = math.exp(brentq(excess, math.log(_SHIFT), math.log(2 * norm(target) / ball.radius), xtol=1e-15))
+        move = _solve(A, multiplier, target)
+        move += _solve(A, multiplier, target - A @ move - multiplier * move)
+    noise = _noise(A, b, center) + _noise(A, target, move)
+    _require((np.abs(A @ move + multiplier * move - target) <= noise).all())
+    # Round-off in the move grows as the multiplier falls.
+    beyond, room = norm(move) / ball.radius - 1, 1e-12 + _ROUND_OFF / (multiplier or math.inf)
     _require((abs(beyond) if multiplier else beyond) <= room)
     pressed = multiplier > _REGULAR and multiplier * ball.radius > norm(noise)
-    return ball(center + spoke), pressed or _is_regular(A)
+    return ball(center + move), pressed or _is_regular(A)
 
 
 def _on_simplex(A: Any, b: Vector, total: float) -> tuple[Vector, bool]:
@@ -160,8 +160,8 @@ def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:
         # Newton's step for Gx = Σ sign·dual, slack = sign·(x − level) and slack·dual = a fifth of its mean.
         target = 0.2 * (slack @ dual) / slack.size
         missing = sign * (x[place] - level) - slack
-        push = np.bincount(place, sign * (target - dual * missing) / slack, b.size)
-        dx = _solve(A, np.bincount(place, dual / slack, b.size) + _SHIFT, push - (A @ x + b))
+        of_bounds = np.bincount(place, sign * (target - dual * missing) / slack, b.size)
+        dx = _solve(A, np.bincount(place, dual / slack, b.size) + _SHIFT, of_bounds - (A @ x + b))
         d_slack = sign * dx[place] + missing
         d_dual = (target - dual * d_slack) / slack - dual
         length = 0.99 / max(0.99, (-d_slack / slack).max(), (-d_dual / dual).max())

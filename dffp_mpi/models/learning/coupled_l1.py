@@ -24,14 +24,14 @@ class CoupledL1Block(LossBlock):
             out[row] = self._inverse @ w
 
 
-def _lasso(curvature: Rows, pull: Vector, l1: Vector, w: Vector) -> None:
-    """Move `w` to the minimiser of ½wᵀ·curvature·w − pull·w + l1·|w|. One solve is usual, as signs seldom change."""
+def _lasso(curvature: Rows, linear: Vector, l1: Vector, w: Vector) -> None:
+    """Move `w` to the minimiser of ½wᵀ·curvature·w − linear·w + l1·|w|. One solve is usual, as signs seldom change."""
     if not np.isfinite(w).all():
         w[:] = 0.0
     signs = np.sign(w) * (l1 > 0)
     for _ in range(_PIVOTS_AN_ENTRY * w.size):
         free, goal = (signs != 0) | (l1 == 0), np.zeros(w.size)
-        goal[free] = np.linalg.solve(curvature[free][:, free], (pull - l1 * signs)[free])
+        goal[free] = np.linalg.solve(curvature[free][:, free], (linear - l1 * signs)[free])
         if (crossing := np.flatnonzero(signs * goal < 0)).size:
             lengths = w[crossing] / (w - goal)[crossing]
             w += lengths.min() * (goal - w)
@@ -39,7 +39,7 @@ def _lasso(curvature: Rows, pull: Vector, l1: Vector, w: Vector) -> None:
             w[first] = signs[first] = 0.0
             continue
         w[:] = goal
-        slopes = pull - curvature @ w
+        slopes = linear - curvature @ w
         excess = np.where(free, 0.0, np.abs(slopes) - l1 - _ROUND_OFF * (np.abs(curvature) @ np.abs(w)))
         if not excess.max() > 0:
             return

@@ -17,7 +17,7 @@ class PriceBlock(Form, ImplicitBlock):
         super().__init__(periods, np.full(size, 1 + 1 / count), gradient=True, resolvent_name="zero")
         self.batteries, self.grid, self.share = batteries, grid, 1 / count
         self.worth, self._no_ridge = np.zeros((size, periods)), np.zeros(size)
-        self._tilt, self._answers = np.empty((size, 2 * periods)), np.empty((size, 2 * periods))
+        self._linear, self._answers = np.empty((size, 2 * periods)), np.empty((size, 2 * periods))
 
     def apply(self, x: Rows, out: Rows) -> None:
         _surplus(x, self._answer(x, self.worth), self.grid.demand, self.grid.capacity, self.share, out)
@@ -44,17 +44,17 @@ class PriceBlock(Form, ImplicitBlock):
         return mean, mean - supplied, supplied - total
 
     def _answer(self, prices: Rows, worth: Rows) -> Rows:
-        _pay_and_earn(prices, self._tilt)
-        best_schedules(self.batteries, 1.0, self._no_ridge, 1.0, self._tilt, worth, self._answers)
+        _pay_and_earn(prices, self._linear)
+        best_schedules(self.batteries, 1.0, self._no_ridge, 1.0, self._linear, worth, self._answers)
         return self._answers
 
 
 @kernel
-def _pay_and_earn(prices: Rows, tilt: Rows) -> None:
+def _pay_and_earn(prices: Rows, linear: Rows) -> None:
     periods = prices.shape[1]
     for i in range(prices.shape[0]):
         for t in range(periods):
-            tilt[i, t], tilt[i, periods + t] = prices[i, t], -prices[i, t]
+            linear[i, t], linear[i, periods + t] = prices[i, t], -prices[i, t]
 
 
 @kernel

@@ -56,9 +56,11 @@ class _Program(NamedTuple):
         """The worst optimality condition, in units of what it is allowed. Each is held to its own terms' round-off."""
         slope = self.P @ x + self.q + self.A.T @ y
         terms = abs(self.P) @ np.abs(x) + np.abs(self.q) + abs(self.A.T) @ np.abs(y)
-        push = np.maximum(slope * (x > self.low), -slope * (x < self.high)) / (_WORST_RESIDUAL + _ROUND_OFF * terms)
+        stationarity = np.maximum(slope * (x > self.low), -slope * (x < self.high)) / (
+            _WORST_RESIDUAL + _ROUND_OFF * terms
+        )
         imbalance = np.abs(self.A @ x - self.b) / (_WORST_RESIDUAL * (1 + abs(self.A) @ np.abs(x)))
-        return float(np.max(np.concatenate([push, imbalance])))
+        return float(np.max(np.concatenate([stationarity, imbalance])))
 
 
 def solve_plant(batteries: Stack, grid: Grid) -> Equilibrium:

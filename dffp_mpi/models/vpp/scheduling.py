@@ -240,9 +240,9 @@ def _set_terms(row: Vector, battery: Rows, t: int, own: float, ridge: float, h: 
 
 @allocating_kernel
 def best_schedules(
-    batteries: Stack, own: float, ridge: Vector, coupling: float, tilt: Rows, worth: Rows, out: Rows
+    batteries: Stack, own: float, ridge: Vector, coupling: float, linear: Rows, worth: Rows, out: Rows
 ) -> None:
-    """Minimise own·gᵢ(u) + ½·ridgeᵢ‖u‖² + ½·coupling‖Nu‖² + tiltᵢ·u within each battery's limits.
+    """Minimise own·gᵢ(u) + ½·ridgeᵢ‖u‖² + ½·coupling‖Nu‖² + linearᵢ·u within each battery's limits.
 
     `worth` holds the warm start, zeros for none, and is updated. Nothing else carries over between calls.
     """
@@ -251,7 +251,7 @@ def best_schedules(
     for i in range(out.shape[0]):
         price_size = 0.0
         for t in range(periods):
-            _set_terms(terms[t], batteries[i], t, own, ridge[i], coupling, tilt[i, t], tilt[i, periods + t])
+            _set_terms(terms[t], batteries[i], t, own, ridge[i], coupling, linear[i, t], linear[i, periods + t])
             price_size = max(price_size, abs(terms[t, _F]), abs(terms[t, _G]))
         if not _correct(terms, price_size, worth[i], trials, out[i]):
             _search(terms, price_size, worth[i], trials, out[i])
@@ -279,8 +279,8 @@ def clearing_prices(
             for row in (t, below, above):
                 _set_terms(terms[row], batteries[i], t, 1.0, 0.0, 1.0 + lines[row, 1], lines[row, 0], -lines[row, 0])
             terms[t, _FROM], terms[t, _TO] = -lines[below, 0] / step, (capacity[t] - z[i, t]) / step + room
-            idle = _piece(terms, t, 0.0)
-            price_size = max(price_size, abs(terms[idle, _F]), abs(terms[idle, _G]))
+            at_rest = _piece(terms, t, 0.0)
+            price_size = max(price_size, abs(terms[at_rest, _F]), abs(terms[at_rest, _G]))
         if not _correct(terms, price_size, worth[i], trials, u):
             _search(terms, price_size, worth[i], trials, u)
         for t in range(periods):

@@ -9,12 +9,14 @@ from dffp_mpi.arrays import Flags, Vector
 from dffp_mpi.models.base import Evidence
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.verdict.newton import newton_step
-from dffp_mpi.run.verdict.scales import CLEAR, RESOLVED, Scales, accuracy_for
+from dffp_mpi.run.verdict.tolerances import CLEAR, RESOLVED, Tolerances, accuracy_for
 
 PRECISION = "precision"
-_STRIDE = 1e4  # round-offs, at least
+_LEAST_SPACING = 1e4  # of finite differences, in round-offs
 _NOISES = 2.0
-_MOST_NEWTON_STEPS, _KINKED, _KINK_STRIDE = 4, 1e-3, 0.1  # the last two are shares of the force and of the step
+_MOST_NEWTON_STEPS = 4
+_KINKED = 1e-3  # a Newton step that leaves this share of the imbalance has crossed a kink
+_KINK_SPACING = 0.1  # times that step, for the differences of the next one
 _FROM_REFERENCE = 1e-4
 
 
@@ -33,84 +35,86 @@ def certified(evidence: Evidence, tol: float) -> Check:
 
 @dataclass
 class Audit:
-    """On the root, inside `Probe.lead`. `name` names an entry."""
+    """For use inside `Probe.on_root`. `name` names an entry."""
 
-    scales: Scales
+    tolerances: Tolerances
     name: Callable[[int], str]
 
     def checks(self, directions: int) -> list[Check]:
-        """The distance is estimated along so many `directions` at most, and only once the other checks pass."""
-        scales = self.scales
-        checks = [self._check("disagreement", scales.apart, scales.allowed), self._imbalance()]
+        """The distance is estimated along at most so many `directions`, and only once the other checks pass."""
+        tolerances = self.tolerances
+        checks = [self._check("disagreement", tolerances.disagreement, tolerances.allowed), self._imbalance()]
         if directions and all(check.passed for check in checks):
-            checks.append(self._check("distance", self._distance(directions), scales.allowed))
-        return [*checks, self._check(PRECISION, scales.round_off, scales.coarsest / _NOISES)]
+            checks.append(self._check("distance", self._distance(directions), tolerances.allowed))
+        return [*checks, self._check(PRECISION, tolerances.round_off, tolerances.most_round_off / _NOISES)]
 
     def _imbalance(self) -> Check:
-        """Small beside the forces, or too small to move an entry by more than is allowed, or round-off."""
-        scales = self.scales
-        survey, dim = scales.survey, scales.mean.size
-        limits = np.maximum(accuracy_for(scales.tol) * survey.forces, scales.stiffness * scales.allowed[-dim:])
-        return self._in_users_units(
-            np.abs(survey.imbalance), np.maximum(limits, scales.patience * scales.noise.of_force)
-        )
+        """It must be small beside its terms, or too small to move an entry by more than is allowed, or round-off."""
+        tolerances = self.tolerances
+        sums, dim = tolerances.sums, tolerances.mean.size
+        by_terms = accuracy_for(tolerances.tol) * sums.term_sizes
+        by_move = tolerances.inverse_steps * tolerances.allowed[-dim:]
+        by_round_off = tolerances.allowance * tolerances.noise.of_imbalance
+        return self._in_users_units(np.abs(sums.imbalance), np.maximum.reduce([by_terms, by_move, by_round_off]))
 
     def _distance(self, directions: int) -> Vector:
         """How far a Newton step would move the agents. A small residual can be far from the solution."""
-        scales = self.scales
-        probe, dim, noise = scales.probe, scales.mean.size, scales.noise.of_force
-        # Any longer, and slopes would be taken across kinks.
-        least = _STRIDE * np.maximum(scales.round_off[-dim:], noise / scales.stiffness)
-        stride = np.maximum(scales.allowed[-dim:], least)
+        tolerances = self.tolerances
+        probe, dim, noise = tolerances.probe, tolerances.mean.size, tolerances.noise.of_imbalance
+        # The spacing is as short as round-off allows, or the differences would be taken across kinks.
+        least = _LEAST_SPACING * np.maximum(tolerances.round_off[-dim:], noise / tolerances.inverse_steps)
+        spacing = np.maximum(tolerances.allowed[-dim:], least)
 
-        def force(point: Vector) -> Vector:
-            return probe.read(point).force
+        def imbalance(point: Vector) -> Vector:
+            return probe.evaluate(point).imbalance
 
-        point, noise = scales.mean, np.maximum(noise, probe.noise(scales.mean, stride).of_force)
-        value = force(point)
-        if (way := self._off_kinks(np.abs(value) <= _NOISES * noise, 2 * stride)).any():
+        point, noise = tolerances.mean, np.maximum(noise, probe.noise(tolerances.mean, spacing).of_imbalance)
+        value = imbalance(point)
+        if (way := self._off_kinks(np.abs(value) <= _NOISES * noise, 2 * spacing)).any():
             point = point + way
-            value, noise = force(point), probe.noise(point, np.maximum(np.abs(point), stride)).of_force
-        moves = np.zeros(scales.allowed.size)
+            value, noise = imbalance(point), probe.noise(point, np.maximum(np.abs(point), spacing)).of_imbalance
+        moves = np.zeros(tolerances.allowed.size)
         for _ in range(_MOST_NEWTON_STEPS):
             enough = _NOISES * noise
-            if scales.units is not None:  # an entry that is next to nothing, and on its way down, has no way to go
-                enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= stride) * (value * point > 0))
-            step = newton_step(force, point, value, enough, stride, directions)
+            if tolerances.units is not None:  # an entry that is nearly 0, and still falling, cannot move far
+                enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= spacing) * (value * point > 0))
+            step = newton_step(imbalance, point, value, enough, spacing, directions)
             point = point + step.change
-            moves = probe.moves(point + _STRIDE * step.flat)  # a limit may end a flat stretch at once
-            if not step.suffices or (moves > scales.allowed).any():
+            moves = probe.moves(point + _LEAST_SPACING * step.flat)  # a constraint may end a flat stretch at once
+            if not step.suffices or (moves > tolerances.allowed).any():
                 break
-            # If the force is still there, the slopes were taken across a kink, and a flat stretch may lie behind it.
-            before, value = _excess(np.abs(value), enough).max(), force(point)
+            # If an imbalance remains, the differences crossed a kink, and a flat stretch may lie behind it.
+            before, value = _excess(np.abs(value), enough).max(), imbalance(point)
             if _excess(np.abs(value), enough).max() <= max(CLEAR, _KINKED * before):
                 break
-            stride = np.clip(_KINK_STRIDE * np.abs(step.change), least, stride)
+            spacing = np.clip(_KINK_SPACING * np.abs(step.change), least, spacing)
         return moves
 
     def _off_kinks(self, unseen: Flags, reach: Vector) -> Vector:
         """A move of `reach` in each entry that rests on a kink only because the steps are too short to leave it.
 
-        The round-off of a multiplier there hides a force that still pushes on, further out.
+        The round-off of the subgradient hides the imbalance at the kink, but it shows a little further out.
         """
-        probe, mean, noise = self.scales.probe, self.scales.mean, self.scales.noise
+        probe, mean, noise = self.tolerances.probe, self.tolerances.mean, self.tolerances.noise
 
-        def pushed_on(way: Vector) -> Vector:
-            return way * (probe.read(mean + way).force * np.sign(way) < -CLEAR * noise.of_pulls) if way.any() else way
+        def downhill(way: Vector) -> Vector:
+            if not way.any():
+                return way
+            return way * (probe.evaluate(mean + way).imbalance * np.sign(way) < -CLEAR * noise.of_operators)
 
-        way = reach * unseen * (noise.of_force > CLEAR * noise.of_pulls)
-        return pushed_on(pushed_on(way) + pushed_on(-way))
+        way = reach * unseen * (noise.of_imbalance > CLEAR * noise.of_operators)
+        return downhill(downhill(way) + downhill(-way))
 
     def _in_users_units(self, imbalance: Vector, limits: Vector) -> Check:
         check = self._check("imbalance", imbalance, limits)
         entry = int(_excess(imbalance, limits).argmax())
-        factor = abs(float(self.scales.probe.scaling.invert_dual(1.0 * (np.arange(limits.size) == entry))[entry]))
+        factor = abs(float(self.tolerances.probe.scaling.invert_dual(1.0 * (np.arange(limits.size) == entry))[entry]))
         check.value, check.limit = float(imbalance[entry]) * factor, float(limits[entry]) * factor
         return check
 
     def _check(self, name: str, values: Vector, limits: Vector) -> Check:
         """At the worst entry, which is one of the user's unless only the method's fail."""
-        dim, excess = self.scales.mean.size, _excess(values, limits)
+        dim, excess = self.tolerances.mean.size, _excess(values, limits)
         entry = int((excess[:dim] if excess.max() <= 1 or excess[:dim].max() > 1 else excess).argmax())
         where = self.name(entry % dim) + ", in the metric's variables" * (entry >= dim)
         return Check(name, float(values[entry]), float(limits[entry]), bool(excess[entry] <= 1), where)

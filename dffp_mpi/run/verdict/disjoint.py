@@ -14,20 +14,20 @@ from dffp_mpi.run.verdict.wording import some
 _MOST_STEPS, _MOST_HALVINGS = 30, 30
 _NOISES, _WANDERING = 8.0, 100.0
 _CLEAR_GAP = 1e6  # times the round-off
-_TRUSTED = 1e3  # round-offs, for an entry of a normal
+_TRUSTED = 1e3  # times the round-off: a smaller entry of a normal counts as 0
 _FAR = 1e6  # times the size of x
-_FURTHEST, _STEPS_BACK, _NARROWER = 1e12, 5, 0.9  # the first is in gaps
+_FURTHEST, _STEPS_BACK, _NARROWER = 1e12, 5, 0.9  # the first is a multiple of the gap
 
 
 def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> str | None:
-    """On the root, inside `Probe.lead`. The search begins at `point`, and ends after about `budget` questions."""
-    last_question = probe.questions + budget
+    """For use inside `Probe.on_root`. The search begins at `point`, and ends after about `budget` queries."""
+    last_query = probe.queries + budget
     # Sets at a thin angle meet far away. On the way there, growing round-off must not pass for cancellation.
     digits = _WANDERING * np.maximum(np.abs(point), probe.normals(point).largest)
     for _ in range(_MOST_STEPS):
         normals = probe.normals(point)
         noise = _noise(np.minimum(np.abs(point), digits), normals)
-        if not (normals.sizes > _CLEAR_GAP * noise).any() or probe.questions > last_question:
+        if not (normals.sizes > _CLEAR_GAP * noise).any() or probe.queries > last_query:
             return None
         if (np.abs(normals.total) <= noise).all():
             return _proven(probe, point, normals, noise, directions)
@@ -36,14 +36,14 @@ def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> s
 
 
 def _nearer(probe: Probe, point: Vector, normals: Normals, noise: Vector, directions: int) -> Vector:
-    stride = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
-    step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, stride, directions)
+    spacing = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
+    step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, spacing, directions)
     way = step.change if step.change @ normals.total < 0 else -normals.total / probe.count
     return point + _downhill(probe, point, way, float(way @ normals.total)) * way
 
 
 def _noise(point: Vector, normals: Normals) -> Vector:
-    """Of the normals' sum. A set feels the last digits of those entries that its normal has."""
+    """The round-off in the normals' sum. A projection depends on those entries in which its normal is not 0."""
     shares = normals.sizes / (normals.largest or 1.0)
     return _NOISES * EPSILON * (np.abs(point) * (shares > 0) + shares * (shares @ np.abs(point)) + normals.sizes.max())
 
@@ -61,7 +61,7 @@ def _downhill(probe: Probe, point: Vector, way: Vector, slope: float) -> float:
 
 
 def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector, directions: int) -> str | None:
-    # An entry in large units may offer a way out too slight to show nearby. From far away it shows.
+    # The sets may approach each other along an entry in large units, so slowly that it shows only from far away.
     reach = _FAR * max(1.0, float(np.abs(point).max()) / normals.largest)
     far = probe.far_normals(point, _TRUSTED * noise, reach)
     if not (np.abs(far.total) <= 0.01 * far.sizes + 1e-14 * far.sizes.max()).all():
@@ -76,7 +76,7 @@ def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector, direct
 
 
 def _narrows(probe: Probe, point: Vector, squares: float, rest: Vector, directions: int) -> bool:
-    """Whether the gap is smaller where the `rest` of the normals' sum would close it, as between sets at an angle."""
+    """Whether the gap narrows along `rest`, what is left of the normals' sum. It does between sets at a thin angle."""
     size = float(np.linalg.norm(rest))
     point = point - rest / size * min(squares / size, _FURTHEST * squares**0.5)
     for _ in range(_STEPS_BACK):

@@ -1,6 +1,5 @@
 """The one vector that the checks see, and how it is spread over the agents' rows and put together from them."""
 
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,13 +12,13 @@ from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World, sum_by_name
 
-Question = tuple[str, tuple[Any, ...]]
+Query = tuple[str, tuple[Any, ...]]
 
 
 class Entries:
-    """Here every agent holds every entry. Rows may have several views of a point side by side.
+    """Here every agent holds every entry. A row may have a point in several variables, side by side.
 
-    All methods but `name` are collective, and their results are for the root.
+    The methods are collective, and their results are for the root.
 
     Attributes:
         holders: how many agents have each entry.
@@ -29,9 +28,9 @@ class Entries:
         self.world = world
         self.holders: Vector | float = count
 
-    def pass_on(self, question: Question | None) -> Question | None:
-        """The root's question as this rank gets it."""
-        return self.world.broadcast(question)
+    def pass_on(self, query: Query | None) -> Query | None:
+        """The root's query as this rank gets it."""
+        return self.world.broadcast(query)
 
     def whole(self, point: Points) -> Vector:
         """From the point of a `Sample`."""
@@ -51,9 +50,6 @@ class Entries:
 
     def scaling(self, of_rows: Scaling) -> Scaling:
         return of_rows
-
-    def name(self, entry: int, shared_name: Callable[[int], str]) -> str:
-        return shared_name(entry)
 
 
 class ScatteredEntries(Entries):
@@ -85,12 +81,12 @@ class ScatteredEntries(Entries):
         places = np.hstack([shared, np.where(own < private[:, None], self._firsts[agents, None] + own, -1)])
         return np.where(places < 0, self._size, places)
 
-    def pass_on(self, question: Question | None) -> Question | None:
-        if not question:
+    def pass_on(self, query: Query | None) -> Query | None:
+        if not query:
             return self.world.scatter([None] * len(self._places))
-        padded = [np.append(given, 0.0) if isinstance(given, np.ndarray) else given for given in question[1]]
+        padded = [np.append(given, 0.0) if isinstance(given, np.ndarray) else given for given in query[1]]
         cut = ((given[own] if isinstance(given, np.ndarray) else given for given in padded) for own in self._places)
-        return self.world.scatter([(question[0], tuple(own)) for own in cut])
+        return self.world.scatter([(query[0], tuple(own)) for own in cut])
 
     def whole(self, point: Points) -> Vector:
         return self._joined(self._layout.by_entry(point), point)
@@ -116,9 +112,7 @@ class ScatteredEntries(Entries):
         scales = self.whole(of_rows.invert(np.ones((self._layout.private.size, self._layout.dim))))
         return Scaling(scales)
 
-    def name(self, entry: int, shared_name: Callable[[int], str]) -> str:
-        if entry < self._layout.size:
-            return shared_name(entry)
+    def private_name(self, entry: int) -> str:
         agent = int(np.searchsorted(self._firsts, entry, side="right")) - 1
         return f"private entry {entry - self._firsts[agent]} of {self._labels[agent]}"
 

@@ -17,8 +17,8 @@ _NOTHING_NEW = 1e-13
 
 class Step(NamedTuple):
     """Attributes:
-    flat: where no direction is left to try and the function is still too large, one along which it stays so, and a
-        stride long. Otherwise 0.
+    flat: if no direction is left to try and the function is still too large, a direction along which it stays so,
+        one spacing long. Otherwise 0.
     suffices: by the slopes that were taken, the change brings the function near enough to 0.
     """
 
@@ -28,12 +28,12 @@ class Step(NamedTuple):
 
 
 def newton_step(
-    function: Callable[[Vector], Vector], point: Vector, value: Vector, enough: Vector, stride: Vector, most: int
+    function: Callable[[Vector], Vector], point: Vector, value: Vector, enough: Vector, spacing: Vector, most: int
 ) -> Step:
     """Bring the function, which has `value` at `point`, within `enough` of 0 in every entry.
 
-    Slopes are taken over `stride`, and along `most` directions at most. Central differences make a kink at the point
-    look like the mean of its two sides.
+    Differences are taken over `spacing`, along at most `most` directions. They are central, so a kink at the point
+    looks like the mean of its two sides.
     """
     enough = np.maximum(enough, 1e-30 * enough.max() or 1e-300)
     wanted, change = -value / enough, np.zeros(point.size)
@@ -44,12 +44,12 @@ def newton_step(
     basis[0] = wanted / size
     for k in range(most):
         direction = enough * basis[k]
-        length = 1 / np.abs(direction / stride).max()
+        length = 1 / np.abs(direction / spacing).max()
         column = (function(point + length * direction) - function(point - length * direction)) / (2 * length) / enough
         if not np.isfinite(column).all():
             break
         whole = np.linalg.norm(column)
-        for _ in range(2):  # once leaves round-off of the size that matters here
+        for _ in range(2):  # one pass of Gram-Schmidt leaves too much round-off
             shares = basis[: k + 1] @ column
             slopes[: k + 1, k] += shares
             column -= shares @ basis[: k + 1]
@@ -65,5 +65,5 @@ def newton_step(
             return Step(change, np.zeros(point.size), suffices=True)
         if new <= _NOTHING_NEW * whole or k + 1 == point.size:
             flat = left * (np.abs(left) > 1) * (enough.min() / enough)  # a monotone J has the null space of Jᵀ
-            return Step(change, flat / np.abs(flat / stride).max())
+            return Step(change, flat / np.abs(flat / spacing).max())
     return Step(change, np.zeros(point.size))

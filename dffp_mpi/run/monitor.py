@@ -1,28 +1,30 @@
 """How a run has gone so far: when to sample, when to audit, and when to give up. It is the same on all ranks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.metrics import Sample
 
 _FIRST_GAP, _GAP_SHARE, _LONGEST_GAP = 25, 0.5, 2000
 _WARM_GAP = 4
-_BLOWN_UP, _FORCES_BLOWN_UP, _BEYOND_ALL = 1e12, 1e6, 1e40
+_BLOWN_UP, _VALUES_BLOWN_UP, _BEYOND_ALL = 1e12, 1e6, 1e40
 _UNDERFLOW = 1e-140
 _ROUND_OFF = 1e-12
+_STORED_AS = {"value_scale": "force"}  # in checkpoints
 
 
 @dataclass
-class Course:
+class Monitor:
     """Attributes:
     round, residual: of the latest sample.
     rate: by how much the residual's logarithm fell in a round, before that sample.
     best, best_round: the residual when it last improved by a hundredth, and when that was.
-    scale, force: of x and of the forces early in the run, against which growth is judged.
+    scale, value_scale: the sizes of x and of the operators' values early in the run, against which growth is judged.
     audited_at, goal: the round of the latest audit that failed, and the residual at which the next may pass.
-    first_audit, excess, excess_round: the first such round; and how far the checks were above their limits when
-        that last halved, and when that was.
+    first_audit: the round of the first audit that failed.
+    excess, excess_round: the largest ratio of a check's value to its limit when that last halved, and when that was.
     warm: the run began at an earlier one's end, and may be over very soon.
     verdict: `diverged` or `infeasible` and why, once that is known.
     """
@@ -33,7 +35,7 @@ class Course:
     best: float = math.inf
     best_round: int = 0
     scale: float = 0.0
-    force: float = 0.0
+    value_scale: float = 0.0
     audited_at: int = 0
     goal: float = math.inf
     first_audit: int = 0
@@ -42,24 +44,38 @@ class Course:
     warm: bool = False
     verdict: list[str] | None = None
 
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Monitor":
+        return cls(**{name: state[key] for name in asdict(cls()) if (key := _STORED_AS.get(name, name)) in state})
+
+    def state(self) -> dict[str, Any]:
+        return {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}
+
     def note(self, round: int, residual: float, sample: Sample) -> None:
         if round > self.round and 0 < residual < math.inf and 0 < self.residual < math.inf:
             self.rate = math.log(self.residual / residual) / (round - self.round)
         if round and residual < 0.99 * self.best:  # the start may look better than it is
             self.best, self.best_round = residual, round
-        size, force = max(sample.size, sample.spread), max(sample.force, sample.imbalance)
+        size, values = max(sample.size, sample.spread), max(sample.value_norms, sample.imbalance)
         if round <= _FIRST_GAP or not self.scale:
-            self.scale = max(self.scale, sample.force / sample.slope if round == 0 else 0.0, size)
-            self.force = max(self.force, force)
-        # Under steady forces the iterates may only be crossing a long flat stretch.
-        most = _BLOWN_UP * self.scale if force > _FORCES_BLOWN_UP * self.force else _BEYOND_ALL * max(self.scale, 1.0)
+            self.scale = max(self.scale, sample.value_norms / sample.slope if round == 0 else 0.0, size)
+            self.value_scale = max(self.value_scale, values)
+        # While the operators' values stay bounded, the iterates may only be crossing a long flat stretch.
+        most = (
+            _BLOWN_UP * self.scale
+            if values > _VALUES_BLOWN_UP * self.value_scale
+            else _BEYOND_ALL * max(self.scale, 1.0)
+        )
         if not (math.isfinite(residual) and size <= most):
             self.verdict = [
                 "diverged",
                 f"The iterates had grown without bound by round {round:,}. Check that the operators are "
                 "monotone, that their Lipschitz constants are right, and that the problem has a solution.",
             ]
-        elif 0 < sample.force < _UNDERFLOW * min(self.force, 1.0) and sample.force >= 1e-6 * sample.slope * size:
+        elif (
+            0 < sample.value_norms < _UNDERFLOW * min(self.value_scale, 1.0)
+            and sample.value_norms >= 1e-6 * sample.slope * size
+        ):
             self.verdict = [
                 "stalled",
                 f"The operators' values had all but vanished by round {round:,}, while the iterates kept moving. "

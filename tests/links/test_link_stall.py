@@ -1,4 +1,4 @@
-"""Runs that links lead astray end soon, and say why."""
+"""Runs that lossy or noisy links stall end soon, and say why."""
 
 import pytest
 
