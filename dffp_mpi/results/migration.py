@@ -24,7 +24,7 @@ _OPTIONS = {"monotone": Option.ANCHOR, "cocoercive": Option.ANCHOR, "gradient": 
 
 
 def migrate(record: dict[str, Any], arrays: Arrays, fresh: Arrays, tails: Indices) -> None:
-    """In place. `fresh` has some agents' arrays under their present names, and `tails` each link's own agent."""
+    """In place, on one rank's rows. `fresh` has the method's present arrays, and `tails` each link's own row."""
     version, method = record["format_version"], record["identity"]["method"]
     if version < 3 and method["name"] == "auto" and method["class"] != "push-pull":
         _keep_points_and_multipliers(record, arrays, tails)

@@ -1,6 +1,11 @@
-"""Save a run's state in agent order, so that it can go on with any number of ranks."""
+"""Save a run's state in agent order, so that it can go on with any number of ranks.
+
+The agents' arrays pass through the root in pieces, on the way to the file and back.
+"""
 
 import json
+from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +19,10 @@ from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.state import restore_state, state_of
 from dffp_mpi.results.checkpoint_file import (
-    Arrays,
+    Archive,
     Damaged,
     checkpoints_in,
     prefixed,
-    read_checkpoint,
     under,
     write_checkpoint,
 )
@@ -27,8 +31,11 @@ from dffp_mpi.results.migration import migrate
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.transport.environment import say
 from dffp_mpi.transport.exchange import Plan, State
-from dffp_mpi.transport.link_layout import link_ends
+from dffp_mpi.transport.streams import Spread, Stream, gather_streams, scatter_streams
 from dffp_mpi.version import VERSION
+
+_BY_LINK, _ROOTS_OWN = ("links.", "channels."), ("weights", "history")
+_CURE = "Resume with the same input, or start anew in another folder."
 
 
 class Checkpoints:
@@ -41,9 +48,10 @@ class Checkpoints:
         """Keep this checkpoint and the one before it."""
         setup = self._setup
         own, links = self._state(), setup.exchange.state()
-        by_agent = prefixed("agents.", setup.method.agents.state()) | prefixed("method.", own.by_agent)
-        arrays = setup.exchange.gather(by_agent | prefixed("clocks.", links.by_agent) | {"probes": self._probes})
-        arrays |= setup.exchange.gather_links(prefixed("links.", own.by_link) | prefixed("channels.", links.by_link))
+        arrays = prefixed("agents.", setup.method.agents.state()) | {"probes": self._probes}
+        arrays |= prefixed("method.", own.by_agent) | prefixed("links.", own.by_link)
+        arrays |= prefixed("clocks.", links.by_agent) | prefixed("channels.", links.by_link)
+        streams = gather_streams(setup.world, arrays, self._spreads(arrays))
         if not setup.atlas:
             return
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
@@ -53,7 +61,7 @@ class Checkpoints:
         if isinstance(setup.method.parameters, AutoParameters):
             record["restated"] = setup.block is not setup.plain_block
         try:
-            whole: dict[str, Any] = arrays | {"weights": setup.atlas.weights, "history": history.rows}
+            whole = {**streams, "weights": setup.atlas.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
             for old in checkpoints_in(self._folder):
                 if old not in (path, self._previous):
@@ -68,30 +76,36 @@ class Checkpoints:
 
     def restore(self) -> tuple[dict[str, Any], History]:
         """Put the newest whole checkpoint into the method and the agents, and return the driver's share."""
-        setup, history = self._setup, History()
-        probes = setup.exchange.gather({"probes": self._probes})
+        setup, world, history = self._setup, self._setup.world, History()
         record: dict[str, Any] = {}
-        arrays: Arrays = {}
-        if setup.world.is_root:
-            record, arrays = self._newest_whole()
-            self._require_same_run(record, arrays.pop("probes"), probes["probes"])
-            history = History(record["history"], arrays.pop("history"))
-            assert setup.atlas
-            migrate(record, arrays, self._state().by_agent, link_ends(setup.atlas.graph)[0])
-        by_link, by_agent = (
-            {name: array for name, array in arrays.items() if name.startswith(prefixes)}
-            for prefixes in (("links.", "channels."), ("agents.", "method.", "clocks."))
-        )
-        saved = setup.exchange.plan(lambda graph, _: Plan(arrays["weights"], by_agent)).agents
-        by_link = setup.exchange.scatter_links(by_link)
-        record = setup.world.broadcast(record)
-        state = State(under("method.", saved), under("links.", by_link), record["method"])
+        streams: dict[str, Stream] = {}
+        with self._newest_whole() if world.is_root else nullcontext() as archive:
+            if archive:
+                self._require_same_run(record := archive.record)
+                history, weights = History(record["history"], archive.read("history")), archive.read("weights")
+                streams = {name: archive.stream(name) for name in archive.names if name not in _ROOTS_OWN}
+            forms = {name: Stream(stream.dtype, stream.shape) for name, stream in streams.items()}
+            record, forms = world.broadcast((record, forms))
+            saved = scatter_streams(world, streams or forms, self._spreads(forms))
+        self._require_same_data(saved["probes"])
+        migrate(record, saved, self._state().by_agent, setup.exchange.links.row)
+        setup.exchange.plan(lambda graph, _: Plan(weights))
+        state = State(under("method.", saved), under("links.", saved), record["method"])
         setup.scaler.restore(record.get("metric", {}).get("state", {}))
         setup.method.agents.restore(under("agents.", saved))
         restore_state(setup.method, setup.method_name, state)
-        setup.exchange.restore(State(under("clocks.", saved), under("channels.", by_link), record.get("exchange", {})))
+        setup.exchange.restore(State(under("clocks.", saved), under("channels.", saved), record.get("exchange", {})))
         setup.exchange.reductions = record["reductions"]
         return record["driver"], history
+
+    def _spreads(self, names: Iterable[str]) -> dict[str, Spread]:
+        """Collective."""
+        setup, atlas = self._setup, self._setup.atlas
+        spreads = dict.fromkeys(names, Spread(setup.site.agents, atlas.agents_by_rank if atlas else []))
+        if of_links := [name for name in spreads if name.startswith(_BY_LINK)]:
+            by_rank = atlas.links_by_rank if atlas else []
+            spreads |= dict.fromkeys(of_links, Spread(setup.world.scatter(by_rank), by_rank))
+        return spreads
 
     def _state(self) -> State:
         return state_of(self._setup.method, self._setup.method_name)
@@ -119,11 +133,11 @@ class Checkpoints:
         }
         return json.loads(msgspec.json.encode(identity))
 
-    def _newest_whole(self) -> tuple[dict[str, Any], Arrays]:
+    def _newest_whole(self) -> Archive:
         damaged = []
         for path in checkpoints_in(self._folder):
             try:
-                found = read_checkpoint(path)
+                found = Archive(path)
             except Damaged as damage:
                 damaged.append(f"{path.name} is damaged ({damage})")
                 continue
@@ -133,19 +147,22 @@ class Checkpoints:
             return found
         raise InputError(f"{self._folder} has no whole checkpoint: {'; '.join(damaged)}. Start anew with --overwrite.")
 
-    def _require_same_run(self, record: dict[str, Any], saved: Rows, probes: Rows) -> None:
-        cure = "Resume with the same input, or start anew in another folder."
+    def _require_same_run(self, record: dict[str, Any]) -> None:
         for subject, facts in self._identity().items():
             before = record["identity"].get(subject, {"table [links]": "absent"})  # format 1 had no link model
             for key in (key for key in facts if key in before and before[key] != facts[key]):
                 raise InputError(
-                    f"{self._previous} is of another {subject}: its {key} is {before[key]}, not {facts[key]}. {cure}"
+                    f"{self._previous} is of another {subject}: its {key} is {before[key]}, not {facts[key]}. {_CURE}"
                 )
+
+    def _require_same_data(self, saved: Rows) -> None:
+        """Collective."""
+        setup, probes = self._setup, self._probes
         with np.errstate(invalid="ignore"):  # each probe is a number and its scale
             differ = np.abs(saved[:, ::2] - probes[:, ::2]) > 1e-9 * np.maximum(saved, probes)[:, 1::2]
-        if differ.any():
-            agent = differ.any(axis=1).argmax()
-            raise InputError(f"{self._previous} is of another problem: the data of agent {agent} differ. {cure}")
+        if agents := [agent for own in setup.world.gather(setup.site.agents[differ.any(axis=1)][:1]) for agent in own]:
+            agent = min(agents)
+            raise InputError(f"{self._previous} is of another problem: the data of agent {agent} differ. {_CURE}")
 
 
 def _probe(setup: Setup) -> Rows:

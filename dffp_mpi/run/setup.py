@@ -28,7 +28,7 @@ from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
-from dffp_mpi.results.checkpoint_file import Damaged, checkpoints_in, read_checkpoint
+from dffp_mpi.results.checkpoint_file import Archive, Damaged, checkpoints_in
 from dffp_mpi.results.last_attempt import checkpoint_folder
 from dffp_mpi.results.warm_state import WarmState
 from dffp_mpi.run.consistency import require_same_job
@@ -203,11 +203,11 @@ def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:
     if not (job.resume and job.out):
         return terms
     for path in checkpoints_in(checkpoint_folder(job.out, resume=True)) if world.is_root else []:
-        with suppress(Damaged):  # the damage is reported when the state is restored
-            record, arrays = read_checkpoint(path)
+        with suppress(Damaged), Archive(path) as archive:  # damage is reported when the state is restored
+            record = archive.record
             terms = _CheckpointTerms(
                 record.get("restated", False),
-                "agents.tilt.pulls" in arrays,
+                "agents.tilt.pulls" in archive.names,
                 not record["identity"]["problem"].get("layout"),
                 record.get("column_rules", record["format_version"]),  # formats 1 and 2 came with rules 1 and 2
             )
