@@ -30,7 +30,7 @@ _abandoned_locks: set[Path] = set()
 
 
 class KernelCache:
-    """Of one function, on this type of CPU."""
+    """The cached code of one function, for this type of CPU."""
 
     def __init__(self, function: Callable[..., Any], origin: bytes) -> None:
         source = Path(function.__code__.co_filename).absolute()
@@ -72,7 +72,7 @@ class KernelCache:
         return False
 
     def _write(self, content: bytes) -> None:
-        """A full disk costs the next start some time, and no more."""
+        """A failed write is ignored. The next start then compiles again."""
         if self._file:
             draft = self._file.with_suffix(f".{os.urandom(6).hex()}.tmp")
             with suppress(OSError):
@@ -124,7 +124,8 @@ def _folders(source: Path) -> Iterator[Path]:
         folder = Path(tempfile.gettempdir(), f"dffp-kernels-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
         found = folder.lstat()
-        if found.st_uid == os.getuid() and not found.st_mode & 0o077:  # the cache holds code
+        # The cache holds code, so no other user may write to it.
+        if found.st_uid == os.getuid() and not found.st_mode & 0o077:
             yield folder / own
 
 
@@ -144,7 +145,7 @@ def _take(lock: int) -> bool:
 
 @cache
 def _libraries() -> tuple[Any, ...]:
-    """Numba is known by the file that holds its version, as it is not to be imported."""
+    """Numba is known by the file that holds its version, since importing it is slow."""
     numba: Any = find_spec("numba")
     release = [path.read_bytes() for path in Path(numba.origin).parent.glob("_version.py")]
     return release, llvmlite.__version__, np.__version__, sys.implementation.cache_tag, sys.abiflags
@@ -152,7 +153,7 @@ def _libraries() -> tuple[Any, ...]:
 
 @cache
 def _compiler() -> bytes:
-    """This folder decides how a kernel is compiled."""
+    """The files of this package decide how a kernel is compiled, so they count too."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).digest()
 
 

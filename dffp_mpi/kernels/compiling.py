@@ -88,7 +88,7 @@ class Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        """By this, Numba lets compiled code call the kernel."""
+        """Numba reads this attribute, to let compiled code call the kernel."""
         return _backend().compiled(self._for_kernels, self._signature)._numba_type_
 
     @cached_property
@@ -108,7 +108,7 @@ class Kernel:
 
 
 class CFunction:
-    """One that the process has loaded globally, for kernels to call. Its `signature` is in Numba's words."""
+    """A C function that the process has loaded globally, for kernels to call. `signature` is in Numba's notation."""
 
     def __init__(self, name: str, signature: str) -> None:
         self._name, self._signature = name, signature

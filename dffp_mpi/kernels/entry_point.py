@@ -84,7 +84,7 @@ def _entry(result: Any, refusal: str) -> Any:
         return read(dtypes, tuple.__basicsize__ + place * tuple.__itemsize__)
 
     def unless_same(first: Any, second: Any) -> Any:
-        """The usual arguments need no call into Python's library. On short rows those would outweigh the sums."""
+        """The usual arguments need no call into Python's library. On short rows such calls would dominate."""
         return builder.if_then(builder.icmp_unsigned("!=", first, second), likely=False)
 
     def require_true(name: str, *values: Any) -> None:

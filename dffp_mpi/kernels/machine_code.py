@@ -10,7 +10,7 @@ from llvmlite import binding as llvm
 
 ENTRY = "dffp_entry"
 _FASTCALL = 0x80  # CPython's METH_FASTCALL
-_loaded: list[Any] = []  # a function has no hold on its code
+_loaded: list[Any] = []  # kept alive here, since a function has no reference to its code
 
 
 class _MethodDef(ctypes.Structure):
@@ -20,7 +20,7 @@ class _MethodDef(ctypes.Structure):
 class MachineCode(NamedTuple):
     objects: list[bytes]
     dtypes: list[str]
-    """Of the arguments. The entry gets them as its `self`, followed by `ndarray`, `float` and `TypeError`."""
+    """The arguments' dtypes. The entry gets them as its `self`, followed by `ndarray`, `float` and `TypeError`."""
 
     def load(self, name: str) -> Callable[..., Any]:
         # Kernels from different processes may have the same symbols, so each has an engine of its own.

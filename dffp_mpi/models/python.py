@@ -75,7 +75,7 @@ class PythonModel(Model):
         return {value: self.site.label(row) for value, row in rows.items()}
 
     def _settings_for(self, function: Any) -> dict[str, Any]:
-        """Those that its signature names after the index and the count. A default of its own for `seed` holds."""
+        """The arguments that the function's signature names after the index and the count. Its default `seed` holds."""
         try:
             parameters = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):

@@ -41,7 +41,7 @@ class _Share(NamedTuple):
 
 
 def gather_names(site: Site, used: Sequence[Sequence[Name]]) -> Directory | None:
-    """On the root. `used` has the names of each of this rank's agents. Collective."""
+    """The directory, on the root. `used` has the names of each of this rank's agents. Collective."""
     own = [(int(site.agents[row]), site.label(row), names) for row, names in enumerate(used)]
     first: dict[tuple[bool, str], tuple[Name, str]] = {}
     users: dict[tuple[bool, str], list[int]] = {}

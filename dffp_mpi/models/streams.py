@@ -8,7 +8,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from dffp_mpi.arrays import Indices
 
-# Of NumPy's SeedSequence, whose output stays the same: the first key and the factor of two hashes, and of a mix.
+# The constants of NumPy's SeedSequence, whose output is stable: each hash's first key and factor, and those of the mix.
 _INTO_POOL, _OUT_OF_POOL, _MIX = (0x43B0D7E5, 0x931E8875), (0x8B51F9DD, 0x58F38DED), (0xCA01F9DD, 0x4973F715)
 _POOL = 4  # words of 32 bits
 _AT_ONCE = 4096

@@ -112,7 +112,7 @@ def _connected(graph: Graph, title: str, form: str, keys: NetworkKeys, notes: li
 
 
 def _dead_end(graph: Graph, parts: Indices) -> str:
-    """Some part has no link out of it."""
+    """In a graph that is not strongly connected, some component has no link out of it."""
     senders, hearers = parts[graph.links.T]
     stuck = int(np.isin(parts, senders[senders != hearers]).argmin())
     other = int((parts != parts[stuck]).argmax())

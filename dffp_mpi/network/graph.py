@@ -17,10 +17,10 @@ class Graph:
 
     Attributes:
         names: of the agents.
-        edges: a row (i, j) an edge, with i < j, sorted.
+        edges: a row (i, j) for each edge, with i < j, sorted.
         numbers: what `{agent}` stands for: each agent's place before any nodes were dropped.
         places: the agents' coordinates, if the graph came with any.
-        directions: a row an edge: whether it carries from i to j, and from j to i. None if all carry both ways.
+        directions: for each edge, whether it carries from i to j, and from j to i. None if all carry both ways.
     """
 
     names: list[str]
@@ -39,7 +39,7 @@ class Graph:
 
     @cached_property
     def adjacency(self) -> tuple[Indices, Indices, Indices]:
-        """Offsets by agent into its neighbours, which are in order, and into the edges that lead to them."""
+        """In CSR form: offsets by agent, the sorted neighbours, and the edge that leads to each."""
         tails, heads = np.concatenate([self.edges, self.edges[:, ::-1]]).T
         order = np.argsort(tails * self.size + heads, kind="stable")  # which is quick on sorted runs
         offsets = np.concatenate([[0], np.cumsum(self.degrees)])

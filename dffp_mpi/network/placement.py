@@ -7,7 +7,7 @@ import numpy as np
 from dffp_mpi.arrays import Indices
 from dffp_mpi.network.graph import Graph
 
-_UNEVEN = 1.05  # the most that the fullest rank may hold, against an even share
+_UNEVEN = 1.05  # the most that the fullest rank may hold, relative to an even share
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def partition(graph: Graph, ranks: int) -> Indices:
 
 
 def _bisection(graph: Graph, ranks: int) -> Indices:
-    """Halve the agents again and again, by their distance from the graph's rim."""
+    """Halve the agents again and again, by their distance from a peripheral one."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

@@ -79,7 +79,7 @@ def most_links(groups: Iterable[Group], neighbours: Sequence[Collection[int]]) -
 
 
 def least_gap(graph: Graph, groups: Iterable[Group], degrees: Indices) -> float:
-    """Of the largest groups' subgraphs, where each agent's weights add up to a half at most."""
+    """The least spectral gap of the largest groups' subgraphs, where an agent's weights add up to at most ½."""
     gaps = [1.0]
     for group in sorted(groups, key=len, reverse=True)[:_GROUPS_MEASURED]:
         if len(group) > 1:

@@ -9,7 +9,7 @@ from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.lanczos import Lanczos
 
 _TINY = 64  # up to here a dense solve is quicker than importing a sparse one
-_EXACT = 2000  # past this, three digits and a safe side
+_EXACT = 2000  # past this, eigenvalues have three digits and err on the safe side
 _LANCZOS_ERROR = 1e-5
 _SETTLED, _MOST_PRODUCTS = 0.98, 4e8
 
@@ -60,8 +60,8 @@ def largest_eigenvalue(graph: Graph, weights: Vector, scale: Vector | None = Non
 def estimated_gap(graph: Graph, weights: Vector, scale: Vector) -> float:
     """The second smallest eigenvalue, for positive weights. Past 2,000 agents it errs upwards, in linear time.
 
-    From a random start, Lanczos' method needs 1/√gap steps. The distances from the graph's rim are nearly the slowest
-    mode of a long graph already, and noise brings in the modes that they lack.
+    From a random start, Lanczos' method needs 1/√gap steps. The distances from a peripheral agent are nearly the
+    slowest mode of a long graph already, and noise brings in the modes that they lack.
     """
     if graph.size <= _EXACT:
         return smallest_eigenvalues(graph, weights, scale)[1]

@@ -17,7 +17,7 @@ def is_linear(operator: Any) -> bool:
 
 
 def unchecked_operator(operator: Any, dim: int) -> Callable[[Vector], Any]:
-    """It may overwrite or keep its argument, use its result's buffer again, and return anything."""
+    """The user's function, which may overwrite or keep its argument, reuse its output array, or return anything."""
     if operator is None:
         return np.zeros_like
     if is_linear(operator):

@@ -13,7 +13,7 @@ from dffp_mpi.operators.layout import Layout
 
 
 class Watch:
-    """Keeps a block's Lipschitz constants true during a run. This one is for constants that are exact."""
+    """Keeps a block's Lipschitz constants valid during a run. This base class is for exact ones, and does nothing."""
 
     def __init__(self, lipschitz: Vector) -> None:
         self.lipschitz = lipschitz
@@ -36,7 +36,7 @@ class Watch:
         """Lower the constants to those needed, but not below the `mean` of all agents' needs."""
 
     def trust(self) -> None:
-        """No agent's constant has been too small up to here."""
+        """Mark the present points as those to go back to: no constant has been too small so far."""
 
     def observe_sum(
         self, mean: Vector, total: Vector, value_norms: float, add_up: Callable[[list[Vector]], Vector]

@@ -1,4 +1,4 @@
-"""Agents that can take a step in all of Gᵢ + Tᵢ at once, and of another length in each entry."""
+"""Agents that can take a step in all of Gᵢ + Tᵢ at once, with a step size for each entry."""
 
 from abc import abstractmethod
 
@@ -10,7 +10,7 @@ from dffp_mpi.operators.block import Block
 
 
 class ImplicitBlock(Block):
-    """No such step is too long, so `auto` can cross a flat stretch of G and still land in the bend behind it."""
+    """An implicit step is stable at any size, so `auto` can cross a flat stretch of G without overshooting its end."""
 
     @abstractmethod
     def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:

@@ -1,4 +1,4 @@
-"""Pass rows to users' functions and take their results, at a small share of the cost of the smallest NumPy call."""
+"""Pass rows to users' functions and take their results, at a fraction of the cost of one NumPy call."""
 
 from sys import getrefcount
 

@@ -34,7 +34,7 @@ def spectral_norm(matrix: Any) -> float:
 
 
 def spectral_norms(stack: Stack) -> Vector:
-    """`spectral_norm` of each matrix. Small ones go in batches, where the calls would cost more than the sums."""
+    """`spectral_norm` of each matrix. Small ones go in batches, since the calls would cost more than the arithmetic."""
     if stack[0].size > _BATCH // 4:
         return np.array([spectral_norm(matrix) for matrix in stack])
     norms = []
@@ -99,7 +99,7 @@ def before_overflow(
 ) -> Vector | None:
     """Where G has no value at `far`: a change of G on the way there that is too steep for `constant`, if any.
 
-    It is drawn out to the whole way. None means that steepness does not explain the missing value.
+    The change is extrapolated to the whole way. None means that steepness does not explain the missing value.
     """
     low, high = 0.0, 1.0
     for _ in range(_HALVINGS // 2):

@@ -1,4 +1,4 @@
-"""The rows of linear limits, where the entries are in very different units. Such rows are nearly parallel."""
+"""Linear constraints on entries in very different units, whose rows are nearly parallel: scales, and a projection."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 
 _MOST_PASSES = 30
-_EXPLAINED = 0.5  # the least share of the sizes' spread that scales must remove, or a few stray numbers set them
+_EXPLAINED = 0.5  # scales must remove this share of the sizes' spread, or a few outliers could set them
 _MOST_UNITS = 6
 
 
@@ -21,7 +21,7 @@ def even_scales(by_agent: Sequence[Rows], scales: Vector, free: Any, add_up: Cal
     patterns = [rows != 0 for rows in by_agent]
 
     def deviations(numbers: Sequence[Any]) -> list[Rows]:
-        """From the mean of their row, at the non-zero places."""
+        """The differences from the mean of their row, at the non-zero places."""
         return [
             pattern * (own - (pattern * own).sum(axis=1, keepdims=True) / pattern.sum(axis=1, keepdims=True).clip(1))
             for pattern, own in zip(patterns, numbers, strict=True)

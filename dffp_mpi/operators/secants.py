@@ -9,7 +9,7 @@ STEEPEST, NOT_MONOTONE, NOT_COCOERCIVE, FINDINGS = 0, 1, 2, 3
 # An agent's `points`: the last true value of G, one to go back to, and the ends of the steepest secant.
 LAST_X, LAST_VALUE, TRUSTED_X, TRUSTED_VALUE, NEAR_X, NEAR_VALUE, FAR_X, POINTS = range(8)
 _SLACK = 1e-3
-_NOISE = 1e-6  # of a value of G, relatively; float32 results stay below it
+_NOISE = 1e-6  # the relative error of a value of G, which allows for float32
 
 
 def falls(dx_dx: float, dg_dg: float, dx_dg: float, height: float) -> bool:

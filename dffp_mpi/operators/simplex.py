@@ -17,7 +17,7 @@ def project_simplex(point: Vector, total: float, out: Vector) -> None:
         squares += point[j] * point[j]
     kept, threshold = size, (kept_sum - total) / size
     if not squares < 64.0 * total * total:
-        # Far from the simplex, `total` would drown in the sums: measure from the largest entry.
+        # Far from the simplex, `total` would be lost in the round-off of the sums, so measure from the largest entry.
         largest = out[0]
         for j in range(size):
             largest = out[j] if out[j] > largest else largest
@@ -52,7 +52,7 @@ def project_weighted_simplex(point: Vector, weights: Vector, total: float, out: 
     """On u ≥ 0 with weights·u = total. The nearest point is max(0, point − threshold·weights)."""
     for j in range(point.size):
         out[j] = point[j]
-    for _ in range(2):  # the second pass mends what of `total` drowned in the sums of a far point
+    for _ in range(2):  # the second pass corrects the round-off that a far point causes
         kept, threshold = point.size + 1, -math.inf
         while True:
             count, kept_sum, squares = 0, 0.0, 0.0

@@ -30,7 +30,7 @@ from dffp_mpi.operators.secants import (
 )
 
 _RAISE_BY = 1.5
-_SLACK = 0.25  # a constant is needed as it is while slopes reach this share of it
+_SLACK = 0.25  # a constant is not lowered while the slopes reach this share of it
 _LONGEST_MOVE = 1e3  # times ‖x‖
 
 
@@ -77,7 +77,7 @@ class SecantWatch(Watch):
         self._observe(x, value)
 
     def stand_in(self, row: int, point: Vector, out: Vector) -> bool:
-        """If G overflowed because a step was too long for its steepness, give a value that says just that."""
+        """If G overflowed because a step was too long, put a finite value in `out` that makes the constant rise."""
         near, value = self._last(row)
         with suppress_failure():
             change = before_overflow(self._operators[row], near, value, point, self.lipschitz[row])
@@ -188,12 +188,12 @@ class SecantWatch(Watch):
 
 
 def _least_usual(mean: float) -> float:
-    """One long step among short ones gains nothing, and in most methods it chokes the network."""
+    """A floor for estimates. One long step among short ones gains nothing, and in most methods it slows the mixing."""
     return float(f"{mean / 2:.9e}")  # the last digits depend on the ranks
 
 
 def _halved_towards(constant: float, least: float) -> float:
-    """Only by powers of 2, so that the round-off of shared sums does not reach the steps."""
+    """Lower a constant by powers of 2 only, so that the round-off of shared sums does not affect the steps."""
     if not 0 < least < constant:
         return constant if least else 0.0
     return math.ldexp(constant, min(math.ceil(math.log2(least) - math.log2(constant) - 1e-9), 0))

@@ -58,11 +58,11 @@ def identity_of(kind: str, atlas: Atlas, layout: Layout) -> dict[str, str]:
 def state_at_the_end(
     site: Site, block: Block, scaling: Scaling, method: Method, argument: Rows, exchange: Exchange, mean: Vector
 ) -> WarmState:
-    """Of a method that has ended, whose array it may keep. Collective."""
-    pulls = np.empty_like(method.x)
-    block.measure(method.x, pulls)
-    multipliers = (method.x - argument) / method.steps[:, None] - pulls
-    by_agent = {"x": scaling.invert(method.x), "private": block.private, "pulls": scaling.invert_dual(pulls)}
+    """The state of a method that has ended. It may keep the method's arrays without a copy. Collective."""
+    values = np.empty_like(method.x)
+    block.measure(method.x, values)
+    multipliers = (method.x - argument) / method.steps[:, None] - values
+    by_agent = {"x": scaling.invert(method.x), "private": block.private, "pulls": scaling.invert_dual(values)}
     by_agent["multipliers"] = scaling.invert_dual(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
     by_link = exchange.gather_links(by_link)

@@ -5,6 +5,7 @@ import fcntl
 import importlib.util
 import os
 import sys
+import time
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -131,7 +132,7 @@ def test_each_type_of_cpu_compiles_under_a_lock_and_keeps_its_own_code(load, fol
 
 
 def test_a_suspended_compiler_holds_up_no_other_for_ever(load, folder, monkeypatch):
-    monkeypatch.setattr("dffp_mpi.kernels.cache._LONGEST_WAIT", 0.1)
     load(2.0)
+    monkeypatch.setattr(time, "monotonic", lambda clock=time.monotonic: 1000 * clock())
     with locking(folder):
         assert load(30.0) == (30.0, True)

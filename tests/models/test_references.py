@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dffp_mpi import solve
 from dffp_mpi.models.affine.reference import solve_affine
 from dffp_mpi.models.matrix_game import reference as games
 from dffp_mpi.models.matrix_game.pivoting import exact_equilibrium
@@ -86,9 +87,7 @@ def test_a_plant_is_solved_at_any_cost_and_base_load(cost, base):
         assert draw[4] == pytest.approx(-2) and draw.clip(0).sum() == pytest.approx(2 / 0.9**2)
 
 
-def test_many_batteries_share_the_price_of_the_other_ordering(monkeypatch):
-    batteries = np.array([battery(cost=1.0 + k) for k in range(12)])
-    grid, program = Grid(DEMAND, np.full(6, 9.0)), plants._program
-    found = plants.solve_plant(batteries, grid)
-    monkeypatch.setattr(plants, "_program", lambda *given: program(*given)._replace(ordering="COLAMD"))
-    np.testing.assert_allclose(found.x, plants.solve_plant(batteries, grid).x, rtol=1e-9)
+def test_many_batteries_have_the_price_that_a_run_finds():
+    """With many batteries and few periods, the reference factors its equations in another order."""
+    result = solve("vpp", agents=12, keys={"periods": 6, "headroom": -0.6})
+    assert result.status == "converged" and result.metrics["optimality_gap"] < 1e-6

@@ -4,6 +4,7 @@ import csv
 import re
 import shutil
 
+import cvxopt
 import daqp
 import numpy as np
 import pytest
@@ -14,7 +15,6 @@ from scipy.optimize import linprog
 from dffp_mpi import Agent, InputError, solve
 from dffp_mpi.compare.cell import RowKey
 from dffp_mpi.compare.printed import read_printed
-from dffp_mpi.models.vpp import reference
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery
 from dffp_mpi.models.vpp.scheduling import COLUMNS
 
@@ -181,8 +181,11 @@ def test_periods_at_the_edge_of_the_limit_do_not_upset_a_costly_plant(tmp_path, 
 
 
 def test_a_failed_reference_is_reported_and_the_run_is_kept(monkeypatch):
-    monkeypatch.setitem(reference._OPTIONS, "maxiters", 1)
-    monkeypatch.setattr(reference, "_polish", lambda program, x, y: (x, y))
+    def gives_up(*given, solver=cvxopt.solvers.coneqp, **options):
+        found = solver(*given, **options)
+        return found | {"status": "unknown", "x": found["x"] * np.nan}
+
+    monkeypatch.setattr(cvxopt.solvers, "coneqp", gives_up)
     result = solve("vpp", agents=3, keys={"periods": 4})
     assert result.status == "converged" and "optimality_gap" not in result.metrics
     assert re.search("reference failed.*'unknown'.*KKT residual", result.summary["notes"][0])

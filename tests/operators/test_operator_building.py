@@ -11,8 +11,8 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from dffp_mpi import InputError
 from dffp_mpi import operators as op
-from dffp_mpi.errors import InputError
 
 
 def test_the_public_names_load_neither_numba_nor_scipy():

@@ -16,7 +16,7 @@ from dffp_mpi.operators.rescaling import rescaled_matrix
 from dffp_mpi.operators.resolvent import norm
 from dffp_mpi.operators.sets import Ball, Simplex, box
 
-# These hold for a matrix whose largest entry is 1.
+# These constants are for a matrix that is scaled to a largest entry of 1.
 _SHIFT = 1e-13  # on the diagonal, it makes a monotone matrix invertible
 _ROUND_OFF = 8 * np.finfo(float).eps
 _REGULAR = 1e-9  # a smaller singular value may be a rounded zero
@@ -116,7 +116,7 @@ def _on_box(A: Any, b: Vector, lower: Vector, upper: Vector) -> tuple[Vector, bo
     at_bounds = x[(x == lower) | (x == upper)]
     _require(_miss(A, b, x, lower, upper) <= 1 and norm(x) <= _FARTHEST * (norm(b) + norm(at_bounds)))
     noise = 10 * _noise(A, b, x)
-    # An entry that G presses against its bound is the same in all solutions near this one.
+    # An entry whose bound has a positive multiplier is the same in all solutions near this one.
     free = loose & (np.abs(A @ x + b) <= noise)
     tied = free & (np.minimum(x - lower, upper - x) <= noise)
     rest = _part(A, free)
@@ -170,7 +170,7 @@ def _interior_point(A: Any, b: Vector, lower: Vector, upper: Vector) -> Vector:
 
 
 def _polished(A: Any, b: Vector, x: Vector, free: Any) -> Vector:
-    """x with its free entries moved to where G is 0 on them. The later passes take back the shift."""
+    """x with its free entries moved to where G is 0 on them. Iterative refinement removes the effect of the shift."""
     x = x.copy()
     for _ in range(3 * free.any()):
         x[free] -= _solve(_part(A, free), _SHIFT, (A @ x + b)[free])

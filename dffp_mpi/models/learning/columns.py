@@ -11,7 +11,7 @@ from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.scaling import Centring, Scaling
 
-_ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less of its mean is constant
+_ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less than this, relative to its mean, is constant
 
 
 class Columns:
@@ -50,7 +50,7 @@ class Columns:
         return _rescaled(levelled, self._center, self._factors, self._deviations)
 
     def dense_part(self, rows: slice, columns: Indices) -> Rows:
-        """Of `examples`, without building them."""
+        """A part of `examples`, without building the whole."""
         part = self.stored.features[rows][:, columns]
         part = part if isinstance(part, np.ndarray) else part.toarray()
         return (part - self._center[columns]) * self._factors[columns]
@@ -66,7 +66,7 @@ def _moments(site: Site, examples: Examples) -> tuple[Vector, Vector]:
 
 
 def _sums_about(rows: Any, center: Vector) -> Rows:
-    """Of each column's differences from `center`, and of their squares."""
+    """The sums of each column's differences from `center`, and of their squares."""
     if isinstance(rows, np.ndarray):
         differences = rows - center
         return np.array([differences.sum(axis=0), np.square(differences).sum(axis=0)])

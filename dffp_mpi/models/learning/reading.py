@@ -48,7 +48,7 @@ def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples
 
 
 def _read(site: Site, template: str, options: ReadOptions) -> list[Table]:
-    """One for each of this rank's agents, or one for all."""
+    """One table for each of this rank's agents, or one for all."""
     rows = range(site.agents.size if is_per_agent(template) else 1)
     tables = [read_table(site.path(template, row), options, raw=True) for row in rows]
     site.notes += [note for table in tables for note in table.notes]

@@ -1,7 +1,8 @@
-"""Whether a plane has no row on its wrong side, and some on the right one. Then logistic loss has no minimiser.
+"""Search for a plane with no row on its wrong side, and some on the right one. Then logistic loss has no minimiser.
 
-With the margins m = b·(a·d) of a direction d, that is so just if mean(min(m, 0)²) + (mean(m) − 1)² can be 0.
+With the margins m = b·(a·d) of a direction d, that is so if and only if mean(min(m, 0)²) + (mean(m) − 1)² can be 0.
 The root searches for such a d, and the ranks add up that function and its gradient, as they do G at a sample.
+Rows may lie on the plane, so this is not the strict separation that `models/infeasibility.py` checks.
 """
 
 from contextlib import suppress

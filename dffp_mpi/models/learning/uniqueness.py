@@ -1,6 +1,6 @@
 """Whether a fit without an l2 penalty has other coefficients that are as good. No matrix is shared to find out.
 
-A direction leaves every prediction as it is just if ΣPᵢ maps it to 0, where Pᵢ projects onto the span of agent i's
+A direction changes no prediction if and only if ΣPᵢ maps it to 0, where Pᵢ projects onto the span of agent i's
 rows. That sum is far better conditioned than the Hessian, so a few steps of conjugate gradients find its null space.
 """
 
@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 4096
 
 
 def uniqueness(tally: Tally, columns: Columns, l1: Vector, x: Vector) -> tuple[bool | None, str | None]:
-    """Whether `x` is the only minimiser, or None where that stays open; and why it is not. Collective."""
+    """Whether `x` is the only minimiser, or None if that is undecided; and why it is not. Collective."""
     names, count = columns.stored.names, columns.stored.count
     free = np.flatnonzero((l1 == 0) | (x != 0))
     if not l1.any():
@@ -85,5 +85,5 @@ def _flat_direction(tally: Tally, spans: list[Rows]) -> Vector | None:
 
 
 def _dot(a: Vector, b: Vector) -> float:
-    """The same on any host, since all ranks must stop at the same step."""
+    """An exact sum, which is the same on any host, since all ranks must stop at the same step."""
     return math.fsum(a * b)

@@ -119,7 +119,8 @@ class MatrixGame(Model):
         stakes = self.block.stakes(mean, int(rows.argmin()), int(columns.argmin()))
         variation, size = self.site.world.sum(stakes).tolist()
         found = self.metrics(mean, total, np.empty(0), None)
-        # At a saddle point they do not vary. The value may be an offset, and a regret a penalty, but hardly both.
+        # At a saddle point the payoffs in play do not vary, so the scale is then the value or the largest regret. An
+        # offset may inflate the first and a penalty the second, so the smaller is taken.
         least = _SHARE_AT_A_SADDLE * min(abs(found["value"]), float(np.ptp(columns) + np.ptp(rows)))
         return [Evidence("duality gap", found["duality_gap"], max(variation, least), _ROUND_OFF * size)]
 

@@ -36,7 +36,7 @@ def solve_game(payoff: Rows) -> Reference:
 
 
 def _with_all_in_play(payoff: Rows) -> tuple[Vector, Vector]:
-    """As in the paper's game. It spares all ranks the wait for SciPy's import."""
+    """For a game like the paper's, in which all strategies are played. It spares the wait for SciPy's import."""
     return _tying(_scaled(payoff), np.ones(payoff.shape[1]), np.ones(payoff.shape[0]))
 
 
@@ -91,7 +91,7 @@ def _ties(payoff: Rows, u: Vector, v: Vector) -> Rows:
 
 
 def _is_only_one(payoff: Rows, u: Vector, v: Vector, gains: Vector) -> bool:
-    """It is when every best reply is played, and the equations that make the replies tie have one solution."""
+    """An equilibrium is unique if every best reply is played, and one mix alone makes those replies tie."""
     if ((gains > -_TIGHT) != (np.concatenate([u, v]) > 0)).any() or np.count_nonzero(u) != np.count_nonzero(v):
         return False
     ties = _ties(payoff / (v @ np.abs(payoff) @ u or 1.0), u, v)

@@ -73,6 +73,6 @@ def _gradients(x: Rows, agents: Indices, demand: Vector, capacity: Vector, out: 
         values = out[i].reshape((-1, 4, periods))[own]
         for t in range(periods):
             marginal = load[t] + (parts[own, 0, t] - parts[own, 1, t]) + (parts[own, 2, t] - parts[own, 3, t])
-            # Without a capacity, the multiplier is drawn to 0.
+            # Without a capacity, the multiplier must go to 0.
             room = capacity[t] - load[t] if capacity[t] < np.inf else parts[own, 2, t]
             values[0, t], values[1, t], values[2, t], values[3, t] = marginal, -marginal, room, load[t]

@@ -21,7 +21,7 @@ _WORST_RESIDUAL, _ROUND_OFF = 1e-9, 1e-14
 # A limit that stands for "none" would swamp CVXOPT's first iterates, so those beyond this many typical draws are
 # left to the polish and the check. The second is tried if one of them binds.
 _FAR = (1e4, 1e9)
-# Limits that leave no interior, as an idle battery's do, break CVXOPT down. It then gets them this much wider.
+# Limits that leave no interior, as an idle battery's do, make CVXOPT fail. They are then widened by this much.
 _ROOM = (0.0, 1e-7, 1e-4)
 _SHIFT = 1e-9  # keeps the KKT matrix regular where limits are redundant; refinement takes it out again
 _STEEP = 100.0

@@ -4,7 +4,7 @@ The periods are tied together by the level alone. Given the `worth` of a stored 
 multiplier, each period is a problem in two numbers with a closed form. The worth is 0 after the last period,
 and changes only where the level touches a limit: it rises after a full battery and falls after an empty one.
 
-A warm start keeps those contacts and corrects the worth between them by Newton steps. If the result fails the
+A warm start keeps those active limits, and corrects the worth between them by Newton steps. If the result fails the
 optimality conditions, a search that needs no guess takes over.
 """
 
@@ -82,7 +82,7 @@ def _slopes(terms: Rows, period: int, x: float, y: float) -> tuple[float, float]
 
 @kernel
 def _correct(terms: Rows, price_size: float, worth: Vector, trials: Stack, out: Vector) -> bool:
-    """Solve with the contacts that `worth` shows, and say whether that is the optimum."""
+    """Solve with the active limits that `worth` shows, and say whether that is the optimum."""
     periods = worth.size
     first, level, size, earlier, earlier_side = 0, 0.0, 0.0, 0.0, 0.0
     while first < periods:

@@ -49,7 +49,7 @@ def _grid(table: Table, notes: list[str]) -> Grid:
         return grid
     (demand,) = _columns(table, ("demand",), notes)
     for name in [*(table.names or []), *(column.name for column in table.left_out)]:
-        if nearest(name, ["capacity"]):  # a limit must not be lost to a slip of the pen
+        if nearest(name, ["capacity"]):  # a mistyped heading must not drop a limit in silence
             raise InputError(f"{table.path}: the column {name!r} is unknown. Name it 'capacity', or remove it.")
     notes.append(f"{table.path} has no column 'capacity', so the load has no upper limit.")
     return Grid(demand, np.full(demand.size, np.inf))

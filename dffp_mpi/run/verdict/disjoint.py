@@ -2,6 +2,9 @@
 
 Where the sum of the squared distances to the sets is least, the normals from the sets add up to 0. If they are not 0
 themselves, they separate the sets: a common point would have to lie on the wrong side of one.
+
+This is for agents that give only a resolvent. A support function would allow the simpler `models/infeasibility.py`, but
+projections give only lower bounds on one, and with those, sets that meet at a thin angle look disjoint.
 """
 
 import numpy as np

@@ -90,7 +90,7 @@ class Judge:
         mean, *origins = map(probe.entries.whole, (sample.point, self._start, self._peak))
         start, peak = (np.abs(probe.views(probe.scaling.apply(x))) for x in origins)
         start, lipschitz = np.maximum(0.1 * start, 1e-6 * peak), sample.needed / probe.count
-        sublinear = self._setup.method_name != "auto"  # its restarts make it converge linearly
+        sublinear = self._setup.named_method is not None  # the restarts of `auto` make it converge linearly
 
         def audit() -> list[Check]:
             tolerances = Tolerances(probe, tol, mean, start, lipschitz, self._units, allowance, sublinear)

@@ -5,13 +5,12 @@ import pytest
 from launching import script
 
 from dffp_mpi import Agent, operators, solve, solve_central
-from dffp_mpi.models.affine.model import Affine
 from dffp_mpi.run.verdict.newton import newton_step
 
 COUPLING = np.array([[2.0, 1.0], [-0.5, 1.0]])
 
 
-def pulled_apart(solution, spread=1.0):
+def around(solution, spread=1.0):
     """Agents whose own zeros lie about the solution."""
     return lambda index, count: Agent(2, lambda x: COUPLING @ (x - solution - spread * (index - (count - 1) / 2)), 2.5)
 
@@ -24,7 +23,7 @@ def checks(result):
 @pytest.mark.parametrize("offset", [0.0, 1e5, 1e9])
 def test_an_offset_hides_neither_its_own_entry_nor_another(offset, spread):
     solution = np.array([offset + 0.25, 0.5])
-    result = solve(pulled_apart(solution, spread), agents=5)
+    result = solve(around(solution, spread), agents=5)
     assert result.status == "converged" and np.abs(result.local - solution).max() < 1e-4
     assert list(checks(result)) == ["residual", "disagreement", "imbalance", "distance", "precision"]
     assert all(check["passed"] for check in checks(result).values())
@@ -38,7 +37,7 @@ def test_a_centralized_run_is_audited_too():
 
 
 def test_what_double_precision_cannot_resolve_is_said():
-    result = solve(pulled_apart(np.array([1e13, 0.5])), agents=5)
+    result = solve(around(np.array([1e13, 0.5])), agents=5)
     assert result.status == "stalled" and result.message.startswith("Double precision cannot resolve")
     assert not checks(result)["precision"]["passed"]
 
@@ -95,24 +94,17 @@ def test_a_huge_multiplier_hides_no_other_entry():
 
 
 def test_the_audit_leaves_no_trace_on_the_iterates():
-    make_agent = pulled_apart(np.array([1e9, 0.5]))
+    make_agent = around(np.array([1e9, 0.5]))
     audited = solve(make_agent, agents=5, sample_every=10)
     unaudited = solve(make_agent, agents=5, sample_every=10, tol=0, rounds=audited.rounds)
     assert audited.summary["probes"] > unaudited.summary["probes"]
     np.testing.assert_array_equal(audited.local, unaudited.local)
 
 
-def test_a_reference_that_disagrees_is_said_first(monkeypatch):
-    right = Affine.reference
-
-    def shifted(model, data):
-        found = right(model, data)
-        found.x = found.x + 1
-        return found
-
-    assert checks(solve("affine", agents=3))["reference"]["passed"]
-    monkeypatch.setattr(Affine, "reference", shifted)
-    result = solve("affine", agents=3)
+def test_a_reference_that_disagrees_is_said_first():
+    right = solve("affine", agents=3)
+    assert checks(right)["reference"]["passed"]
+    result = solve("affine", agents=3, reference=right.x + 1)
     assert result.status == "converged" and result.message.startswith("The central reference disagrees")
     assert not checks(result)["reference"]["passed"]
 
