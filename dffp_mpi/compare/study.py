@@ -129,7 +129,7 @@ def seed_keys(base: Job, seed: int | None) -> dict[str, Any]:
     if seed is None:
         return {}
     keys = read_problem(base)
-    has_seed = "seed" in check_problem(keys, base).model.Keys.__struct_fields__
+    has_seed = "seed" in check_problem(keys, base).kind.Keys.__struct_fields__
     return dict.fromkeys(["network.seed", *["seed"] * has_seed, *["links.seed"] * ("links" in keys)], seed)
 
 

@@ -33,12 +33,13 @@ class Offer(NamedTuple):
     """What a problem and its network give a method to work with.
 
     Attributes:
+        kind: its name, or None if the user wrote the agents.
         operators: what holds for every G.
         one_resolvent: all agents have the same T, and no private entries.
         one_way: some links run one way only.
     """
 
-    kind: str
+    kind: str | None
     operators: Needs
     one_resolvent: bool
     one_way: bool
@@ -90,8 +91,7 @@ def _lack(method: type[Method], offer: Offer) -> str:
         return "each link to run both ways, and some of this network's do not"
     if STRENGTH.index(method.needs) > STRENGTH.index(offer.operators):
         declare = {"cocoercive": "cocoercivity or gradient=True", "gradient": "gradient=True"}[method.needs]
-        own = offer.kind == "python"
-        reason = f"not every agent declares {declare}" if own else f"this {offer.kind} problem's are not"
+        reason = f"this {offer.kind} problem's are not" if offer.kind else f"not every agent declares {declare}"
         return f"each operator G to be {_WORDS[method.needs]}, and {reason}"
     if method.needs_one_resolvent and not offer.one_resolvent:
         return "each agent to have the same constraint or penalty T and no variables of its own, which is not so here"

@@ -68,19 +68,14 @@ class Evidence(NamedTuple):
     round_off: float
 
 
-class Model(ABC):
-    """Every rank has one. A method that says "collective" may communicate through `site.world`.
-
-    `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's variables, under any scaling.
-    They are by entry, as a `Layout` has it, but for the whole `mean` that `details` is given. `x` has whole rows.
-    """
+class Kind(ABC):
+    """What a problem's keys alone tell, before its agents are placed on ranks."""
 
     Keys: ClassVar[type[KindKeys]]
     # Keys that give a problem which takes a second on four agents. The tests run every method on each.
     examples: ClassVar[Sequence[dict[str, Any]]] = ()
-    # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
-    audited: ClassVar[bool] = True
-    site: Site
+    # Whether the user declares the operators' properties, so that a refused method's message can point there.
+    has_users_operators: ClassVar[bool] = False
 
     def __init__(self, keys: Any) -> None:
         self.keys = keys
@@ -99,11 +94,29 @@ class Model(ABC):
         return {}
 
     def graph(self, folder: Path, read: ReadOptions) -> tuple[Graph, list[str]] | None:
-        """On the root, before there is a `site`: the network and notes on it, if the problem brings its own."""
+        """On the root: the network and notes on it, if the problem brings its own."""
         return None
 
-    def specialised(self) -> "Model":
-        """The model to build, where the agents decide that. Collective."""
+    @abstractmethod
+    def on_rank(self, site: Site) -> "Model":
+        """Collective."""
+
+
+class Model(Kind):
+    """A problem on one rank. A method that says "collective" may communicate through `site.world`.
+
+    Set-up calls `names`, `build` and perhaps `scaler`, each with what the one before gave. The other methods
+    describe what was built. `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's
+    variables, under any scaling. They are by entry, as a `Layout` has it, but for the whole `mean` that `details` is
+    given. `x` has whole rows.
+    """
+
+    # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
+    audited: ClassVar[bool] = True
+    site: Site
+
+    def on_rank(self, site: Site) -> "Model":
+        self.site = site
         return self
 
     def names(self) -> Sequence[Sequence[Name]] | None:

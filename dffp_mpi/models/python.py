@@ -1,7 +1,7 @@
 """The kind `python`: each agent is what the user's function returns."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pkgutil import resolve_name
 from typing import Any
@@ -12,9 +12,10 @@ from dffp_mpi.errors import AgentFault, InputError, describe_failure
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
-from dffp_mpi.models.base import KindKeys, Model, Seed
+from dffp_mpi.models.base import Kind, KindKeys, Model, Seed
 from dffp_mpi.models.python_scaling import scaler_of_agents
 from dffp_mpi.models.scaler import Scaler
+from dffp_mpi.models.site import Site
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent
@@ -22,59 +23,30 @@ from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.scaling import MetricName
 
 
-class PythonModel(Model):
+class PythonKind(Kind):
     class Keys(KindKeys, frozen=True):
         agent: Any  # "file.py:function", or from `solve` the function
         seed: Seed | None = None
         arguments: dict[str, Any] = {}  # noqa: RUF012
 
+    has_users_operators = True
+
     @property
     def generated(self) -> bool:
         return False
 
-    def specialised(self) -> Model:
-        site, function = self.site, self.keys.agent
+    def on_rank(self, site: Site) -> Model:
+        """The agents are made here, since their type decides the model."""
+        function = self.keys.agent
         if not callable(function):
             function = load_definition(str(function), site.folder, "agent")
-        function = partial(function, **self._settings_for(function))
-        self._agents = [self._make(function, row) for row in range(site.agents.size)]
-        site.common(self._first_with(lambda agent: type(agent).__name__ if agent.model else "Agent"), "the type")
-        if not self._agents[0].model:
-            return self
-        model = resolve_name(self._agents[0].model)(self.keys, self._agents)
-        model.site = site
-        return model
+        function = partial(function, **self._settings_for(function, site))
+        agents = [self._make(function, site, row) for row in range(site.agents.size)]
+        site.common(_first_with(site, agents, lambda one: type(one).__name__ if one.model else "Agent"), "the type")
+        model = resolve_name(agents[0].model) if agents[0].model else FunctionModel
+        return model(self.keys, agents).on_rank(site)
 
-    def names(self) -> list[list[Name]] | None:
-        uses_names = self._first_with(lambda agent: "a dictionary" if agent.shares else None)
-        if self.site.common(uses_names, "shares =") is None:
-            return None
-        shares = (agent.shares or {} for agent in self._agents)
-        return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
-
-    def build(self) -> Block:
-        site, agents, layout = self.site, self._agents, self.site.layout
-        private = max(site.world.allgather(max(int(agent.private) for agent in agents)))
-        if layout is None:
-            sizes = self._first_with(lambda agent: int(agent.dim - agent.private))
-            layout = Layout.all_shared(site.common(sizes, "dim − private =" if private else "dim"), len(agents))
-        layout = layout.with_private((agent.private for agent in agents), private)
-        require_memory(4 * 8 * layout.dim * len(agents), f"{len(agents):,} agents of dim {layout.dim:,}")
-        self._start: Vector = layout.whole_rows(self.start(layout.entries.size))
-        return FunctionBlock(agents, self._start, [site.label(row) for row in range(len(agents))], layout)
-
-    def scaler(self, block: Block, metric: MetricName) -> Scaler:
-        assert isinstance(block, FunctionBlock)
-        return scaler_of_agents(self.site, block, self._start)
-
-    def _first_with(self, fact: Callable[[Agent], Any]) -> dict[Any, str]:
-        """For each value of a fact, the first agent here that has it."""
-        rows: dict[Any, int] = {}
-        for row, agent in enumerate(self._agents):
-            rows.setdefault(fact(agent), row)
-        return {value: self.site.label(row) for value, row in rows.items()}
-
-    def _settings_for(self, function: Any) -> dict[str, Any]:
+    def _settings_for(self, function: Any, site: Site) -> dict[str, Any]:
         """The arguments that the function's signature names after the index and the count. Its default `seed` holds."""
         try:
             parameters = list(inspect.signature(function).parameters.values())
@@ -84,10 +56,10 @@ class PythonModel(Model):
         by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
         named = {one.name: one for one in parameters if one.kind in by_name and one not in leading}
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)
-        given = self.keys.arguments | self.site.objects
+        given = self.keys.arguments | site.objects
         settings = {name: value for name, value in given.items() if takes_any or name in named}
         for name in sorted(given.keys() - settings.keys()):
-            self.site.notes.append(
+            site.notes.append(
                 f"The agent's function has no parameter '{name}', so that argument is not used."
                 + nearest(name, list(named))
             )
@@ -99,15 +71,56 @@ class PythonModel(Model):
             raise InputError(f"The agent's function needs '{name}'. Give it among the arguments.")
         return settings
 
-    def _make(self, function: Callable[[int, int], Agent], row: int) -> Agent:
+    @staticmethod
+    def _make(function: Callable[[int, int], Agent], site: Site, row: int) -> Agent:
         try:
-            agent = function(int(self.site.agents[row]), self.site.count)
+            agent = function(int(site.agents[row]), site.count)
             if not (isinstance(agent, Agent) and agent.model):
                 check_agent(agent)
             if isinstance(agent, CvxpyAgent):  # now, since the next agent's function may set the same parameters
-                self.site.warnings += [f"{self.site.label(row)}: {text}" for text in agent.warnings()]
+                site.warnings += [f"{site.label(row)}: {text}" for text in agent.warnings()]
         except InputError as error:
-            raise InputError(f"{self.site.label(row)}: {error}") from None
+            raise InputError(f"{site.label(row)}: {error}") from None
         except BaseException as error:
             raise AgentFault(row, describe_failure(error)) from error
         return agent
+
+
+class FunctionModel(Model):
+    """Of agents that are given by their operators and resolvents."""
+
+    def __init__(self, keys: Any, agents: Sequence[Agent]) -> None:
+        super().__init__(keys)
+        self._agents = agents
+
+    def names(self) -> list[list[Name]] | None:
+        uses_names = _first_with(self.site, self._agents, lambda agent: "a dictionary" if agent.shares else None)
+        if self.site.common(uses_names, "shares =") is None:
+            return None
+        shares = (agent.shares or {} for agent in self._agents)
+        return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
+
+    def build(self) -> Block:
+        site, agents, layout = self.site, self._agents, self.site.layout
+        private = max(site.world.allgather(max(int(agent.private) for agent in agents)))
+        if layout is None:
+            sizes = _first_with(site, agents, lambda agent: int(agent.dim - agent.private))
+            layout = Layout.all_shared(site.common(sizes, "dim − private =" if private else "dim"), len(agents))
+        layout = layout.with_private((agent.private for agent in agents), private)
+        require_memory(4 * 8 * layout.dim * len(agents), f"{len(agents):,} agents of dim {layout.dim:,}")
+        return FunctionBlock(agents, self._start(layout), [site.label(row) for row in range(len(agents))], layout)
+
+    def scaler(self, block: Block, metric: MetricName) -> Scaler:
+        assert isinstance(block, FunctionBlock)
+        return scaler_of_agents(self.site, block, self._start(block.layout))
+
+    def _start(self, layout: Layout) -> Vector:
+        return layout.whole_rows(self.start(layout.entries.size))
+
+
+def _first_with(site: Site, agents: Sequence[Agent], fact: Callable[[Agent], Any]) -> dict[Any, str]:
+    """For each value of a fact, the first agent here that has it."""
+    rows: dict[Any, int] = {}
+    for row, agent in enumerate(agents):
+        rows.setdefault(fact(agent), row)
+    return {value: site.label(row) for value, row in rows.items()}

@@ -10,9 +10,9 @@ from dffp_mpi.transport.world import World
 WITHHELD = "The central reference failed, so the run is not scored: "
 
 
-def find_reference(model: Model, wanted: bool | None, notes: list[str]) -> Reference | None:
-    """Collective. By default only a generated problem has one. The root's `notes` say why there is none."""
-    if not (model.generated if wanted is None else wanted):
+def find_reference(model: Model, wanted: bool, notes: list[str]) -> Reference | None:
+    """Collective. The root's `notes` say why there is none."""
+    if not wanted:
         return None
     world, reference = model.site.world, None
     data = world.gather(model.private_data())

@@ -31,10 +31,12 @@ class Scaler:
         numbers_shared: how many numbers were summed or compared over the agents.
         next_revision: the round after which `revise` is due.
         advice_if_slow: a note for a run that takes many rounds.
+        start: in the user's variables, a default start that suits the scaling better than the kind's own.
     """
 
     next_revision = NEVER
     advice_if_slow = ""
+    start: Vector | None = None
 
     def __init__(self, site: Site, block: Block, scaling: Scaling | None = None, numbers_shared: int = 0) -> None:
         self.site, self.block, self.scaling, self.numbers_shared = site, block, scaling or Scaling(), numbers_shared

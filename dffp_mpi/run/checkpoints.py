@@ -116,7 +116,7 @@ class Checkpoints:
     def _identity(self) -> dict[str, Any]:
         setup, atlas = self._setup, self._setup.atlas
         assert atlas
-        keys = msgspec.structs.asdict(setup.problem.model.keys)
+        keys = msgspec.structs.asdict(setup.model.keys)
         identity = {
             "problem": {"kind": setup.problem.common.kind, "dim": setup.block.dim, "layout": setup.block.layout.digest}
             | {key: value for key, value in keys.items() if not callable(value)},

@@ -41,7 +41,7 @@ class Collector:
 
     def collect(self, ending: Ending, last: Sample) -> Result:
         """Collective."""
-        setup, world, model, layout = self.setup, self.setup.world, self.setup.problem.model, self.setup.block.layout
+        setup, world, model, layout = self.setup, self.setup.world, self.setup.model, self.setup.block.layout
         x, mean = setup.scaling.invert(setup.method.x), setup.site.holders.to_all(last.user_mean)
         own = {"values": np.array(model.rows(x[:, : layout.shared]))}
         own |= {} if layout.is_rectangular else {"entries": layout.in_rows(layout.entries, -1)}
@@ -99,7 +99,7 @@ class Collector:
     def _private(self, x: Rows) -> dict[int, Vector]:
         """The private entries of this rank's agents, and on the root those of all agents. Collective."""
         block, agents = self.setup.block, self.setup.site.agents.tolist()
-        if block.shared == block.dim or not self.setup.problem.model.audited:
+        if block.shared == block.dim or not self.setup.model.audited:
             return {}
         own = {agent: x[row, block.shared :][: block.private[row]].copy() for row, agent in enumerate(agents)}
         return dict(sorted(item for theirs in self.setup.world.gather(own) or [own] for item in theirs.items()))

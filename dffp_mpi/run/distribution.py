@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
+from dffp_mpi.models.base import Model
 from dffp_mpi.models.sharing import gather_names, lay_out
 from dffp_mpi.models.site import Site
 from dffp_mpi.network.choice import choose_mixing, choose_owners
@@ -32,9 +33,9 @@ def place_agents(problem: Problem, job: Job, world: World) -> tuple[Atlas | None
     return atlas, Site(world, part, count, problem.folder, problem.common.read, notes=notes)
 
 
-def share_names(problem: Problem, job: Job, atlas: Atlas | None, rectangular: bool) -> Atlas | None:
+def share_names(model: Model, problem: Problem, job: Job, atlas: Atlas | None, rectangular: bool) -> Atlas | None:
     """Set the site's `layout`, if the agents use names. The graph `sharing` gets its edges here. Collective."""
-    site, used = problem.model.site, problem.model.names()
+    site, used = model.site, model.names()
     if used is None:
         return atlas
     directory, parts = gather_names(site, used), None

@@ -137,7 +137,7 @@ class Driver:
         self.monitor.note(self.round, residual, sample)
         if setup.method.on_trial or sample.outgrown:  # these rounds will be undone
             self.monitor.verdict = None
-        if self.round and (why := setup.problem.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
+        if self.round and (why := setup.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.monitor.verdict = ["infeasible", why]
         of_links, holders = setup.exchange.measures(), setup.site.holders
         x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
@@ -168,7 +168,7 @@ class Driver:
         """The final status and message, and the last sample."""
         sample = self._metrics.sample()
         status, message = with_likely_cause(self.judge.conclude(ending, sample), self._setup)
-        if status not in ("converged", "infeasible") and (seen := self._setup.problem.model.diagnosis()):
+        if status not in ("converged", "infeasible") and (seen := self._setup.model.diagnosis()):
             message = f"{message} {seen}"
         return (status, message), sample
 

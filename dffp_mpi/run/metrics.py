@@ -74,7 +74,7 @@ class Metrics:
         setup, values, at_mean = self._setup, self._values, self._points
         method, block, watch, scaling = setup.method, setup.block, setup.block.watch, setup.scaling
         layout, holders, shared = block.layout, setup.site.holders, block.shared
-        own_sums = setup.problem.model.local_sums(scaling.invert(method.x), self._kinds_reference)
+        own_sums = setup.model.local_sums(scaling.invert(method.x), self._kinds_reference)
         block.measure(method.x, values)
         value_norms, inverse_steps = _add_subgradients(method.x, values, setup.argument(), method.steps)
         first = holders.sums(
@@ -151,7 +151,7 @@ class Metrics:
 
         The floors serve where the solution is 0, or is a zero of every Gᵢ. They scale with the problem.
         """
-        if (own := self._setup.problem.model.residual(sample.sums)) is not None:
+        if (own := self._setup.model.residual(sample.sums)) is not None:
             return own
         # The sums of norms and slopes are over all agents, but only its holders act on an entry.
         density = self._setup.site.holders.density
@@ -179,7 +179,7 @@ class Metrics:
             "fbs_residual": None if fbs is None else fbs / self.origin["fbs"],
         }
         reference = self._reference
-        own = self._setup.problem.model.metrics(sample.user_mean, sample.user_total, sample.sums, self._kinds_reference)
+        own = self._setup.model.metrics(sample.user_mean, sample.user_total, sample.sums, self._kinds_reference)
         if reference and (reference.given or "optimality_gap" not in own):
             holders = self._setup.site.holders
             error = math.hypot(sample.user_spread / math.sqrt(holders.density * holders.agents), _norm(x - reference.x))

@@ -14,7 +14,7 @@ from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import MAX_AGENTS
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.problems.schema import check_keys
-from dffp_mpi.models.base import Model
+from dffp_mpi.models.base import Kind
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, is_topology
@@ -41,7 +41,7 @@ class CommonKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 @dataclass
 class Problem:
     common: CommonKeys
-    model: Model
+    kind: Kind
     folder: Path
     method: Any  # a name, "file.py:Class" or a class
     parameters: dict[str, Any]
@@ -55,8 +55,8 @@ def check_problem(keys: dict[str, Any], job: Job) -> Problem:
         if not isinstance(kind, str) or kind not in KINDS:
             fault = "The key 'kind' is missing." if kind is None else f"kind = {kind!r} is unknown."
             raise InputError(f"{fault}{nearest(str(kind), list(KINDS))} Give one of {', '.join(KINDS)}.")
-        model = resolve_name(KINDS[kind])
-        own = check_keys(model.Keys, {key: keys[key] for key in keys if key not in shared}, others=shared)
+        kind_class = resolve_name(KINDS[kind])
+        own = check_keys(kind_class.Keys, {key: keys[key] for key in keys if key not in shared}, others=shared)
         common = check_keys(CommonKeys, {key: keys[key] for key in keys if key in shared})
     except InputError as error:
         raise InputError(f"{path}: {error}" if path else str(error)) from None
@@ -67,7 +67,7 @@ def check_problem(keys: dict[str, Any], job: Job) -> Problem:
     graph = common.network.graph if is_topology(common.network.graph) else folder / common.network.graph
     return Problem(
         common,
-        model(own),
+        kind_class(own),
         folder,
         job.method or method,
         parameters,
@@ -77,10 +77,10 @@ def check_problem(keys: dict[str, Any], job: Job) -> Problem:
 
 def load_graph(problem: Problem, job: Job) -> tuple[Graph, list[str]]:
     agents = job.agents
-    if own := problem.model.graph(problem.folder, problem.common.read):
+    if own := problem.kind.graph(problem.folder, problem.common.read):
         return _without_rivals(own, problem, job)
     if agents is None and is_topology(problem.graph):
-        own_files = [path for path in problem.model.files if is_per_agent(path)]
+        own_files = [path for path in problem.kind.files if is_per_agent(path)]
         if own_files and problem.common.agents is None:
             raise InputError(
                 f"'{own_files[0]}' is a file an agent, but nothing says how many agents there are. "

@@ -71,7 +71,8 @@ class Session:
 
         reference_began = time.monotonic()
         reference = given_reference(job.own_reference, setup.block.layout.size, world)
-        reference = reference or find_reference(setup.problem.model, job.reference, setup.notes)
+        wanted = setup.problem.kind.generated if job.reference is None else job.reference
+        reference = reference or find_reference(setup.model, wanted, setup.notes)
         seconds = {"setup": 0.0, "reference": time.monotonic() - reference_began}
 
         checkpoints_at = checkpoint_folder(job.out, resume=job.resume) if job.out and world.is_root else job.out

@@ -23,6 +23,7 @@ from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
+from dffp_mpi.models.base import Model
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
@@ -68,6 +69,7 @@ class BuiltProblem:
     job: Job
     world: World
     problem: Problem
+    model: Model
     site: Site
     block: Block
     plain_block: Block
@@ -142,9 +144,8 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
         rectangular = _has_one_way_links(atlas, world) or bool(named) or terms.rectangular
         with blaming(site):
-            problem.model.site = site
-            model = problem.model = problem.model.specialised()
-            atlas = share_names(problem, job, atlas, rectangular)
+            model = problem.kind.on_rank(site)
+            atlas = share_names(model, problem, job, atlas, rectangular)
             links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
             share_start(site, given, source, warm=earlier is not None)
             block = plain_block = model.build()
@@ -156,11 +157,12 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
                 block = scaler.block
                 if parameters.metric == "full" and scaler.scaling.name != "full":
                     site.notes.append(f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".')
-            start = block.layout.whole_rows(model.start(block.layout.entries.size))
+            start = model.start(block.layout.entries.size)
+            start = block.layout.whole_rows(scaler.start if site.start is None and scaler.start is not None else start)
     read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     return BuiltProblem(
-        job, world, problem, site, block, plain_block, scaler, links, start, named, parameters, terms, atlas, read,
-        earlier,
+        job, world, problem, model, site, block, plain_block, scaler, links, start, named, parameters, terms, atlas,
+        read, earlier,
     )  # fmt: skip
 
 
@@ -183,7 +185,8 @@ def make_method(built: BuiltProblem) -> Setup:
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
     shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / site.count)
-    chosen = fit_method(wanted, Offer(problem.common.kind, offered, shares_resolvent, one_way))
+    built_in_kind = None if problem.kind.has_users_operators else problem.common.kind
+    chosen = fit_method(wanted, Offer(built_in_kind, offered, shares_resolvent, one_way))
     exchange = open_exchange(chosen or Auto, world, site.part, site.count, block, atlas, links)
     arguments = agents, exchange, points, parameters
     method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)
@@ -230,7 +233,7 @@ def _offered(block: Block) -> Needs:
 
 
 def _parameters(method: type[Method] | None, problem: Problem) -> Any:
-    given = problem.model.method_defaults(name_of(method) if method else "auto") | problem.parameters
+    given = problem.kind.method_defaults(name_of(method) if method else "auto") | problem.parameters
     try:
         return check_keys(as_schema(method.Parameters) if method else AutoParameters, given, "method.")
     except InputError as error:

@@ -56,7 +56,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
             "kind": problem.common.kind,
             "start": problem.common.start if job.start is None else _users_start(job.start),
         }
-        | msgspec.structs.asdict(problem.model.keys)
+        | msgspec.structs.asdict(problem.kind.keys)
         | {"read": msgspec.to_builtins(problem.common.read)},
         "parameters": msgspec.structs.asdict(setup.method.parameters) | setup.method.chosen,
         "settings": {name: getattr(job, name) for name in ("rounds", "tol", "sample_every", "checkpoint_every")},

@@ -3,7 +3,7 @@ from pkgutil import resolve_name
 import pytest
 from families import ALL_METHODS, EXAMPLES, FAMILIES, check_method_on_family
 
-from dffp_mpi.models.base import Model
+from dffp_mpi.models.base import Kind
 from dffp_mpi.models.registry import KINDS, WITH_OWN_GRAPH
 
 
@@ -18,4 +18,4 @@ def test_every_kind_has_an_example():
 
 
 def test_the_registry_knows_which_kinds_bring_a_graph():
-    assert set(WITH_OWN_GRAPH) == {kind for kind in KINDS if resolve_name(KINDS[kind]).graph is not Model.graph}
+    assert set(WITH_OWN_GRAPH) == {kind for kind in KINDS if resolve_name(KINDS[kind]).graph is not Kind.graph}

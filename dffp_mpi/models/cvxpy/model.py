@@ -26,10 +26,6 @@ class CvxpyModel(ConicModel):
         super().__init__(keys)
         self._agents = agents
 
-    @property
-    def generated(self) -> bool:
-        return False
-
     def names(self) -> list[list[Name]]:
         return [[port.name for port in agent.ports] for agent in self._agents]
 

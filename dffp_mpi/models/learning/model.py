@@ -31,7 +31,6 @@ class LeastSquares(Model):
     examples: ClassVar = ({"data": "problems/learning/sites.csv", "target": "load", "l1": 0.05, "standardize": True},)
     logistic = False
     _full: HessianScaler | None = None
-    _level = 0.0
     _is_scaled = False
 
     @property
@@ -55,17 +54,19 @@ class LeastSquares(Model):
         return Columns(self.site, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
-        keys, site, self._level = self.keys, self.site, self._mean_target()
-        self._is_scaled = True
+        keys, site, self._is_scaled = self.keys, self.site, True
+        start = np.append(np.zeros(block.dim - 1), self._level)
         if metric == "full":
             self._full = HessianScaler(
                 site, block, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
             )
+            self._full.start = start
             return self._full
         columns, share = self._columns, self.penalised / site.count
         l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
         block = LossBlock(columns.examples, self.logistic, l1, l2)
         scaler = Scaler(site, block, columns.scaling, columns.numbers_shared)
+        scaler.start = start
         if block.dim <= _WIDEST_FOR_FULL:
             scaler.advice_if_slow = (
                 'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
@@ -73,15 +74,13 @@ class LeastSquares(Model):
             )
         return scaler
 
-    def _mean_target(self) -> float:
-        """Where the intercept starts."""
+    @cached_property
+    def _level(self) -> float:
+        """The mean target, at which a scaled run's intercept starts. Collective on first use."""
         if self.logistic or not self.keys.intercept:
             return 0.0
         sums = np.array([[own.sum()] for own in np.split(self.own.targets, self.own.offsets[1:-1])])
         return float(self.site.sum_over_agents(sums)[0]) / self.own.count
-
-    def default_start(self, dim: int) -> Vector:
-        return np.append(np.zeros(dim - 1), self._level)
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         if self._is_scaled or not self.keys.intercept:  # under a scaling, every check sees centred columns

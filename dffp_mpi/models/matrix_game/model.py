@@ -31,7 +31,6 @@ class MatrixGame(Model):
 
     examples = ({"size": 4},)
     _level = 0.0  # what `scaler` took off every payoff, and so off `total`
-    _scales: Vector | float = 1.0
 
     @property
     def files(self) -> list[str]:
@@ -64,7 +63,7 @@ class MatrixGame(Model):
             game = self.block = GameBlock(payoffs, game.offsets, game.places, game.height)
         self._level = float(site.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0])
         scaler = GameScaler(site, game)
-        self._scales = scaler.scales
+        scaler.start = self._random_strategies(scaler.scales**2)
         return scaler
 
     def _generate(self) -> Any:
@@ -92,7 +91,10 @@ class MatrixGame(Model):
         return table.dense()
 
     def default_start(self, dim: int) -> Vector:
-        u, v = np.split(self.site.random(self.keys.seed).random(dim) * self._scales**2, [self.block.width])
+        return self._random_strategies(np.ones(dim))
+
+    def _random_strategies(self, weights: Vector) -> Vector:
+        u, v = np.split(self.site.random(self.keys.seed).random(weights.size) * weights, [self.block.width])
         return np.concatenate([u / u.sum(), v / v.sum()])
 
     def private_data(self) -> Rows:

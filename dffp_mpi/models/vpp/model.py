@@ -1,6 +1,7 @@
 """The kind's keys, and how a run of either form is scored."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -41,7 +42,6 @@ class PowerPlant(Model):
         seed: Seed = 0
 
     examples = ({"periods": 4},)
-    _unit = np.inf
 
     @property
     def files(self) -> list[str]:
@@ -113,16 +113,20 @@ class PowerPlant(Model):
         name = "optimality_gap" if self.keys.form == "price" else "schedule_gap"
         return {name: math.sqrt(sums[0] / (sums[1] or 1.0))} if reference else {}
 
-    def units(self, dim: int) -> Vector | None:
-        """The power of the smallest battery, since a draw moves by no more than the price does."""
+    @cached_property
+    def _unit(self) -> float:
+        """The power of the smallest battery, or 0. A draw moves by no more than the price. Collective on first use."""
         powers = np.minimum(self.batteries[:, :2].max(axis=(1, 2)), np.ptp(self.grid.demand))
-        self._unit = -float(self.site.world.max(np.array([-powers.min(initial=np.inf, where=powers > 0)]))[0])
-        return np.full(dim, self._unit) if self._unit < np.inf else None
+        least = -float(self.site.world.max(np.array([-powers.min(initial=np.inf, where=powers > 0)]))[0])
+        return least if least < np.inf else 0.0
+
+    def units(self, dim: int) -> Vector | None:
+        return np.full(dim, self._unit) if self._unit else None
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         draws = net_draws(self.rows(x))
         draw, moved = np.split(self.site.world.sum(np.append(draws.sum(axis=0), np.abs(draws).sum(axis=0))), 2)
-        scale = max(float(moved.max()), self._unit if self._unit < np.inf else 0.0)
+        scale = max(float(moved.max()), self._unit)
         round_off = _ROUND_OFF * self.site.count * float(max(np.abs(mean).max(), np.abs(self.grid.demand).max()))
         return [Evidence("violation", self.grid.violation(draw), scale, round_off)]
 

@@ -30,7 +30,7 @@ class Judge:
 
     def __init__(self, setup: Setup, monitor: Monitor) -> None:
         self._setup, self.job, self.monitor = setup, setup.job, monitor
-        self._model, layout = setup.problem.model, setup.block.layout
+        self._model, layout = setup.model, setup.block.layout
         self._entries = Entries(setup.world, setup.site.count)
         if self._model.audited and not layout.is_plain:
             self._entries = ScatteredEntries(setup.site, layout, setup.site.holders)
