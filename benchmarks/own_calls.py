@@ -12,7 +12,7 @@ import numpy as np
 from scaling import power_grid
 
 from dffp_mpi import Agent, operators, solve
-from dffp_mpi.models.opf.programs import Programs
+from dffp_mpi.conic.local import LocalSolver
 
 _make_vehicle = runpy.run_path(str(Path(__file__).parents[1] / "problems/charging/charging.py"))["make_agent"]
 
@@ -56,14 +56,15 @@ def python_agents(count: int, declared: bool, rounds: int = 4000) -> tuple[float
 
 def power_flow(areas: int, buses: int, rounds: int = 2000) -> tuple[float, float]:
     """A round, and the areas' quadratic programs in it."""
-    marks, spent, plain = [], [0.0], Programs.solve
+    marks, spent, plain = [], [0.0], LocalSolver.solve
 
-    def timed(*arguments: Any) -> None:
+    def timed(*arguments: Any) -> Any:
         began = time.process_time()
-        plain(*arguments)
+        failed = plain(*arguments)
         spent[0] += time.process_time() - began
+        return failed
 
-    with TemporaryDirectory() as folder, patch.object(Programs, "solve", timed):
+    with TemporaryDirectory() as folder, patch.object(LocalSolver, "solve", timed):
         given = power_grid(areas, buses, Path(folder))
         solve(**given, rounds=rounds, tol=0, callback=lambda k, *_: marks.append((k, time.process_time(), spent[0])))
     count, whole, own = np.subtract(marks[-1], marks[1])

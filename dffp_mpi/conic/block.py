@@ -23,7 +23,6 @@ from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.transport.holders import Holders
 
-_WIDEST = 1e24  # the factor by which a step may differ from the natural one
 _BYTES_AN_ENTRY = 128  # at least, for each agent and entry of its row
 _SHARE_OF_MOVE = 1e-3  # an error so far below the round's own move does not slow the run
 _NO_ANSWER = "no solver found an answer to its own problem. Rescale its data, or bound it."
@@ -42,6 +41,9 @@ class ConicBlock(Block):
         share: of the change since the last round, which a local solve may leave as its error.
         solves: how many each agent has made.
     """
+
+    solves_exactly, precision = True, 1e-3
+    _WIDEST = 1e24  # the factor by which a step may differ from the natural one
 
     def __init__(
         self,
@@ -109,7 +111,7 @@ class ConicBlock(Block):
     def _set_steps(self, steps: Rows) -> None:
         has_port = self._port_columns >= 0
         excess = np.abs(np.log(steps / self.in_rows(self.natural, 1.0) ** 2)) * has_port
-        if (wild := excess.max(axis=1) > math.log(_WIDEST)).any():
+        if (wild := excess.max(axis=1) > math.log(self._WIDEST)).any():
             raise AgentFault(int(wild.argmax()), "the method's step is far out of scale for its problem. Use auto.")
         penalties = np.where(self.is_price, steps, 1 / steps) * self.port_units**2 / self.cost_units[:, None]
         self.solver.penalty[has_port.nonzero()[0], self._port_columns[has_port]] = penalties[has_port]

@@ -48,7 +48,8 @@ def solve_cold(program: Program, tol: float = 1e-11, infeasibility_tol: float = 
     P = sparse.triu(program.P, format="csc")
     # A bound that stands for none would set the scale of Clarabel's tolerances.
     shrink = _FAR / np.maximum(program.rows_of("nonnegative") * program.b, _FAR)
-    A = (sparse.diags_array(shrink) @ program.A).tocsc()
+    A = program.A.tocsc(copy=True)
+    A.data *= shrink[A.indices]
     try:
         found = clarabel.DefaultSolver(P, program.q, A, shrink * program.b, cones, settings).solve()
     except (KeyboardInterrupt, SystemExit):

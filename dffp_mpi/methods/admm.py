@@ -107,7 +107,7 @@ class Admm(Method):
     def receive(self, mixed: Rows) -> None:
         s = self.state
         s.update(self.chosen["penalty"])
-        if isinstance(self.agents, ImplicitBlock) and not self.agents.solves_exactly:
+        if isinstance(self.agents, ImplicitBlock):
             self.agents.resolve_whole(s.p, np.ones_like(s.p) / s.rho[:, None], s.x)
             s.z = s.x
             return

@@ -14,6 +14,7 @@ from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.layout import Layout
 from dffp_mpi.transport.agent_sums import sum_over_agents
+from dffp_mpi.transport.exchange import Atlas
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
 
@@ -32,6 +33,7 @@ class Site:
     objects: further arguments for the agents, from Python.
     method: the name of the one that was asked for.
     start: the user's starting point by entry, if any.
+    atlas: on the root, the whole graph and where its agents are.
     layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
     warm: `start` is the mean of an earlier run.
     notes: for the user. The root shows those of all ranks, once each.
@@ -50,6 +52,7 @@ class Site:
     method: str = "auto"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    atlas: Atlas | None = None
     layout: Layout | None = None
     holders: Holders = field(init=False)
 

@@ -68,9 +68,11 @@ class Block(ABC):
         watch: revises the constants, where they are not known for certain.
         solves_exactly: every Gᵢ is 0, and the resolvent solves the agent's whole problem. `auto` then takes its round
             with exact local solves.
+        precision: relative, to which another release gives the same resolvents.
     """
 
     solves_exactly = False
+    precision = 1e-9
 
     def __init__(
         self,
@@ -109,6 +111,10 @@ class Block(ABC):
     @abstractmethod
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         """outᵢ = (I + stepsᵢ·Tᵢ)⁻¹ argumentᵢ. The metrics pass the first agent's row alone."""
+
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        """outᵢ = (I + diag(stepsᵢ)·(Gᵢ + Tᵢ))⁻¹ argumentᵢ, for a block that `solves_exactly` or an `ImplicitBlock`."""
+        raise NotImplementedError
 
     def measure(self, x: Rows, out: Rows) -> None:
         """`apply` for the metrics, which must leave no trace on the run."""

@@ -44,6 +44,9 @@ class WarmStarted(Block):
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         self._block.resolve(self.plain_argument(argument, steps), steps, out)
 
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
+
     def plain_argument(self, argument: Rows, steps: Vector) -> Rows:
         """That for which the agents' own resolvents give the same points."""
         return argument - steps[:, None] * (self.shifts[0] + self.shifts[1])
@@ -60,9 +63,6 @@ class WarmStarted(Block):
 class _WarmStartedImplicit(WarmStarted, ImplicitBlock):
     _block: ImplicitBlock
 
-    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
-
     def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
         return self._block.flat_entries(x)
 
@@ -71,5 +71,4 @@ def warm_started(block: Block, values: Rows, multipliers: Rows) -> WarmStarted:
     """`values` are those of G."""
     if not isinstance(block, ImplicitBlock):
         return WarmStarted(block, np.array([values, multipliers]))
-    # Whichever of G and T is 0 must stay so.
-    return _WarmStartedImplicit(block, np.array([values if block.solves_exactly else -multipliers, multipliers]))
+    return _WarmStartedImplicit(block, np.array([-multipliers, multipliers]))  # T must stay 0

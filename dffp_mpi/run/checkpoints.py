@@ -87,7 +87,7 @@ class Checkpoints:
             forms = {name: Stream(stream.dtype, stream.shape) for name, stream in streams.items()}
             record, forms = world.broadcast((record, forms))
             saved = scatter_streams(world, streams or forms, self._spreads(forms))
-        self._require_same_data(saved["probes"])
+        self._require_same_data(saved["probes"], setup.block.precision if record["format_version"] < 3 else 1e-9)
         migrate(record, saved, self._state().by_agent, setup.exchange.links.row)
         setup.exchange.plan(lambda graph, _: Plan(weights))
         state = State(under("method.", saved), under("links.", saved), record["method"])
@@ -155,11 +155,11 @@ class Checkpoints:
                     f"{self._previous} is of another {subject}: its {key} is {before[key]}, not {facts[key]}. {_CURE}"
                 )
 
-    def _require_same_data(self, saved: Rows) -> None:
+    def _require_same_data(self, saved: Rows, tol: float) -> None:
         """Collective."""
         setup, probes = self._setup, self._probes
         with np.errstate(invalid="ignore"):  # each probe is a number and its scale
-            differ = np.abs(saved[:, ::2] - probes[:, ::2]) > 1e-9 * np.maximum(saved, probes)[:, 1::2]
+            differ = np.abs(saved[:, ::2] - probes[:, ::2]) > tol * np.maximum(saved, probes)[:, 1::2]
         if agents := [agent for own in setup.world.gather(setup.site.agents[differ.any(axis=1)][:1]) for agent in own]:
             agent = min(agents)
             raise InputError(f"{self._previous} is of another problem: the data of agent {agent} differ. {_CURE}")

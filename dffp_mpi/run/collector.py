@@ -43,8 +43,9 @@ class Collector:
         """Collective."""
         setup, world, model, layout = self.setup, self.setup.world, self.setup.model, self.setup.block.layout
         x, mean = setup.scaling.invert(setup.method.x), setup.site.holders.to_all(last.user_mean)
-        own = {"values": np.array(model.rows(x[:, : layout.shared]))}
-        own |= {} if layout.is_rectangular else {"entries": layout.in_rows(layout.entries, -1)}
+        shared = x[:, : layout.shared]
+        own = {"values": np.array(rows := model.rows(shared))}
+        own |= {"entries": layout.in_rows(layout.entries, -1)} if rows is shared and not layout.is_rectangular else {}
         details = model.details(x, mean, last.user_total)
         state = None if ending[0] in NO_ANSWER else self._warm_state(mean)
         self._has_answer = True

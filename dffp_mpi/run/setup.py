@@ -52,6 +52,7 @@ class _CheckpointTerms(NamedTuple):
     warm_started: bool = False
     rectangular: bool = False
     column_rules: int = COLUMN_RULES
+    may_solve_exactly: bool = True
 
 
 @dataclass
@@ -145,12 +146,13 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
         rectangular = _has_one_way_links(atlas, world) or bool(named) or terms.rectangular
         with blaming(site):
             model = problem.kind.on_rank(site)
-            atlas = share_names(model, problem, job, atlas, rectangular)
+            atlas = site.atlas = share_names(model, problem, job, atlas, rectangular)
             links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
             share_start(site, given, source, warm=earlier is not None)
             block = plain_block = model.build()
             site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
             _require_in_range(block, site)
+            block.solves_exactly &= terms.may_solve_exactly
             scaler = Scaler(site, block)
             if isinstance(parameters, AutoParameters) and parameters.metric != "none" and terms.may_scale:
                 scaler = model.scaler(block, parameters.metric)
@@ -213,6 +215,7 @@ def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:
                 "agents.tilt.pulls" in archive.names,
                 not record["identity"]["problem"].get("layout"),
                 record.get("column_rules", record["format_version"]),  # formats 1 and 2 came with rules 1 and 2
+                record["identity"]["method"]["class"].startswith("auto-edges"),  # CVXPY agents once took forward steps
             )
             break
     return world.broadcast(terms)

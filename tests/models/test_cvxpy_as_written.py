@@ -58,7 +58,7 @@ def test_a_fault_in_the_compiled_problem_keeps_a_run_from_converging(cost, own, 
         other = agent(cp.sum_squares(x - 1), [x <= 2], cap=cp.sum(x) <= 1)
         return replace(other, formulation=agent(cost(x), [own(x)], cap=term(x) <= 1).formulation) if index else other
 
-    result = solved(miscompiled, size=2, rounds=30)
+    result = solved(miscompiled, size=2, rounds=120)
     assert result.status == "round_limit" and f"{part} of agent 1" in result.message
 
 

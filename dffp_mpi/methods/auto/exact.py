@@ -9,8 +9,7 @@ penalty, and d links on an entry:
 
 (zᵢⱼ − xᵢ)/s is the link's multiplier. A message replaces it, so one that is lost leaves no error behind.
 
-A block without `resolve_whole` has one step for all entries of an agent, so d is the most links on any of them. The
-last x then stands in for the links that an entry lacks, as a proximal term. It does so too in an entry on no link.
+In an entry on no link, the last x stands in for z, as a proximal term.
 """
 
 from typing import Any
@@ -22,7 +21,6 @@ from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.methods.auto.records import Decision, Statistics
 from dffp_mpi.methods.auto.round import Decisions, Round
 from dffp_mpi.methods.base import Method
-from dffp_mpi.operators.implicit import ImplicitBlock
 from dffp_mpi.operators.warm_started import WarmStarted
 from dffp_mpi.transport.exchange import State
 from dffp_mpi.transport.reduction import Reduction
@@ -36,17 +34,14 @@ class ExactRound(Round):
 
     def __init__(self, method: Method, reduction: Reduction) -> None:
         network: Any = method.network
-        agents, layout = method.agents, method.agents.layout
+        layout = method.agents.layout
         self._method, self._network, self._reduction = method, network, reduction
-        self._implicit = agents if isinstance(agents, ImplicitBlock) else None
         row = self._row = network.links.row
         columns = self._columns = layout.columns_by_link(row.size)
-        if layout.is_rectangular and layout.link_columns is not None:  # a sum over a column means nothing here
-            self._drop_warm_start()
         counts = np.zeros_like(method.x)
         np.add.at(counts, (row[:, None], columns), columns >= 0)
         self._most_links = counts.max(axis=1, initial=1.0)
-        self._links_on_entry = np.maximum(counts, 1.0 if self._implicit else self._most_links[:, None])
+        self._links_on_entry = np.maximum(counts, 1.0)
         self._step, self._relaxation = np.ones(len(counts)), 1.0
         self._z, self._anchor, first_sent, first_heard = np.zeros((4, *columns.shape))
         self._age, self._measures = np.zeros(row.size), np.zeros((row.size, _SIZE + 1))
@@ -91,13 +86,10 @@ class ExactRound(Round):
     def _resolve(self) -> None:
         method = self._method
         self._average()
-        if self._implicit:
-            steps = self._step[:, None] / self._links_on_entry
-            self._implicit.resolve_whole(method.argument, steps, method.x)
-            # The metrics read the subgradient as (argument − x)/steps, with one step for each agent.
-            method.argument[:] = method.x + method.steps[:, None] / steps * (method.argument - method.x)
-        else:
-            method.resolve()
+        steps = self._step[:, None] / self._links_on_entry
+        method.agents.resolve_whole(method.argument, steps, method.x)
+        # The metrics read the subgradient as (argument − x)/steps, with one step for each agent.
+        method.argument[:] = method.x + method.steps[:, None] / steps * (method.argument - method.x)
 
     def _restart(self, steps: Vector) -> None:
         """For the agents whose new step is not 0. z − x carries the step as a factor, so the multipliers stay."""

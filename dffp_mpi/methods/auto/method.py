@@ -241,7 +241,7 @@ def _together(links: Conditions | None) -> bool:
 
 def _votes(agents: Block) -> int:
     """The agents of an implicit round vote on each entry: whether it belongs to the flat group."""
-    return agents.dim if isinstance(agents, ImplicitBlock) and not agents.solves_exactly else 0
+    return agents.dim if isinstance(agents, ImplicitBlock) else 0
 
 
 def _most_relaxation(option: Option, cocoercive: bool, links: Conditions | None) -> float:

@@ -1,4 +1,4 @@
-"""A rank's areas as agents. Gᵢ = 0, and Tᵢ is the subdifferential of the area's least cost, given its ties."""
+"""Areas under a named method, whose iterates are those of every release."""
 
 from typing import Any
 
@@ -6,63 +6,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.models.opf.area import OUTPUT_WEIGHT, Area, Dispatch
-from dffp_mpi.models.opf.programs import Programs
-from dffp_mpi.operators.block import Block
+from dffp_mpi.conic.block import ConicBlock
+
+_WEIGHT = 1e-4
 
 
-class AreaBlock(Block):
-    """x has flows and angles of ties, and nothing else. Outputs stay within the block.
+class DampedAreas(ConicBlock):
+    """Each solve draws the outputs lightly to their last values, as a proximal term. That moves no solution."""
 
-    Args:
-        columns: for each area, where the flow and the angle of each of its ties lie in x.
-        shape: the most variables and limits of any area on any rank.
+    _WIDEST = np.inf  # `admm` tries steps of all sizes
 
-    Attributes:
-        steps: of the latest resolvent, and 0 before the first.
-    """
-
-    solves_exactly = True
-
-    def __init__(self, areas: list[Area], columns: list[Indices], dim: int, shape: tuple[int, int]) -> None:
-        super().__init__(dim, np.zeros(len(areas)))
-        self.areas, self.steps = areas, np.zeros(len(areas))
-        self._programs = Programs([area.program for area in areas], *shape)
-        self._in_x = np.concatenate([row * dim + own for row, own in enumerate(columns)])
-        self._in_y = np.concatenate([row * shape[0] + np.arange(own.size) for row, own in enumerate(columns)])
-
-    def apply(self, x: Rows, out: Rows) -> None:
-        out[:] = 0.0
+    def damp(self, columns: list[Indices]) -> None:
+        self._is_damped, self._last = np.zeros_like(self.solver.answers, bool), np.zeros_like(self.solver.answers)
+        for row, own in enumerate(columns):
+            self._is_damped[row, own] = True
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        programs = self._programs
-        programs.centres[:], self.steps[:] = programs.solutions, steps
-        programs.centres.put(self._in_y, argument.take(self._in_x))
-        programs.solve(self.steps)
-        out[:] = argument
-        out.put(self._in_x, programs.solutions.take(self._in_y))
-
-    def at_ties(self) -> tuple[Vector, Vector]:
-        """Area after area, the flow and the angle of each tie, and what the area would pay for less of each."""
-        programs = self._programs
-        pulls = (programs.centres - programs.solutions) / self.steps[:, None]
-        return programs.solutions.take(self._in_y), pulls.take(self._in_y)
-
-    def dispatch(self, row: int) -> Dispatch:
-        area, programs = self.areas[row], self._programs
-        y = programs.solutions[row, : area.program.linear.size]
-        return area.dispatch(y, programs.multipliers(row) / self.steps[row])
-
-    def costs(self) -> Vector:
-        rows = zip(self.areas, self._programs.solutions, strict=True)
-        return np.array([area.cost(y) for area, y in rows])
-
-    def pulls_on_outputs(self) -> Rows:
-        """A row an area, and 0 but at its outputs: by how much the price at an offer misses what it asks."""
-        programs = self._programs
-        pulls = OUTPUT_WEIGHT * (programs.centres - programs.solutions) / self.steps[:, None]
-        pulls.put(self._in_y, 0.0)
-        return pulls
+        solver, weights = self.solver, _WEIGHT / steps[:, None] * self._is_damped
+        np.copyto(solver.penalty, weights, where=self._is_damped)
+        np.copyto(solver.linear, -weights * self._last, where=self._is_damped)
+        super().resolve(argument, steps, out)
+        solver.errors += np.abs(weights * (solver.answers - self._last)).max(axis=1)
+        self._last[:] = solver.answers
 
     def state(self) -> dict[str, NDArray[Any]]:
-        return self._programs.state() | {"steps": self.steps}
+        return super().state() | {"solutions": self._last}
+
+    def restore(self, saved: dict[str, NDArray[Any]]) -> None:
+        """Format 2 has only the first columns, which are all that are damped."""
+        super().restore(saved)
+        self._last[:, : saved["solutions"].shape[1]] = saved["solutions"]

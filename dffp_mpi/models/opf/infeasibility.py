@@ -1,18 +1,14 @@
-"""Proofs that no dispatch serves the load. None rests on how slow a run is."""
+"""What the case itself says about whether a dispatch can serve the load."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.models.opf.agreement import Ends
-from dffp_mpi.models.opf.area import Area
+from dffp_mpi.arrays import Vector
 from dffp_mpi.models.opf.grid import Grid
-from dffp_mpi.models.opf.partition import Ties
-from dffp_mpi.models.opf.units import Units
 
 _ROUND_OFF = 1e-11
-_CLEARLY_APART = 1e-8
 _HUGE = 1e100  # stands for no bound where it may be multiplied by 0
-_INFEASIBLE = 2  # of linprog
 
 
 def why_out_of_balance(grid: Grid) -> str | None:
@@ -32,60 +28,23 @@ def why_out_of_balance(grid: Grid) -> str | None:
     return None
 
 
-def fails_alone(area: Area) -> bool:
-    """Whether the area has no dispatch, whatever its ties carry within their limits. Two solvers must agree."""
-    program, size = area.program, area.program.linear.size
-    if not size:
-        return bool((program.low > _CLEARLY_APART).any() or (program.high < -_CLEARLY_APART).any())
-    if program.binding_at(np.zeros(size), 1.0, np.zeros(program.low.size)) is not None:
-        return False
-    from scipy.optimize import milp
+class Reach(NamedTuple):
+    """If there is a dispatch, there is one with no output, flow or angle larger than these."""
 
-    limits = program.rows, program.low[size:], program.high[size:]
-    return (
-        milp(np.zeros(size), bounds=(program.low[:size], program.high[:size]), constraints=limits).status == _INFEASIBLE
-    )
+    outputs: Vector
+    flows: Vector
+    angle: float
 
 
-class PriceProof:
-    """Weak duality: any prices on the ties give a lower bound on the cost of every dispatch.
-
-    If there is no dispatch, the run's prices grow without bound. The proof is complete once their bound exceeds what
-    all generators could cost together. Prices that do not quite cancel are charged with the most that a tie can carry.
-    """
-
-    def __init__(self, grid: Grid, ties: Ties, units: Units) -> None:
-        offers, load, self._units = grid.offers, grid.buses.load.sum(), units
-        least, most = (load + loss.sum() for loss in grid.lines.loss_range())
-        self._low = np.maximum(offers.low, least - np.maximum(offers.high, 0.0).sum())
-        self._high = np.minimum(offers.high, most - np.minimum(offers.low, 0.0).sum())
-        injected = np.abs(grid.buses.load).sum() + np.maximum(np.abs(self._low), np.abs(self._high)).sum()
-        flows, lines = _largest_flows(grid, injected), grid.lines
-        drops = np.abs(lines.reactance) * np.where(lines.free, 0.0, flows) + np.abs(lines.shift)
-        angle, self._flows = drops.sum() + np.nansum(np.abs(grid.buses.angle)), flows
-        paid = lines[(lines.linear != 0) | (lines.quadratic != 0)]
-        largest = np.maximum(-paid.low, paid.high).clip(max=_HUGE)
-        self._line_costs = 2 * ((np.abs(paid.linear) + np.abs(paid.quadratic) * largest) * largest).sum()
-        self._reach: Rows = np.column_stack(
-            [flows[ties.lines] / units.power, np.full(ties.lines.size, angle / units.angle)]
-        )
-
-    def rise(self, ends: Ends) -> float:
-        """By how much, at least, any dispatch would cost more than the areas' present ones."""
-        if ends.apart.max(initial=0.0) < _CLEARLY_APART:
-            return 0.0
-        doubt = (ends.unmatched + _ROUND_OFF * np.abs(ends.pulls).sum(axis=1)) * self._reach
-        of_lines = self._line_costs / (self._units.power * self._units.price)
-        return float(-(ends.pulls * ends.values).sum() - doubt.sum() - of_lines)
-
-    def room(self, area: Area, outputs: Vector, pulls: Vector) -> float:
-        """By how much, at most, this area's cost could rise. The cost is convex, so that is at a limit."""
-        (power, price, _, level), offers = self._units, area.offers
-        slopes = offers.marginal_costs(outputs) - level - price * pulls[: len(offers)]
-        of_flows = 2 * np.abs(pulls[len(offers) :][: area.free.size]) @ self._flows[area.places.lines[area.free]]
-        moves = self._low[area.places.offers] - outputs, self._high[area.places.offers] - outputs
-        rises = [(slopes + offers.quadratic * move) * move for move in moves]
-        return float(np.maximum(*rises).sum() / (power * price) + of_flows / power)
+def reach_of(grid: Grid) -> Reach:
+    offers, lines, load = grid.offers, grid.lines, grid.buses.load.sum()
+    least, most = (load + loss.sum() for loss in lines.loss_range())
+    low = np.maximum(offers.low, least - np.maximum(offers.high, 0.0).sum())
+    high = np.minimum(offers.high, most - np.minimum(offers.low, 0.0).sum())
+    outputs = np.maximum(np.abs(low), np.abs(high)).clip(max=_HUGE)
+    flows = _largest_flows(grid, np.abs(grid.buses.load).sum() + outputs.sum())
+    drops = np.abs(lines.reactance) * np.where(lines.free, 0.0, flows) + np.abs(lines.shift)
+    return Reach(outputs, flows, float(drops.sum() + np.nansum(np.abs(grid.buses.angle))))
 
 
 def _largest_flows(grid: Grid, injected: float) -> Vector:

@@ -1,4 +1,4 @@
-"""The kind's keys, its agents, and how a run is judged. Each rank reads the case, so that none of it is sent."""
+"""The kind's keys, its agents, and its answer. The root reads the case, and gives each rank its own areas."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,26 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.errors import InputError
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.conic import units as conic
+from dffp_mpi.conic.block import ConicBlock
+from dffp_mpi.conic.certificates import is_infeasible
+from dffp_mpi.conic.program import Program
+from dffp_mpi.errors import AgentFault, InputError
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference
-from dffp_mpi.models.opf.agreement import Agreement, Ends
-from dffp_mpi.models.opf.area import Area
-from dffp_mpi.models.opf.block import AreaBlock
-from dffp_mpi.models.opf.infeasibility import PriceProof, fails_alone, why_out_of_balance
+from dffp_mpi.models.base import Details, Evidence, KindKeys, Reference
+from dffp_mpi.models.conic import ConicModel, worst_entry
+from dffp_mpi.models.opf.area import Area, Dispatch
+from dffp_mpi.models.opf.block import DampedAreas
+from dffp_mpi.models.opf.infeasibility import why_out_of_balance
 from dffp_mpi.models.opf.outputs import assemble, describe_grid
-from dffp_mpi.models.opf.partition import Ties, choose_areas
+from dffp_mpi.models.opf.partition import choose_areas, cut_into_areas, tie_lines
 from dffp_mpi.models.opf.reading import read_grid, stated_areas
-from dffp_mpi.models.opf.units import units_of
+from dffp_mpi.models.opf.units import price_spread, units_of
+from dffp_mpi.models.sharing import gather_names, lay_out
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.operators.layout import Layout, Name, ranges
+from dffp_mpi.transport.holders import holders_of
 
-_SOLVED, _UNREST, _COST, _OF_TIES = range(4)  # places in the sums
 
-
-class PowerFlow(Model):
-    """Under `auto` an area's x has its own ties. Under a named method it has all ties, and every area agrees on all."""
+class PowerFlow(ConicModel):
+    """x has a flow and a mean angle for each tie. Under a named method every area agrees on all of them."""
 
     class Keys(KindKeys, frozen=True):
         case: str
@@ -33,9 +38,7 @@ class PowerFlow(Model):
         dc_lines: bool = False
 
     examples = ({"case": "problems/power_flow/grid.m"},)
-    audited = False
-    _owners: Any = None
-    _why: str | None = None
+    common_scale = True
 
     @property
     def files(self) -> list[str]:
@@ -47,48 +50,65 @@ class PowerFlow(Model):
         self._owners, self._names, notes = choose_areas(self._grid, stated_areas(case), self.keys.areas, folder, read)
         return self._grid.graph(self._owners, self._names), case.source.notes + notes
 
-    def build(self) -> AreaBlock:
-        site, world = self.site, self.site.world
-        path = site.folder / self.keys.case
-        grid = self._grid if world.is_root else read_grid(read_case(path, site.read), self.keys.dc_lines)
-        owners = world.broadcast(self._owners)
-        ties = self._ties = Ties.between(grid, owners)
-        units = self._units = units_of(grid)
-        self._agreement, self._proof = Agreement(grid, ties, units), PriceProof(grid, ties, units)
+    def build(self) -> ConicBlock:
+        site, shares = self.site, None
+        if site.atlas:
+            grid, units = self._grid, units_of(self._grid)
+            areas, self._ties = cut_into_areas(grid, self._owners, units), tie_lines(grid, self._owners)
+            common = units, price_spread(grid, units), self._ties.size, why_out_of_balance(grid)
+            shares = [([areas[area] for area in own], *common) for own in site.atlas.agents_by_rank]
+        self._areas: list[Area]
+        self._areas, self._units, self._spread, ties, self._why = site.world.scatter(shares)
+        site.layout = self._layout(ties)
+        site.holders = holders_of(site.world, site.layout, site.count)
+        if not self._why:
+            self.block = self._block_of([area.program() for area in self._areas])
+            self._why = self._why_alone()
+        if self._why:  # the run ends at its first sample, and solves nothing until then
+            self.block = self._block_of([_emptied(area.program()) for area in self._areas])
+        return self.block
 
-        ends, floating = [ties.ends_in(area) for area in site.agents], grid.floating(ties.lines)
-        inside = np.where(owners[grid.lines.start] == owners[grid.lines.end], owners[grid.lines.start], -1)
-        areas = []
-        for area, own in zip(site.agents, ends, strict=True):
-            buses, inner, offers = (np.flatnonzero(of == area) for of in (owners, inside, owners[grid.offers.bus]))
-            areas.append(Area(floating, buses, ties.lines[own // 2], inner, offers, units))
-        self._in_sums = _both_entries(np.concatenate(ends))
-        self._why = why_out_of_balance(grid) or self._why_alone(areas)
-        if self._why:  # the run ends at its first sample
-            for own_area in areas:
-                own_area.program.drop_rows()
+    def _layout(self, ties: int) -> Layout:
+        """Users never meet its names, so results and checkpoints leave them out."""
+        site, areas = self.site, self._areas
+        if site.method != "auto" or not ties:
+            own = [ranges(2 * area.ties, np.full(area.ties.size, 2)) for area in areas]
+            names = [Name("ties", "shared", (max(2 * ties, 1),))]
+            return replace(Layout.all_shared(names[0].size, len(areas)), names=names, own_columns=own)
 
-        sizes = [(2 * area.ties, area.program.linear.size, area.program.low.size) for area in areas]
-        dim, variables, limits = world.max(np.max(sizes, axis=0).astype(np.float64)).astype(int).tolist()
-        columns = [np.arange(2 * own.size) for own in ends]
-        if site.method != "auto":
-            dim, columns = 2 * ties.lines.size, [_both_entries(own // 2) for own in ends]
-        self._block = AreaBlock(areas, columns, max(dim, 1), (variables, limits))
-        if site.method == "auto":
-            self._block.layout = replace(self._block.layout, link_columns=ties.link_columns(site.agents))
-        return self._block
+        def between(area: int, other: int, count: int) -> Name:
+            return Name("ties of areas {:7} and {:7}".format(*sorted([area, other])), "shared", (count, 2))
 
-    def _why_alone(self, areas: list[Area]) -> str | None:
-        own = [
-            (self.site.agents[row], self.site.part.names[row]) for row, area in enumerate(areas) if fails_alone(area)
+        used = [
+            [between(agent, *pair) for pair in np.transpose(np.unique(area.neighbours, return_counts=True)).tolist()]
+            for agent, area in zip(site.agents.tolist(), areas, strict=True)
         ]
-        failing = [area for theirs in self.site.world.allgather(own) for area in theirs]
-        if not failing:
-            return None
-        return (
-            f"Area {min(failing)[1]} cannot balance its buses within the limits of its lines and generators, whatever "
-            "its neighbours do. Lower its load, or raise those limits."
+        return replace(lay_out(site, used, gather_names(site, used), site.atlas, False), all_names=(), digest="")
+
+    def _block_of(self, programs: list[Program]) -> ConicBlock:
+        """The programs are in their units already."""
+        holders, ports = self.site.holders, [np.arange(2 * area.ties.size) for area in self._areas]
+        own_units = [conic.OwnUnits(np.ones(one.q.size), np.ones(one.b.size), 1.0) for one in programs]
+        arguments = holders, programs, ports, conic.Units(*np.ones((2, holders.layout.entries.size))), own_units
+        if self.site.method == "auto":
+            return ConicBlock(*arguments)
+        block, free = DampedAreas(*arguments), [area.lines.free[area.ties.size :].sum() for area in self._areas]
+        block.damp(
+            [own.size + np.arange(len(area.offers) + k) for own, area, k in zip(ports, self._areas, free, strict=True)]
         )
+        return block
+
+    def _why_alone(self) -> str | None:
+        site, failed = self.site, self.block.solve_alone()
+        own = [(site.agents[row], site.part.names[row]) for row in failed if is_infeasible(self.block.programs[row])]
+        if proven := [area for theirs in site.world.allgather(own) for area in theirs]:
+            return (
+                f"Area {min(proven)[1]} cannot balance its buses within the limits of its lines and generators, "
+                "whatever its neighbours do. Lower its load, or raise those limits."
+            )
+        for row in failed:
+            raise AgentFault(row, "its own dispatch could not be solved. Look for extreme reactances or costs.")
+        return None
 
     def start(self, dim: int) -> Vector:
         """An earlier run's points come back area by area. Their mean is of no use."""
@@ -104,85 +124,90 @@ class PowerFlow(Model):
 
         return solve_grid(self._grid, self._units)
 
-    def local_sums(self, x: Rows, reference: Reference | None) -> Vector:
-        """Each end of each tie has a place of its own. A cost is added up only to be scored."""
-        block, sums = self._block, np.zeros(_OF_TIES + 8 * self._ties.lines.size)
-        if block.steps.all():
-            sums[_SOLVED], sums[_UNREST] = 1.0, np.square(block.pulls_on_outputs()).sum()
-            sums[_OF_TIES:].reshape(2, -1)[:, self._in_sums] = block.at_ties()
-            sums[_COST] = block.costs().sum() if reference else 0.0
-        return sums
+    def _dispatches(self) -> list[Dispatch]:
+        return [area.dispatch(*self.block.solver.answer(row)) for row, area in enumerate(self._areas)]
 
-    def _ends(self, sums: Vector) -> Ends:
-        values, pulls = sums[_OF_TIES:].reshape(2, self._ties.lines.size, 2, 2)
-        return Ends(values, pulls, float(np.sqrt(sums[_UNREST])))
-
-    def _ends_now(self, x: Rows) -> Ends:
-        return self._ends(self.site.world.sum(self.local_sums(x, None)))
+    def local_sums(self, x: Rows, reference: Reference | None) -> list[float]:
+        """A cost is added up only to be scored."""
+        super().local_sums(x, reference)
+        squares = (
+            self.site.holders.own_share(np.square(one)) for one in (self.residuals.apart, self.residuals.imbalance)
+        )
+        return [*squares, sum(map(Area.cost, self._areas, self._dispatches())) if reference else 0.0]
 
     def residual(self, sums: Vector) -> float:
-        return self._agreement.residual(self._ends(sums)) if sums[_SOLVED] and not self._why else 1.0
+        return 1.0 if self._why else super().residual(sums)
 
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         """The dispatch need not be unique, so `optimality_gap` compares the cost."""
-        ends, units = self._ends(sums), self._units
-        found = {
-            "consensus_error": units.power * float(np.linalg.norm(ends.apart)),
-            "aggregated_residual": units.price * float(np.linalg.norm(ends.unmatched)),
-        }
+        (apart, imbalance), units = np.sqrt(sums[:2]).tolist(), self._units
+        found = {"consensus_error": 2 * units.power * apart, "aggregated_residual": units.price * imbalance}
         if reference:
-            found["optimality_gap"] = abs(sums[_COST] - reference.facts["cost"]) / reference.facts["scale"]
+            found["optimality_gap"] = abs(sums[2] - reference.facts["cost"]) / reference.facts["scale"]
         return found
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
-        block = self._block
-        violation = max(area.violation(block.dispatch(row)) for row, area in enumerate(block.areas))
-        return self._agreement.evidence(self._ends_now(x), float(self.site.world.max(np.array([violation]))[0]))
+        """Each tie on its own scale, and each area against the case."""
+        block, now, (power, price, angle, _) = self.block, self.residuals, self._units
+        apart, dispatches = 2 * block.in_rows(now.apart), self._dispatches()
+        largest = max(self.site.world.allgather(max(np.abs(one.flows).max(initial=power) for one in dispatches)))
+        as_flows = [
+            angle
+            * apart[row, own[1::2]]
+            / np.abs(np.where(area.lines.free, self._units.reactance, area.lines.reactance))[: area.ties.size]
+            for row, (area, own) in enumerate(zip(self._areas, block.layout.own_columns, strict=True))
+        ]
+        own = (
+            worst_entry("tie lines", power * now.apart, power * now.length_scale),
+            worst_entry("tie angles", np.concatenate(as_flows), largest),
+            worst_entry("tie prices", price * np.abs(now.imbalance), price * np.minimum(now.force_scale, self._spread)),
+            worst_entry("offers", price * block.solver.errors, price * min(self._spread, 1.0)),
+            worst_entry("violation", np.array(list(map(Area.violation, self._areas, dispatches))), largest),
+        )
+        return [check for one in own for check in self.worst([one])]
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
-        ends, block = self._ends(sums), self._block
-        if self._why or not (rise := self._proof.rise(ends)) > 0:
-            return self._why
-        room = max(
-            self._proof.room(area, block.dispatch(row).outputs, pulls[2 * area.ties :])
-            for row, (area, pulls) in enumerate(zip(block.areas, block.pulls_on_outputs(), strict=True))
-        )
-        if self.site.world.max(np.array([float(not 2 * self.site.count * room < rise)]))[0]:
-            return None
-        self._why = self.site.world.broadcast(self._congestion(ends) if self.site.world.is_root else None)
+        self._why = self._why or super().infeasible(mean, total, sums)
         return self._why
 
-    def _congestion(self, ends: Ends) -> str:
-        lines, numbers = self._grid.lines, self._grid.buses.number
-        line = self._ties.lines[ends.prices.argmax()]
-        return (
-            "The lines cannot carry the load: the areas' prices prove that any dispatch would cost more than all "
-            f"generators can. The prices are most extreme at the tie from bus {numbers[lines.start[line]]} to bus "
-            f"{numbers[lines.end[line]]}. Lower the load, or raise the limits of lines near there."
+    def why_infeasible(self, weights: Vector) -> str:
+        layout, worst = self.block.layout, weights.argmax()
+        own = [
+            area.places.lines[k // 2]
+            for area, entries in zip(self._areas, layout.own_entries, strict=True)
+            for k in np.flatnonzero(layout.entries[entries] == worst)
+        ]
+        lines = [line for theirs in self.site.world.gather(own) for line in theirs]
+        ends = (
+            lines
+            and self._grid.buses.number[[self._grid.lines.start[lines[0]], self._grid.lines.end[lines[0]]]].tolist()
         )
+        return (
+            "The lines cannot carry the load: the areas' prices prove that no flows on the ties suit all of them. The "
+            "prices are most extreme at the tie from bus {} to bus {}. Lower the load, or raise the limits of lines "
+            "near there."
+        ).format(*self.site.world.broadcast(ends))
+
+    def diagnosis(self) -> str:
+        return "" if self._conflict is None else "The lines may be unable to carry the load, but that is not proven."
 
     def columns(self, dim: int) -> list[str]:
         return ["load", "generation", "cost"]
 
     def rows(self, x: Rows) -> Rows:
-        block = self._block
-        sums = [(area.buses.load.sum(), block.dispatch(row).outputs.sum()) for row, area in enumerate(block.areas)]
-        return np.column_stack([sums, block.costs()])
+        areas = zip(self._areas, self._dispatches(), strict=True)
+        return np.array([(area.buses.load.sum(), found.outputs.sum(), area.cost(found)) for area, found in areas])
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        block, world, ends, details = self._block, self.site.world, self._ends_now(x), Details()
-        own = [(area.places, block.dispatch(row)) for row, area in enumerate(block.areas)]
-        pieces = [piece for theirs in world.gather(own) for piece in theirs]
-        if self._why:
-            details.facts = {"opf": {"cost": None}}
-        elif world.is_root:
-            mismatch = self._units.power * ends.apart[:, 0].max(initial=0.0)
-            details = describe_grid(self._grid, self._owners, self._names, assemble(self._grid, pieces), mismatch)
-        cost = world.broadcast(details.facts.get("opf", {}).get("cost"))
-        details.values = {"x": self._units.power * ends.flows, "objective": cost}
+        world, details, flows = self.site.world, Details({"opf": {"cost": None}}), None
+        own = [(area.places, found) for area, found in zip(self._areas, self._dispatches(), strict=True)]
+        if pieces := [piece for theirs in world.gather(own) for piece in theirs]:
+            whole, mismatch = assemble(self._grid, pieces)
+            flows = whole.flows[self._ties]
+            details = details if self._why else describe_grid(self._grid, self._owners, self._names, whole, mismatch)
+        details.values = world.broadcast({"x": flows, "objective": details.facts["opf"]["cost"]})
         return details
 
 
-def _both_entries(places: Indices) -> Indices:
-    """Where a flow and an angle lie, in an array with such a pair for each place."""
-    return (2 * places[:, None] + np.arange(2)).ravel()
+def _emptied(program: Program) -> Program:
+    return replace(program, P=0 * program.P, q=0 * program.q, A=0 * program.A, b=0 * program.b)

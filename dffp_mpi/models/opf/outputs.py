@@ -13,8 +13,8 @@ from dffp_mpi.models.opf.grid import Grid
 _AT_LIMIT = 1e-6  # of the flow
 
 
-def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> Dispatch:
-    """A tie's flow is the mean of its two ends. Each island's angles are shifted to its reference bus."""
+def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> tuple[Dispatch, float]:
+    """With the most by which a tie's two ends differ. Its flow is their mean. Angles count from the reference."""
     (angles, prices), (flows, ends) = np.zeros((2, len(grid.buses))), np.zeros((2, len(grid.lines)))
     outputs = np.zeros(len(grid.offers))
     for (buses, lines, offers), found in pieces:
@@ -22,7 +22,9 @@ def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> Dispatch:
         flows[lines] += found.flows
         ends[lines] += 1
     angles += (np.nan_to_num(grid.buses.angle) - angles)[grid.references()]
-    return Dispatch(angles, prices, flows / ends, outputs.clip(grid.offers.low, grid.offers.high))
+    flows /= ends
+    mismatch = max(2 * np.abs(found.flows - flows[places.lines]).max(initial=0.0) for places, found in pieces)
+    return Dispatch(angles, prices, flows, outputs.clip(grid.offers.low, grid.offers.high)), float(mismatch)
 
 
 def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch, mismatch: float) -> Details:

@@ -1,6 +1,5 @@
 """Which area each bus belongs to, and the tie lines between the areas."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,10 @@ from numpy.typing import NDArray
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.models.opf.area import Area, Places
 from dffp_mpi.models.opf.grid import Grid
+from dffp_mpi.models.opf.infeasibility import reach_of
+from dffp_mpi.models.opf.units import Units
 from dffp_mpi.network.placement import in_order, partition
 
 _USUAL_AREAS, _MOST_BUSES_AN_AREA = 4, 200
@@ -69,35 +71,26 @@ def _from_table(grid: Grid, path: Path, read: ReadOptions) -> tuple[NDArray[Any]
     return np.array([areas[bus] for bus in grid.buses.number.tolist()]), table.notes
 
 
-@dataclass
-class Ties:
-    """The lines between areas, which all areas know of.
+def tie_lines(grid: Grid, owners: Indices) -> Indices:
+    return np.flatnonzero(owners[grid.lines.start] != owners[grid.lines.end])
 
-    Attributes:
-        lines: places in the grid's `Lines`.
-        areas: a row a tie: the area at its start, and that at its end.
-    """
 
-    lines: Indices
-    areas: NDArray[np.int64]
+def cut_into_areas(grid: Grid, owners: Indices, units: Units) -> list[Area]:
+    lines, ties, count = grid.lines, tie_lines(grid, owners), owners.max() + 1
+    floating, reach = grid.floating(ties), reach_of(grid)
+    ends = np.column_stack([owners[lines.start], owners[lines.end]])
+    tie_ends = ends[ties].ravel()
+    far_ends = tie_ends[np.arange(tie_ends.size) ^ 1]
 
-    @classmethod
-    def between(cls, grid: Grid, owners: Indices) -> "Ties":
-        areas = np.column_stack([owners[grid.lines.start], owners[grid.lines.end]])
-        crossing = np.flatnonzero(areas[:, 0] != areas[:, 1])
-        return cls(crossing, areas[crossing])
+    def by_area(area: Indices, then: Any = 0) -> list[Indices]:
+        order = np.lexsort([np.broadcast_to(then, area.shape), area])
+        return np.split(order, np.searchsorted(area[order], np.arange(1, count + 1)))[:count]
 
-    def ends_in(self, area: int) -> Indices:
-        """As places in the flattened `areas`, by the neighbour that each leads to."""
-        ends = np.flatnonzero(self.areas.ravel() == area)
-        return ends[np.argsort(self.areas.ravel()[ends ^ 1], kind="stable")]
-
-    def link_columns(self, areas: Indices) -> NDArray[np.int64]:
-        """A `Layout`'s `link_columns` for these areas, where x has each one's ties in the order of `ends_in`."""
-        most = np.unique(np.sort(self.areas, axis=1), axis=0, return_counts=True)[1].max(initial=1)
-        rows, places = [], np.arange(2 * most)
-        for area in areas:
-            neighbours = self.areas.ravel()[self.ends_in(area) ^ 1]
-            _, firsts, counts = np.unique(neighbours, return_index=True, return_counts=True)
-            rows.append(np.where(places < 2 * counts[:, None], 2 * firsts[:, None] + places, -1))
-        return np.concatenate(rows)
+    inside = np.where(ends[:, 0] == ends[:, 1], ends[:, 0], count)
+    parts = by_area(owners), by_area(tie_ends, far_ends), by_area(inside, ~lines.free), by_area(owners[grid.offers.bus])
+    return [
+        Area.of(
+            floating, Places(buses, np.append(ties[own // 2], inner), offers), own // 2, far_ends[own], reach, units
+        )
+        for buses, own, inner, offers in zip(*parts, strict=True)
+    ]

@@ -18,6 +18,11 @@ class Units(NamedTuple):
     angle: float
     level: float
 
+    @property
+    def reactance(self) -> float:
+        """Of a typical line."""
+        return self.angle / (_LINES_AN_ANGLE * self.power)
+
 
 def units_of(grid: Grid) -> Units:
     offers = grid.offers
@@ -26,6 +31,12 @@ def units_of(grid: Grid) -> Units:
     level = float(np.clip(0.0, asked.min(), asked.max())) if asked.size and not grid.lines.loss.any() else 0.0
     price = typical(asked - level, abs(level) or 1.0)
     return Units(power, price, _LINES_AN_ANGLE * power * typical(grid.lines.reactance), level)
+
+
+def price_spread(grid: Grid, units: Units) -> float:
+    """How far apart the offers typically lie, in the unit of price. It may be far below 1, and decides the dispatch."""
+    asked = np.unique(asking_prices(grid, units.power) - units.level) / units.price
+    return typical(asked - np.median(asked)) if asked.size else 1.0
 
 
 def asking_prices(grid: Grid, power: float) -> Vector:
