@@ -111,9 +111,8 @@ class Source:
             if self.path.is_file() and BEGINNING_BYTES < self.path.stat().st_size <= limits.MAX_FILE_BYTES:
                 with self.path.open("rb") as file:
                     content = file.read(BEGINNING_BYTES).rpartition(b"\n")[0]
-                if not (
-                    packing.stream_of(content) or content.startswith(ZIP_SIGNATURE) or foreign.binary_format(content)
-                ):
+                is_packed = packing.stream_of(content) or content.startswith(ZIP_SIGNATURE)
+                if not (is_packed or foreign.binary_format(content)):
                     source = replace(self, notes=[])
                     vars(source)["_unpacked"] = Unpacked(content, self.path.name.lower().removesuffix(".gz"))
                     return source

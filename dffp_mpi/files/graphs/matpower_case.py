@@ -105,11 +105,9 @@ class Case:
         }
 
 
-def _refusal(source: Source, name: str, unclear: NotUnderstood) -> InputError:
+def _refusal(source: Source, name: str, code: NotUnderstood) -> InputError:
     what = f"mpc.{name}" if name in COLUMNS else "the case"
-    return source.error(
-        f"this code may change {what}, and is not understood: {unclear.why}. {unclear.cure}", unclear.line
-    )
+    return source.error(f"this code may change {what}, and is not understood: {code.why}. {code.cure}", code.line)
 
 
 def read_case(path: Path, options: ReadOptions = DETECT) -> Case:

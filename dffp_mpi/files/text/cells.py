@@ -106,9 +106,8 @@ def split_lines(source: Source, lines: list[str], most: int | None = None) -> Gr
 
 def sheet_grid(name: str, rows: list[Row]) -> Grid:
     # In a sheet, only a space after the comment sign makes a comment. Without one, the cell counts as quoted text.
-    commented = [
-        CommentRow(row, " " not in row.cells[0][:2]) for row in rows if row.cells[1:] and COMMENT.match(row.cells[0])
-    ]
+    comments = (row for row in rows if COMMENT.match(row.cells[0]))
+    commented = [CommentRow(row, " " not in row.cells[0][:2]) for row in comments if row.cells[1:]]
     data = without_margin([row for row in rows if not COMMENT.match(row.cells[0])], commented)
     above = [cells for line, cells in rows if data and line < data[0].line]
     comment = [above[-1][0].lstrip(COMMENT_MARKS), *above[-1][1:]] if above else []
