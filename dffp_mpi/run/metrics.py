@@ -79,7 +79,7 @@ class Metrics:
         value_norms, inverse_steps = _add_subgradients(method.x, values, setup.argument(), method.steps)
         first = holders.sums(
             {"points": method.x, "imbalance": values},
-            private=self._private_squares(),
+            magnitudes=np.array([_norm(method.x.ravel()), _norm(values.ravel())]),
             value_norms=value_norms,
             inverse_steps=inverse_steps,
             assumed=block.lipschitz.sum(),
@@ -87,31 +87,36 @@ class Metrics:
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
         )
+        # Squares are taken in these units, so that they neither overflow nor vanish. Powers of 2 change no digits.
+        units = np.ldexp(0.5, np.frexp(first.magnitudes)[1])[[0, 1, 1]]
+        private, unit = self._private_squares(units), float(units[0])
         mean, in_user_units = first.points / holders.count, self._converted(scaling.invert_dual, first.imbalance)
         at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), method.x[:, shared:]
         block.measure(at_mean, values)
-        squares = user_squares = _squared_distance(method.x, at_mean)
+        squares = user_squares = _squared_distance(method.x, at_mean, unit)
         user_mean = self._converted(scaling.invert, mean)
         if scaling.name != "none":
-            user_squares = np.square(scaling.invert(method.x)[:, :shared] - layout.in_rows(user_mean)).sum()
+            user_squares = np.square((scaling.invert(method.x)[:, :shared] - layout.in_rows(user_mean)) / unit).sum()
+        vectors = np.array([mean, first.imbalance, in_user_units]) / units[:, None]
         second = holders.sums(
             {"total": values},
             squares=squares,
             user_squares=user_squares,
-            norms=np.array([holders.own_share(vector * vector) for vector in (mean, first.imbalance, in_user_units)]),
+            norms=np.array([holders.own_share(vector * vector) for vector in vectors])
+            + private / [holders.agents, 1, 1],
             sums=np.asarray(own_sums),
         )
-        size, imbalance, user_imbalance = np.sqrt(second.norms + first.private / [holders.agents, 1, 1]).tolist()
+        size, imbalance, user_imbalance = (units * np.sqrt(second.norms)).tolist()
         sample = Sample(
             mean=mean,
             total=second.total,
             user_mean=user_mean,
             user_total=self._converted(scaling.invert_dual, second.total),
-            user_spread=math.sqrt(second.user_squares),
+            user_spread=unit * math.sqrt(second.user_squares),
             user_imbalance=user_imbalance,
             size=size,
-            spread=math.sqrt(second.squares),
-            disagreement=math.sqrt(second.squares / (holders.density * holders.agents)),
+            spread=unit * math.sqrt(second.squares),
+            disagreement=unit * math.sqrt(second.squares / (holders.density * holders.agents)),
             imbalance=imbalance,
             value_norms=first.value_norms,
             slope=first.needed or first.inverse_steps,
@@ -133,13 +138,13 @@ class Metrics:
         layout = self._setup.block.layout
         return by_entry if self._setup.scaling.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
 
-    def _private_squares(self) -> Vector:
+    def _private_squares(self, units: Vector) -> Vector:
         """Of the private entries, and of their imbalances in the method's and the user's variables."""
         method, shared = self._setup.method, self._setup.block.shared
         if shared == self._setup.block.dim:
             return np.zeros(3)
         parts = method.x, self._values, self._setup.scaling.invert_dual(self._values)
-        return np.array([np.square(rows[:, shared:]).sum() for rows in parts])
+        return np.array([np.square(rows[:, shared:] / unit).sum() for rows, unit in zip(parts, units, strict=True)])
 
     def _set_origin(self, sample: Sample) -> None:
         values = sample.value_norms and max(sample.value_norms, sample.imbalance)
@@ -205,7 +210,12 @@ def _norm(x: Vector) -> float:
     squares = 0.0
     for j in range(x.size):
         squares += x[j] * x[j]
-    return math.sqrt(squares)
+    if 1e-280 < squares < math.inf:
+        return math.sqrt(squares)
+    length = 0.0  # the squares overflow or vanish, so take the slow way
+    for j in range(x.size):
+        length = math.hypot(length, x[j]) if x[j] else length
+    return length
 
 
 @kernel
@@ -222,9 +232,9 @@ def _add_subgradients(x: Rows, g: Rows, argument: Rows, steps: Vector) -> tuple[
 
 
 @kernel
-def _squared_distance(x: Rows, y: Rows) -> float:
+def _squared_distance(x: Rows, y: Rows, unit: float) -> float:
     squares = 0.0
     for i in range(x.shape[0]):
         for j in range(x.shape[1]):
-            squares += (x[i, j] - y[i, j]) * (x[i, j] - y[i, j])
+            squares += ((x[i, j] - y[i, j]) / unit) ** 2
     return squares

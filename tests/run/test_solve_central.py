@@ -47,6 +47,21 @@ def test_a_solution_at_zero_or_at_the_start_is_recognised(solution, start):
     assert result.x[0] == pytest.approx(solution, abs=1e-12)
 
 
+@pytest.mark.parametrize("solution", [1e-170, 1e160])
+def test_a_solution_whose_square_is_out_of_range(solution):
+    result = solve_central(op.minimisation(2, lambda x: x - solution, 1), "ffp2")
+    assert result.status == "converged" and result.history["residual"][1] > 0
+    np.testing.assert_allclose(result.x, solution, rtol=1e-8)
+
+
+def test_an_agent_may_be_of_a_subclass_and_have_private_entries():
+    class Target(Agent):
+        def __init__(self, target):
+            super().__init__(2, lambda x: x - target, gradient=True, private=1)
+
+    np.testing.assert_allclose(solve_central(Target(3), "ffp2").x, [3, 3])
+
+
 def test_a_huge_lipschitz_constant_does_not_pass_for_convergence():
     result = solve_central(Agent(1, lambda x: x - 2, 1e9), start=[1.0], rounds=100)
     assert result.status == "round_limit"
