@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info
 
 from dffp_mpi.cli.findings import as_ranges, show
 from dffp_mpi.files.hints import counted
-from dffp_mpi.methods.auto.method import chosen_name
+from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.run.consistency import require_same
 from dffp_mpi.run.driver import Driver

@@ -32,6 +32,11 @@ def allocating_kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, argument_types(function), allocates=True))
 
 
+def separate_kernel(function: Function) -> Function:
+    """A kernel whose arrays never overlap, so that it vectorises however many there are."""
+    return cast(Function, Kernel(function, argument_types(function), separate=True))
+
+
 def argument_types(function: Callable[..., Any]) -> list[str]:
     hints = get_type_hints(function, include_extras=True)
     return [_SCALARS.get(hint) or hint.__metadata__[0] for name, hint in hints.items() if name != "return"]

@@ -77,6 +77,11 @@ class Conditions:
         return self.lossy and self.on_loss != "resend"
 
     @property
+    def keeps_in_step(self) -> bool:
+        """Whether all agents can act on news in the same round. With under 5 bits, messages lag too far behind."""
+        return not (self.drops or self.noisy or self.is_coarser_than(5))
+
+    @property
     def coded(self) -> bool:
         return self.is_coarser_than(64)
 

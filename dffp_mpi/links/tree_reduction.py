@@ -16,20 +16,15 @@ from dffp_mpi.links.tree import ways_to_centre
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.transport.exchange import Plan, State
 from dffp_mpi.transport.link_layout import link_ends
-from dffp_mpi.transport.reduction import Decide, Reduction, Who
+from dffp_mpi.transport.reduction import FLAGS_A_RIDER, Decide, Reduction, Who, riders_for
 
 _PATIENCE = 300  # rounds of silence on a link, or as many as went before, after which it is given up
-_WORD = 32  # the flags in one rider
 
 # What a link leads to
 _CHILD, _OTHER, _PARENT = -1, 0, 1
 # An agent's marks: the round, that of its latest answer, its stage, and the rounds until it follows that answer
 _ROUND, _ANSWER, _STAGE, _WAIT = range(4)
 _WORKING, _SUBMITTED, _SUMMED = range(3)
-
-
-def riders_for(numbers: int, votes: int) -> int:
-    return 1 + numbers - (-votes // _WORD)
 
 
 class TreeReduction(Reduction):
@@ -47,7 +42,7 @@ class TreeReduction(Reduction):
         tree, links, wire = network.plan(_plan_tree), network.links, network.wire
         depth, height, kin = tree.agents["depth"], int(tree.shared["height"]), np.concatenate(tree.agents["kin"])
         self.roots, self.delay = np.flatnonzero(depth == 0).tolist(), 2 * height
-        self._numbers, self._together, self._islands = numbers, together, tree.agents["island"]
+        self._numbers, self.together, self._islands = numbers, together, tree.agents["island"]
         self._lags, self._fresh = (height - depth) * together, np.zeros(depth.size, dtype=bool)
         self._sums, self._answers = np.zeros((2, depth.size, riders_for(numbers, votes) - 1))
         self._marks, silence = np.zeros((depth.size, 4), dtype=np.int64), np.zeros(kin.size, dtype=np.int64)
@@ -76,7 +71,7 @@ class TreeReduction(Reduction):
         self._send()
 
     def listen(self) -> None:
-        if not self._together:
+        if not self.together:
             self._sort()
         if self._lagging and self._jumps.any():
             self._await_coding()
@@ -141,7 +136,7 @@ class TreeReduction(Reduction):
 
 
 def _packed(flags: Rows) -> Rows:
-    return np.packbits(np.pad(flags > 0, [(0, 0), (0, -flags.shape[1] % _WORD)]), axis=1).view(np.uint32)
+    return np.packbits(np.pad(flags > 0, [(0, 0), (0, -flags.shape[1] % FLAGS_A_RIDER)]), axis=1).view(np.uint32)
 
 
 def _plan_tree(graph: Graph, _: Vector) -> Plan:

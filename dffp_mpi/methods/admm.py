@@ -20,8 +20,8 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
-from dffp_mpi.methods.auto.first_step import natural_step
 from dffp_mpi.methods.base import Method, Parameters, buffers, require
+from dffp_mpi.methods.first_step import natural_step
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import smallest_eigenvalues
 from dffp_mpi.operators.implicit import ImplicitBlock

@@ -59,6 +59,7 @@ class Method(ABC):
     Parameters: ClassVar[type[Parameters]] = Parameters
     # Where G tends to 0, the residual is relative to G's size at the start, up to this share of L‖x‖.
     _initial_scale_share: ClassVar[float] = 1e-3
+    _variant = ""  # for a method that takes one of several forms, the name of the one that it runs
 
     def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
         self.agents, self.network, self.parameters = agents, network, parameters

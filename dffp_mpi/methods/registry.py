@@ -75,6 +75,11 @@ def name_of(method: type[Method]) -> str:
     return vars(method).get("name", method.__name__)
 
 
+def chosen_name(method: Method) -> str:
+    """The summary's `chosen_method`."""
+    return method._variant or name_of(type(method))
+
+
 def fit_method(method: type[Method] | None, offer: Offer) -> type[Method] | None:
     """The method, unless it needs more than is on offer. For `auto` it is None, but on one-way links."""
     if method is None and not offer.one_way:

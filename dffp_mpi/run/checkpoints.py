@@ -15,8 +15,8 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.options import column_rules
-from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.methods.state import restore_state, state_of
 from dffp_mpi.results.checkpoint_file import (
     Archive,

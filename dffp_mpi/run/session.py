@@ -12,7 +12,7 @@ from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.kernels.compiling import announcing
 from dffp_mpi.launch.signals import stopping_on_signals
-from dffp_mpi.methods.auto.method import chosen_name
+from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.methods.state import release_state
 from dffp_mpi.models.reference import find_reference, given_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming

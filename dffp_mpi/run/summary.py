@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from dffp_mpi.methods.auto.method import chosen_name
+from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.network.placement import cut_edges
 from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import Result

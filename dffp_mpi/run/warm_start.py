@@ -10,8 +10,8 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
-from dffp_mpi.methods.auto.method import chosen_name
 from dffp_mpi.methods.base import Method
+from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block

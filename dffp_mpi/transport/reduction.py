@@ -1,5 +1,6 @@
 """Sums over all agents, and the answer to them, delivered at once. `links/tree_reduction.py` delivers them late."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -11,6 +12,12 @@ from dffp_mpi.transport.exchange import Exchange, State
 Who: TypeAlias = Flags | slice  # some of this rank's agents
 ALL = slice(None)
 Decide = Callable[[int, list[float]], Sequence[float]]
+FLAGS_A_RIDER = 32
+
+
+def riders_for(numbers: int, votes: int) -> int:
+    """How many numbers a message needs to carry a reduction: a tag, the sums, and the packed flags."""
+    return 1 + numbers + math.ceil(votes / FLAGS_A_RIDER)
 
 
 class Reduction:
@@ -21,13 +28,14 @@ class Reduction:
     Attributes:
         roots: the rows of this rank's agents that get sums and answer them. Here each rank does so for itself.
         delay: the rounds from `submit` to the answer, if no message is lost.
+        together: all agents get an answer in the same round.
         usable: by link, whether this round's message arrived, and was sent under the answer that its receiver has.
         gone: the links that have been given up. Sums go on without the agents behind them.
     """
 
     def __init__(self, network: Exchange, votes: int) -> None:
         self._network, self._votes = network, votes
-        self.roots, self.delay = [0], 0
+        self.roots, self.delay, self.together = [0], 0, True
         self.usable, self.gone = (np.full(network.degrees.sum(), value) for value in (True, False))
         self._totals: list[float] = []
 

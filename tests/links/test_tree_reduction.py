@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from dffp_mpi import Agent, LinkMethod, Method, solve
-from dffp_mpi.links.tree_reduction import TreeReduction, riders_for
+from dffp_mpi.links.tree_reduction import TreeReduction
+from dffp_mpi.transport.reduction import riders_for
 
 
 def answers(graph, rounds, together, base=LinkMethod, **links):

@@ -49,7 +49,6 @@ class ForwardRound(Round):
         self._take_option(decision.option)
         s = self._state
         s.v = 0.0
-        self._multipliers.clear()
         if self._implicit:
             s.flat = 0.0
         self._rescale(ALL, decision)

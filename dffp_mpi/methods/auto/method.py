@@ -11,7 +11,6 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.methods.auto.exact import ExactRound
-from dffp_mpi.methods.auto.first_step import natural_step
 from dffp_mpi.methods.auto.forward import ForwardRound
 from dffp_mpi.methods.auto.multipliers import AgentMultipliers, LinkMultipliers
 from dffp_mpi.methods.auto.parameters import AutoParameters
@@ -19,20 +18,23 @@ from dffp_mpi.methods.auto.records import Action, Decision, Option, Statistics
 from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
 from dffp_mpi.methods.auto.tuner import MOST_RELAXATION, Tuner
 from dffp_mpi.methods.auto.weights import plan_weights
-from dffp_mpi.methods.base import Method, Needs, cocoercive_constants
-from dffp_mpi.methods.registry import name_of
+from dffp_mpi.methods.base import Needs, cocoercive_constants
+from dffp_mpi.methods.first_step import natural_step
 from dffp_mpi.methods.state import ListsItsState, fill_state
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.implicit import ImplicitBlock
 from dffp_mpi.transport.exchange import MessageForm, State
-from dffp_mpi.transport.reduction import ALL, Reduction, Who
+from dffp_mpi.transport.reduction import ALL, Reduction, Who, riders_for
 
 _SUMS, _DECIDED = len(Statistics._fields), len(Decision._fields) - 1  # the numbers that come before the flags
-_IMPLICIT_STEP, _EXACT_STEP = 12.0, 2.0  # the first, and the former is times √gap over the Lipschitz constant
+
+# First steps where no constant bounds them. The balance soon corrects both.
+_IMPLICIT_STEP = 12.0  # times √gap over the Lipschitz constant
+_EXACT_STEP = 2.0  # in the units that the kind chose
 
 # Over simulated links. What coding, loss or a late restart stirs up dies down slowly under a relaxation near 2.
-_FEWEST_BITS, _FINE_BITS = 5, 8
-_LATE_RELAXATION, _LOSSY_RELAXATION, _LOSSY_MONOTONE_RELAXATION, _DAMPED_REFLECTION = 1.7, 1.3, 1.1, 0.92
+_LATE_RELAXATION, _LOSSY_RELAXATION, _LOSSY_MONOTONE_RELAXATION = 1.7, 1.3, 1.1
+_DAMPED_REFLECTION, _FINE_BITS = 0.92, 8  # a full reflection would never damp the noise of loss or of fewer bits
 _HEARD, _CAUGHT_UP = 3, 12  # the rounds until most neighbours have a decision too, and their coded messages follow it
 
 _SCHEMES: dict[float, str] = {
@@ -56,30 +58,26 @@ class Auto(ListsItsState):
         self, agents: Block, network: Any, x: Rows, parameters: Any, offered: Needs, links: Conditions | None
     ) -> None:
         super().__init__(agents, network, x, parameters)
-        self._offered, self._links, self._together, self._votes = offered, links, _together(links), _votes(agents)
-        self.label = f"auto-{offered}" if not agents.solves_exactly else f"auto-edges{'-on-links' if links else ''}"
-        self._fell_back = False
+        self._offered, self._links, self._votes, self._fell_back = offered, links, _votes(agents), False
+        self._variant = f"auto-edges{'-on-links' if links else ''}" if agents.solves_exactly else f"auto-{offered}"
         self._handed_on: dict[str, Any] = {}
-        if not links:
-            self._reduction = Reduction(network, self._votes)
-            return
-        from dffp_mpi.links.tree_reduction import TreeReduction  # its kernels load only here
+        self._reduction = Reduction(network, self._votes)
+        if links:
+            from dffp_mpi.links.tree_reduction import TreeReduction  # its kernels load only here
 
-        if not agents.solves_exactly:
-            network.mix_beside_riders(agents.dim) if self._together else network.spare_copies()
-        self._reduction = TreeReduction(network, _SUMS, self._votes, self._together)
+            if not agents.solves_exactly:
+                network.mix_beside_riders(agents.dim) if links.keeps_in_step else network.spare_copies()
+            self._reduction = TreeReduction(network, _SUMS, self._votes, links.keeps_in_step)
+        self._together = self._reduction.together
 
     @classmethod
     def _message_form(cls, agents: Block, links: Conditions | None) -> MessageForm:
-        columns, exact, riders = agents.layout.link_columns, agents.solves_exactly, 0
-        if links:
-            from dffp_mpi.links.tree_reduction import riders_for
-
-            riders = riders_for(_SUMS, _votes(agents))
-        elif not exact:
+        if not (links or agents.solves_exactly):
             return super()._message_form(agents, links)
+        columns, riders = agents.layout.link_columns, riders_for(_SUMS, _votes(agents)) if links else 0
+        by_link = agents.solves_exactly or columns is not None or bool(links and not links.keeps_in_step)
         width = agents.shared if columns is None else columns.shape[1]
-        return MessageForm((width + riders,), exact or columns is not None or not _together(links), 0, riders, columns)
+        return MessageForm((width + riders,), by_link, 0, riders, columns)
 
     def prepare(self) -> None:
         agents, layout, network = self.agents, self.agents.layout, self.network
@@ -115,6 +113,7 @@ class Auto(ListsItsState):
         tuner = self._tuners[0]
         self._tuners |= {root: replace(tuner) for root in self._reduction.roots}
         self._reduction.clear()
+        self.chosen = {}
         self._begin_with(tuner.decision(Action.START_AFRESH), tuner.cocoercive)
         if self._handed_on:
             self._round.load({"x": self._handed_on.pop("x")}, self._handed_on)
@@ -126,12 +125,9 @@ class Auto(ListsItsState):
         schedule = self._schedule = Schedule(agents.size, settling)
         if agents.solves_exactly:
             self._round = ExactRound(self, reduction)
-        elif self._together:
-            self._round = ForwardRound(self, schedule, AgentMultipliers(network), self._mass, self._unit, cocoercive)
         else:
-            multipliers = LinkMultipliers(network, reduction, agents.layout, self.x)
-            self._round = ForwardRound(self, schedule, multipliers, self._mass, self._unit, cocoercive)
-        self._option = -1.0
+            held = AgentMultipliers(network) if self._together else LinkMultipliers(self, reduction)
+            self._round = ForwardRound(self, schedule, held, self._mass, self._unit, cocoercive)
         self._note(ALL, decision)
         self._round.start(decision)
 
@@ -146,7 +142,7 @@ class Auto(ListsItsState):
         reduction.listen()
         round.receive(due is not None)
         if due:
-            reduction.submit(round.statistics(), ALL if self._together else schedule.due == schedule.round)
+            reduction.submit(round.statistics(), schedule.due == schedule.round)
         answers = reduction.poll(self._decide)
         if not answers:
             return round.finish(())
@@ -177,9 +173,9 @@ class Auto(ListsItsState):
         self._schedule.follow(who, decision)
         self.on_trial = bool(decision.on_trial)
         self._fell_back |= decision.action == Action.FALL_BACK
-        if decision.option != self._option:
-            tuner, self._option = self._tuners[0], decision.option
-            scheme = _SCHEMES[decision.option].format("co-coercive" if tuner.cocoercive else "monotone")
+        tuner, self._option = self._tuners[0], int(decision.option)
+        scheme = _SCHEMES[decision.option].format("co-coercive" if tuner.cocoercive else "monotone")
+        if scheme != self.chosen.get("scheme"):
             self.chosen = {"scheme": scheme, "gap": tuner.gap, "first_step": decision.step}
 
     def tuning(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -197,16 +193,17 @@ class Auto(ListsItsState):
     def state(self) -> State:
         """Each agent's row has its own tuner if it is a root, so a run goes on wherever that agent then lies."""
         schedule, of_round, of_sums = self._schedule, self._round.state(), self._reduction.state()
-        tuners = [self._tuners.get(row, self._tuners[0]) for row in range(self.agents.size)]
         by_agent = {"x": self.x, "argument": self.argument, "steps": self.steps}
         by_agent |= {"epoch": schedule.epoch, "began": schedule.began, "due": schedule.due}
         for field in fields(Tuner):
-            by_agent[f"tuner.{field.name}"] = np.array([getattr(tuner, field.name) for tuner in tuners], field.type)
+            values = by_agent[f"tuner.{field.name}"] = np.zeros(len(self.x), field.type)
+            for row, tuner in self._tuners.items():  # row 0 comes first, and stands for the rows that have no tuner
+                values[row or ALL] = getattr(tuner, field.name)
         by_link: dict[str, Any] = {}
         for prefix, part in (("round", of_round), ("reduction", of_sums)):
             by_agent |= {f"{prefix}.{name}": array for name, array in part.by_agent.items()}
             by_link |= {f"{prefix}.{name}": array for name, array in part.by_link.items()}
-        shared = {"option": int(self._option), "round": schedule.round, "unit": self._unit, "chosen": self.chosen}
+        shared = {"option": self._option, "round": schedule.round, "unit": self._unit, "chosen": self.chosen}
         return State(by_agent, by_link, shared | {"on_trial": self.on_trial, "fell_back": self._fell_back})
 
     def restore(self, saved: State) -> None:
@@ -229,16 +226,6 @@ class Auto(ListsItsState):
         self._round.release()
 
 
-def chosen_name(method: Method) -> str:
-    """The summary's `chosen_method`."""
-    return method.label if isinstance(method, Auto) else name_of(type(method))
-
-
-def _together(links: Conditions | None) -> bool:
-    """Whether all agents can follow a decision in the same round. Coarsely coded messages lag too far behind for it."""
-    return not (links and (links.drops or links.noisy or links.is_coarser_than(_FEWEST_BITS)))
-
-
 def _votes(agents: Block) -> int:
     """The agents of an implicit round vote on each entry: whether it belongs to the flat group."""
     return agents.dim if isinstance(agents, ImplicitBlock) else 0
@@ -246,7 +233,7 @@ def _votes(agents: Block) -> int:
 
 def _most_relaxation(option: Option, cocoercive: bool, links: Conditions | None) -> float:
     if option == Option.EXACT:
-        return _DAMPED_REFLECTION if links and (not _together(links) or links.is_coarser_than(_FINE_BITS)) else 1.0
-    if _together(links):
+        return _DAMPED_REFLECTION if links and (not links.keeps_in_step or links.is_coarser_than(_FINE_BITS)) else 1.0
+    if not links or links.keeps_in_step:
         return _LATE_RELAXATION if links and option != Option.ANCHOR else MOST_RELAXATION
     return _LOSSY_RELAXATION if cocoercive else _LOSSY_MONOTONE_RELAXATION

@@ -12,15 +12,14 @@ splitting, in which a link that is not heard keeps its variable: a random choice
 of Bastianello, Carli, Schenato and Todescato (2021). At a fixed point yᵢⱼ = −yⱼᵢ again, whatever was lost.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
-from dffp_mpi.kernels.compiling import Kernel, argument_types, bind, kernel
+from dffp_mpi.kernels.compiling import bind, kernel, separate_kernel
 from dffp_mpi.methods.auto.round import Schedule
-from dffp_mpi.operators.layout import Layout
+from dffp_mpi.methods.base import Method
 from dffp_mpi.transport.exchange import Exchange
 from dffp_mpi.transport.reduction import Reduction, Who
 
@@ -37,9 +36,6 @@ class AgentMultipliers:
     def __init__(self, network: Exchange) -> None:
         self.fields = {"message": network.message, "mixed": network.mixed}
         self.by_link_state: dict[str, Any] = {}
-
-    def clear(self) -> None:
-        pass
 
     def send(self) -> None:
         pass
@@ -66,8 +62,10 @@ class LinkMultipliers(AgentMultipliers):
 
     by_link = True
 
-    def __init__(self, network: Any, reduction: Reduction, layout: Layout, x: Rows) -> None:
-        links, wire, self._network, self._reduction = network.links, network.wire, network, reduction
+    def __init__(self, method: Method, reduction: Reduction) -> None:
+        network: Any = method.network
+        links, wire, layout, x = network.links, network.wire, method.agents.layout, method.x
+        self._network, self._reduction = network, reduction
         self._row, self._columns = links.row, layout.columns_by_link(links.row.size)
         self.fields = {
             name: np.zeros(x.shape) for name in ("message", "mixed", "link_change", "link_move", "link_moves")
@@ -81,9 +79,6 @@ class LinkMultipliers(AgentMultipliers):
         heard = wire.rows, wire.source, reduction.usable, reduction.gone
         moved = self._y, self._move, self._moves, changes, mixed
         self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
-
-    def clear(self) -> None:
-        self._y[:] = 0.0
 
     def send(self) -> None:
         self._network.begin_round()
@@ -153,11 +148,7 @@ def _send(
                 out[k] = m[np.uint64(columns[link, k] if sparse else k)] + per_weight * y[k]
 
 
-def _without_overlap(function: Callable[..., None]) -> Kernel:
-    return Kernel(function, argument_types(function), separate=True)
-
-
-@_without_overlap
+@separate_kernel
 def _receive(
     offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
     heard: Rows, source: Indices, usable: Flags, gone: Flags, ys: Rows, move: Rows, moves: Rows, changes: Rows,

@@ -157,7 +157,6 @@ class Anchor(Splitting):
         s.along += dy * dg
         s.t_rise += (s.z - s.x - s.first_xi) ** 2
         s.last_dz = dz
-        s.dual = s.residual - s.primal
 
     @recurrence
     def update(s, round: int) -> None:
