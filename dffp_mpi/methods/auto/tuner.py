@@ -39,6 +39,7 @@ _SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9
 
 # Steps
 _WIDEST_RANGE = 2.0**50  # around the first step
+_REVERSAL = 0.3  # the power of a change that undoes the last. With exact solves the step could else swing for good
 _MOST_CHANGES = 300  # the theorems need a last one
 _LONGEST_STEP, _LONGEST_MONOTONE_STEP = 1.7, 0.55
 _PLAIN_STEP = 0.15  # the plain round converges for every monotone problem below 1/6
@@ -106,6 +107,7 @@ class Tuner:
     margin: float = 1.2
     setbacks: int = 0
     regrouped_at: int = 0
+    last_change: float = 1.0  # the factor on the step that the last balance asked for
 
     @classmethod
     def first(cls, **facts: Any) -> "Tuner":
@@ -143,10 +145,11 @@ class Tuner:
     # What the options share
 
     def _restart_is_due(self, residual: float, first: float, rounds: int, age: int) -> bool:
-        """While a decision is on its way, the residual goes on falling like 1/age."""
-        decay = min(self._rules.decay * (1 + 2 * self.delay / age), _SOME_DECAY)
+        """While a decision is on its way, the residual goes on falling like 1/age. Under loss it falls too unevenly."""
+        delay = self.delay * self.together
+        decay = min(self._rules.decay * (1 + 2 * delay / age), _SOME_DECAY)
         shortest = _SHORTEST_ANCHOR / math.sqrt(self.gap) if self.option == Option.ANCHOR else 0.0
-        return residual < decay * first or age + self.delay >= max(_LONGEST_SHARE * rounds, shortest)
+        return residual < decay * first or age + delay >= max(_LONGEST_SHARE * rounds, shortest)
 
     def _balanced(self, step: float, ratio: float) -> float:
         rules = self._rules
@@ -207,7 +210,7 @@ class Tuner:
         self._note_progress(residual, rounds, drifting=residual > _LITTLE_DECAY * first and not oscillating)
         # What moves z but not x builds up ξ. That is dual work, and where T is stiff there is little else.
         primal = sums.primal * (sums.run / (sums.run + sums.t_rise) if sums.t_rise else 1.0)
-        step = self._balanced(self.step, _ratio(primal, sums.residual - primal, sums.size))
+        step = self._balanced(self.step, _ratio(primal, sums.residual - primal, 0.0))
         if rounds > _RETRY_AFTER * self.failed_at:
             self.ceiling = _MOST_REACH
         # A longer step is worth a trial unless the run is quick as it is, or already shaky.
@@ -279,8 +282,10 @@ class Tuner:
         self.usual_flat_step = self.flat_step**share * self.usual_flat_step ** (1 - share)
         self.strikes = self.strikes + 1 if self.step >= self._bound() and ratio > _AT_LIMIT else 0
         flat_step = self.flat_step * leap if leap != 1 else self._balanced(self.flat_step, flat_ratio)
+        change, before = self._balanced(1.0, ratio), self.last_change
+        self.last_change, reverses = change, self.option == Option.EXACT and (change - 1) * (before - 1) < 0
         if self.changes < _MOST_CHANGES:
-            self._set_steps(self._balanced(self.step, ratio), flat_step if sums.flat_x else None)
+            self._set_steps(self.step * change ** (_REVERSAL if reverses else 1), flat_step if sums.flat_x else None)
         return Action.GO_BACK if at_mean < _LITTLE_DECAY * latest else Action.RESTART
 
     def _leap(self, sums: Statistics, ratio: float) -> float:
