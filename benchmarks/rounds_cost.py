@@ -19,6 +19,7 @@ limit_threads()
 
 from rounds_families import Family, game, generated, synthetic  # noqa: E402
 
+from dffp_mpi.methods.registry import chosen_name  # noqa: E402
 from dffp_mpi.run.job import Job  # noqa: E402
 from dffp_mpi.run.setup import Setup, build_problem, make_method  # noqa: E402
 from dffp_mpi.transport.joining import join_world  # noqa: E402
@@ -59,7 +60,7 @@ def main() -> None:
             times = [(turn(auto), turn(paper)) for _ in range(TURNS)]
         cells = [f"{median(column):.1f}" for column in zip(*times, strict=True)]
         ratio = median(ours / theirs for ours, theirs in times)
-        print("| " + " | ".join([family.name, family.network, auto.method.name, *cells, f"{ratio:.2f}"]) + " |")
+        print("| " + " | ".join([family.name, family.network, chosen_name(auto.method), *cells, f"{ratio:.2f}"]) + " |")
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ class TreeReduction(Reduction):
     each flag would double the message.
     """
 
+    rides = True
     _network: Simulated
 
     def __init__(self, network: Simulated, numbers: int, votes: int, together: bool) -> None:

@@ -28,10 +28,13 @@ class Reduction:
     Attributes:
         roots: the rows of this rank's agents that get sums and answer them. Here each rank does so for itself.
         delay: the rounds from `submit` to the answer, if no message is lost.
+        rides: the sums travel on the messages. If not, a round that submits nothing need make no call at all.
         together: all agents get an answer in the same round.
         usable: by link, whether this round's message arrived, and was sent under the answer that its receiver has.
         gone: the links that have been given up. Sums go on without the agents behind them.
     """
+
+    rides = False
 
     def __init__(self, network: Exchange, votes: int) -> None:
         self._network, self._votes = network, votes

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.methods.auto.multipliers import AgentMultipliers
+from dffp_mpi.methods.auto.multipliers import AgentMultipliers, LinkMultipliers
 from dffp_mpi.methods.auto.options import Anchor, Mean, Momentum, Plain, Splitting
 from dffp_mpi.methods.auto.records import Action, Decision, Option, Statistics
 from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
@@ -36,8 +36,8 @@ class ForwardRound(Round):
     ) -> None:  # fmt: skip
         self._method, self._agents, self._schedule, self._multipliers = method, method.agents, schedule, multipliers
         self._implicit = method.agents if isinstance(method.agents, ImplicitBlock) else None
-        self._unit, self._cocoercive, self._by_link = unit, cocoercive, multipliers.by_link
-        x = method.x
+        self._by_link = multipliers if isinstance(multipliers, LinkMultipliers) else None
+        self._unit, self._cocoercive, x = unit, cocoercive, method.x
         self._shares, self._best_x = np.zeros((len(Statistics._fields), len(x))), x.copy()
         self._entry_steps = np.ones((len(x), x.shape[1] if self._implicit else 1))
         # The fields that outlast a change of option.
@@ -76,21 +76,24 @@ class ForwardRound(Round):
         elif not self._implicit:
             self._agents.apply(s.x, s.g)
         s.reflect()
-        self._multipliers.send()
+        if self._by_link:
+            self._by_link.send()
 
     def receive(self, measures: bool) -> None:
         s, round = self._state, self._schedule.round
-        self._multipliers.receive(s.rho)
+        if self._by_link:
+            self._by_link.receive(s.rho)
         if measures:
-            s.measure_residual(round - self._schedule.settling, self._by_link)
+            s.measure_residual(round - self._schedule.settling, bool(self._by_link))
             s.measure(round, self._looks_ahead)
         s.update(round)
 
     def statistics(self) -> Rows:
         s, schedule = self._state, self._schedule
-        self._multipliers.measure_moves(schedule)
+        if self._by_link:
+            self._by_link.measure_moves(schedule)
         s.measure_size()
-        s.summarise(schedule.round, self._by_link)
+        s.summarise(schedule.round, bool(self._by_link))
         shares = self._shares * s.mass
         return np.vstack([shares, self._implicit.flat_entries(s.x).T]) if self._implicit else shares
 
@@ -98,8 +101,8 @@ class ForwardRound(Round):
         for who, decision in decisions:
             if decision.action == Action.GO_BACK:
                 self._state.go_back(who, self._schedule.round)
-                if self._option == Option.MEAN:
-                    self._multipliers.go_to_mean(who, self._schedule)
+                if self._by_link and self._option == Option.MEAN:
+                    self._by_link.go_to_mean(who, self._schedule)
         self._resolve()
         for who, decision in decisions:
             self._apply(who, decision)
@@ -133,8 +136,10 @@ class ForwardRound(Round):
     def _rescale(self, who: Who, decision: Decision) -> None:
         """Take new steps. z − x and v carry the step as a factor, so they change with it, and the multipliers stay."""
         s = self._state
-        s.alpha[who] = alpha = decision.step / (self._unit * s.mass[who])
         s.stretch[who], s.rho[who] = decision.flat_step / decision.step, decision.relaxation
+        s.alpha[who] = alpha = decision.step / (self._unit * s.mass[who])
+        if not (self._by_link or self._implicit) and (alpha == self._entry_steps[who, 0]).all():
+            return
         steps, kept = alpha[:, None], np.ones(1)
         if len(decision.flat):
             steps = steps * np.where(decision.flat, decision.flat_step / decision.step, 1.0)

@@ -133,12 +133,16 @@ class Auto(ListsItsState):
 
     def send(self, message: Rows) -> None:
         self._round.send()
-        self._reduction.send()
+        if self._reduction.rides:
+            self._reduction.send()
 
     def receive(self, mixed: Rows) -> None:
         round, schedule, reduction = self._round, self._schedule, self._reduction
         schedule.round += 1
         due = schedule.events.pop(schedule.round, None)
+        if due is None and not reduction.rides:  # most rounds, and on small problems each call counts
+            round.receive(False)
+            return round.finish(())
         reduction.listen()
         round.receive(due is not None)
         if due:

@@ -31,23 +31,9 @@ class AgentMultipliers:
         fields: the arrays that the round's recurrences share with this.
     """
 
-    by_link = False
-
     def __init__(self, network: Exchange) -> None:
         self.fields = {"message": network.message, "mixed": network.mixed}
         self.by_link_state: dict[str, Any] = {}
-
-    def send(self) -> None:
-        pass
-
-    def receive(self, rho: Vector) -> None:
-        pass
-
-    def measure_moves(self, schedule: Schedule) -> None:
-        pass
-
-    def go_to_mean(self, who: Who, schedule: Schedule) -> None:
-        pass
 
     def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
         """`factors` has a row for each of these agents, with a number for each entry or one for all."""
@@ -59,8 +45,6 @@ class AgentMultipliers:
 
 class LinkMultipliers(AgentMultipliers):
     """`move` is how far y has come since the restart, and `moves` the sum of that over the rounds."""
-
-    by_link = True
 
     def __init__(self, method: Method, reduction: Reduction) -> None:
         network: Any = method.network

@@ -22,7 +22,7 @@ class Rules(NamedTuple):
     grid: int  # steps to a factor of 2. The sums' round-off depends on the ranks, and must not reach the iterates
 
 
-_RULES = {
+_RULES: dict[int, Rules] = {
     Option.PLAIN: Rules(math.inf, 0.0, 0.0, 1.0, 0.0, 1.0, 8),
     Option.ANCHOR: Rules(40, 0.0, 0.1, 0.77, 0.4, 16.0, 8),
     Option.MOMENTUM: Rules(20, 4.0, math.inf, 1.2, 0.5, 4.0, 4),
@@ -169,7 +169,7 @@ class Tuner:
 
     @property
     def _rules(self) -> Rules:
-        return _RULES[Option(self.option)]
+        return _RULES[self.option]
 
     def _bound(self) -> float:
         """On the step, for constants that are sharp along the iterates."""
