@@ -139,7 +139,7 @@ class Auto(ListsItsState):
     def receive(self, mixed: Rows) -> None:
         round, schedule, reduction = self._round, self._schedule, self._reduction
         schedule.round += 1
-        due = schedule.events.pop(schedule.round, None)
+        due = schedule.events.pop(schedule.round, None)  # False in a round that only measures
         if due is None and not reduction.rides:  # most rounds, and on small problems each call counts
             round.receive(False)
             return round.finish(())
@@ -166,12 +166,11 @@ class Auto(ListsItsState):
         return [*decision[:_DECIDED], *(voted if decision.action else flat)]
 
     def _read(self, who: Who, answer: Sequence[float]) -> Decisions:
-        """An agent that has missed a restart makes up for it."""
+        """Each decision with the agents that follow it. One that has missed a restart makes up for it."""
         decision = Decision._make([*answer[:_DECIDED], np.array(answer[-self._votes :]) if self._votes else ()])
-        if self._together or decision.action:
+        if self._together or decision.action or not (missed := (self._schedule.epoch != decision.epoch) & who).any():
             return [(who, decision)]
-        missed = (self._schedule.epoch != decision.epoch) & who
-        return [(who, decision), *[(missed, decision._replace(action=Action.RESTART))] * missed.any().item()]
+        return [(who, decision), (missed, decision._replace(action=Action.RESTART))]
 
     def _note(self, who: Who, decision: Decision) -> None:
         self._schedule.follow(who, decision)

@@ -31,43 +31,44 @@ _RULES: dict[int, Rules] = {
 }
 _ROUND_OFF = 1e-26  # squared: a move below this share of the state says nothing
 
-# Reviews and restarts
-_WINDOW_SHARE = 0.1  # of the epoch
-_LONGEST_SHARE = 0.36  # of all rounds so far, for an epoch
-_SHORTEST_ANCHOR = 6.0  # crossings
-_SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9
+# Reviews and restarts. A step that changes in time with the network's slowest swing would feed that swing.
+_WINDOW_SHARE = 0.1  # of the epoch, between reviews, so that a long run spends ever less on them
+_LONGEST_SHARE = 0.36  # of all rounds so far, for an epoch. It is PDLP's
+_SHORTEST_ANCHOR = 6.0  # crossings. Before that a restart would only drop what the anchor has gained
+_SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9  # of the residual: enough for a restart with other cause, and the least progress
 
-# Steps
-_WIDEST_RANGE = 2.0**50  # around the first step
+# Steps, in multiples of one over the Lipschitz constant
+_WIDEST_RANGE = 2.0**50  # around the first step, so that a problem with no solution does not overflow
 _REVERSAL = 0.3  # the power of a change that undoes the last. With exact solves the step could else swing for good
 _MOST_CHANGES = 300  # the theorems need a last one
-_LONGEST_STEP, _LONGEST_MONOTONE_STEP = 1.7, 0.55
+_LONGEST_STEP, _LONGEST_MONOTONE_STEP = 1.7, 0.55  # PD3O needs less than 2. A rotation upsets it much sooner
 _PLAIN_STEP = 0.15  # the plain round converges for every monotone problem below 1/6
 _WARM_SHARE = 0.25  # of the usual steps of an earlier run with the mean, in which x had further to go
-MOST_RELAXATION = 1.95
+MOST_RELAXATION = 1.95  # at 2 the map would only reflect
 
-# The anchor's trials of a step past its bound
-_REACH_FACTOR, _LEAST_REACH, _MOST_REACH = 1.4, 0.25, 16.0
+# The anchor tries steps past its bound, since a constant is seldom sharp along the iterates.
+_REACH_FACTOR, _LEAST_REACH, _MOST_REACH = 1.4, 0.25, 16.0  # below the least, the plain round takes over
 _LOW_RELAXATION = 1.6  # below which the bound is in the way
 _RETRY_AFTER = 4  # times the round of the last failure
-_MOST_GROWTH, _MOST_JITTER = 1.5, 0.2
+_MOST_GROWTH, _MOST_JITTER = 1.5, 0.2  # of the residual, over an epoch and from round to round. More shows a long step
 
 # Momentum
 _NESTEROV = 0.6  # step²·least curvature·largest curvature, past which momentum only overshoots
-_OVERSHOOT = 16.0  # times that step, as where a flat stretch ends in a bend
-_SETBACK, _MOST_SETBACKS = 10.0, 6  # the residual's growth from one review to the next
+_OVERSHOOT = 16.0  # times that step, as where a flat stretch ends in a bend. It is then cut at once
+_SETBACK, _MOST_SETBACKS = 10.0, 6  # the residual's growth from one review to the next, and how often that may be
 _UNUSED_STEP, _SLOW = 3.0, 0.1  # momentum is unused below this step, if the residual falls by less than this
 
-# The flat group
+# The flat group has the entries in which G is flat, such as a plant's periods at their limit, and a step of its own.
 _REGROUP_SHARE = 0.1  # of all rounds so far, for an epoch that a change of the group ends
 _HOLD = 1.5  # times the round of the last such change, before which no entry leaves the group
-_LEAP_DOWN, _LEAP_UP, _LARGEST_LEAP = 1 / 8, 4.0, 256.0
+_LEAP_DOWN, _LEAP_UP, _LARGEST_LEAP = 1 / 8, 4.0, 256.0  # between the first two, the usual balance is quick enough
 
 # Changes of option
-_AT_LIMIT = 4.0  # the balance asks for this many times the longest step
-_MOST_RETURNS = 5  # to momentum
-_PATIENCE, _PATIENT_CROSSINGS, _WAIT_FACTOR = 2000, 200.0, 5  # in rounds, crossings, and times the last improvement's
-_COLLAPSE, _FAR = 2.0**-8, 64.0
+_AT_LIMIT = 4.0  # momentum returns when the balance asks for this many times the longest step
+_MOST_RETURNS = 5  # so that the options cannot take turns for ever
+# A run has stalled after the longest of these: in rounds, in crossings, and times the round of its last progress.
+_PATIENCE, _PATIENT_CROSSINGS, _WAIT_FACTOR = 2000, 200.0, 5
+_COLLAPSE, _FAR = 2.0**-8, 64.0  # signs of a distant start: the step's fall, and the way gone over the disagreement
 
 
 @dataclass
@@ -151,9 +152,9 @@ class Tuner:
         shortest = _SHORTEST_ANCHOR / math.sqrt(self.gap) if self.option == Option.ANCHOR else 0.0
         return residual < decay * first or age + delay >= max(_LONGEST_SHARE * rounds, shortest)
 
-    def _balanced(self, step: float, ratio: float) -> float:
-        rules = self._rules
-        return step * _within((rules.primal_weight * ratio) ** rules.gain, rules.largest_change)
+    def _balance(self, ratio: float) -> float:
+        """The factor on the step, for that ratio of the primal move to the dual one."""
+        return _within((self._rules.primal_weight * ratio) ** self._rules.gain, self._rules.largest_change)
 
     def _set_steps(self, step: float, flat_step: float | None = None) -> None:
         steps = self._allowed(step), self._allowed(flat_step or step)
@@ -210,7 +211,7 @@ class Tuner:
         self._note_progress(residual, rounds, drifting=residual > _LITTLE_DECAY * first and not oscillating)
         # What moves z but not x builds up ξ. That is dual work, and where T is stiff there is little else.
         primal = sums.primal * (sums.run / (sums.run + sums.t_rise) if sums.t_rise else 1.0)
-        step = self._balanced(self.step, _ratio(primal, sums.residual - primal, 0.0))
+        step = self.step * self._balance(_ratio(primal, sums.residual - primal, 0.0))
         if rounds > _RETRY_AFTER * self.failed_at:
             self.ceiling = _MOST_REACH
         # A longer step is worth a trial unless the run is quick as it is, or already shaky.
@@ -249,7 +250,7 @@ class Tuner:
             self._set_steps(self.step / rules.largest_change)
             return Action.GO_BACK
         ratio = min(_ratio(sums.primal, sums.dual, sums.size), longest / (rules.primal_weight * self.step))
-        self._set_steps(self._balanced(self.step, ratio))
+        self._set_steps(self.step * self._balance(ratio))
         self.strikes = self.strikes + 1 if self.step <= _UNUSED_STEP and residual > _SLOW * last else 0
         return Action.RESTART
 
@@ -281,8 +282,8 @@ class Tuner:
         self.usual_step = self.step**share * self.usual_step ** (1 - share)
         self.usual_flat_step = self.flat_step**share * self.usual_flat_step ** (1 - share)
         self.strikes = self.strikes + 1 if self.step >= self._bound() and ratio > _AT_LIMIT else 0
-        flat_step = self.flat_step * leap if leap != 1 else self._balanced(self.flat_step, flat_ratio)
-        change, before = self._balanced(1.0, ratio), self.last_change
+        flat_step = self.flat_step * (leap if leap != 1 else self._balance(flat_ratio))
+        change, before = self._balance(ratio), self.last_change
         self.last_change, reverses = change, self.option == Option.EXACT and (change - 1) * (before - 1) < 0
         if self.changes < _MOST_CHANGES:
             self._set_steps(self.step * change ** (_REVERSAL if reverses else 1), flat_step if sums.flat_x else None)
