@@ -12,7 +12,7 @@ def loads(save, code):
     return read_case(save(HEAD + code)).matrix("bus").column("PD").tolist()
 
 
-# Octave gives the same for each.
+# Each value follows from MATLAB's rules.
 UNDERSTOOD = {
     "mpc.bus(:, 3) = [1 -2];": [1, -2],
     "mpc.bus(:, 3) = [1 - 2];": [-1, -1],
@@ -47,6 +47,11 @@ UNDERSTOOD = {
     "mpc.areas = [1 1]; mpc = rmfield(mpc, 'areas'); x = 1; clear x": [10, 20],
     "csvwrite('bus.csv', mpc.bus); axis equal; max(mpc.bus(:, 3)), whos": [10, 20],
     "mpc.bus = [1 3 30 round(0.4) 1; 2 1 40 round(0.6) 1];": [30, 40],
+    "mpc = loadcase(mpc);": [10, 20],
+    "mpc = orderfields(mpc);": [10, 20],
+    "mpc.('note') = 'a'; mpc.( \"more\" ).('x') = rand;": [10, 20],
+    "mpc.('bus')(1, 3) = mpc.('bus')(2, 3) + 1;": [21, 20],
+    "1 + 1; 'a remark'; [1 2]', (3); -mpc.bus(1, 3); pi": [10, 20],
 }
 REFUSED = [
     "mpc.bus(1, 3) = rand;",
@@ -60,7 +65,8 @@ REFUSED = [
     "mpc.bus(:, 3) = [1 2 3];",
     "mpc.bus = [1 3 10; 2 1];",
     "mpc.bus = [1 3 pair 0; 2 pair 0 0];",
-    "mpc.('bus')(1, 3) = 1;",
+    "name = 'bus'; mpc.(name)(1, 3) = 1;",
+    "mpc = loadcase('case9');",
     "mpc(1).bus(1, 3) = 1;",
     "mpc = change(mpc);",
     "change_loads",
@@ -94,6 +100,12 @@ REFUSED = [
 @pytest.mark.parametrize("code", UNDERSTOOD)
 def test_code_is_evaluated(save, code):
     assert loads(save, code) == UNDERSTOOD[code]
+
+
+def test_a_line_for_the_shell_is_not_run(save, tmp_path):
+    made = tmp_path / "made"
+    assert loads(save, f"!touch {made}; mpc.bus(1, 3) = 1 [ it's\nmpc.bus(2, 3) = 2;\n!ls") == [10, 2]
+    assert not made.exists()
 
 
 @pytest.mark.parametrize("code", REFUSED)

@@ -23,7 +23,7 @@ _CHANGE_ANYTHING = {"eval", "evalc", "evalin", "assignin", "feval", "builtin", "
 # Other functions cannot reach their caller's variables. A script can, but takes no arguments.
 _CHANGE_VARIABLES = {"load", "run", "source", "clear", "clearvars", "syms", "keyboard", "uiopen", "uiimport", "error"}
 _NO_SCRIPTS = {"beep", "clc", "clf", "close", "drawnow", "figure", "format", "grid", "hold", "legend", "mpver", "pause"}
-_NO_SCRIPTS |= {"tic", "toc", "who", "whos"}
+_NO_SCRIPTS |= {"tic", "toc", "who", "whos", "ans", "pi", "eps", "true", "false", "Inf", "NaN"}
 
 
 class _Block(Enum):
@@ -119,7 +119,7 @@ class _Program(Evaluator):
         kind, name, line, _ = tokens[0]
         words = [token.text for token in tokens[1:] if token.kind not in ("(", ",", ")")]
         variables = self.variables.fields
-        if kind == "name" and name.partition(".")[0] in variables:  # its value is only shown
+        if kind != "name" or name.partition(".")[0] in variables:  # its value is only shown
             with catching_arithmetic(line):
                 parse(tokens, line)
         elif name == "define_constants":
@@ -128,10 +128,8 @@ class _Program(Evaluator):
         elif name in ("clear", "clearvars") and certain and all(map(str.isidentifier, words)):
             for cleared in list(variables) if words in ([], ["all"]) else words:
                 variables.pop(cleared, None)
-        elif (name, words) == ("1", []) or (name == "error" and not certain):  # '1;' marks a script for Octave
+        elif name == "error" and not certain:
             return
-        elif kind != "name":
-            raise NotUnderstood("it is no assignment", line)
         elif name in _CHANGE_VARIABLES or not (words or name in _NO_SCRIPTS):
             raise NotUnderstood(f"{quote(name)} is never run", line)
 

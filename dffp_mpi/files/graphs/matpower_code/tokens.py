@@ -18,10 +18,11 @@ CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _TOKEN = re.compile(
     r"""(?P<space>(?:[^\S\n]++|\.\.\..*+\n?|[%\#].*+)*+)(?:
         (?P<number>(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?(?!\w))
-      | (?P<name>\w++(?:\.[^\W\d]\w*+)*+)
+      | (?P<name>\w++(?:\.[^\W\d]\w*+|\.\([ ]*+(?:'\w++'|"\w++")[ ]*+\))*+)
       | (?P<sign>\.[*/^']|[-+*/^=~!<>]=|&&|\|\||\+\+|--|.|\n|\Z))""",
     re.X,
 )
+_AROUND_A_FIELD = str.maketrans("", "", "()'\" ")  # mpc.('bus') is mpc.bus
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t,]++(?=[;\n\]%#])")
 _STARTS_CELL = re.compile(r"[\w'\"(\[{@]|\.[0-9]|[-+~!][^\s=]")
@@ -66,6 +67,12 @@ def statements(source: Source, text: str) -> Iterator[list[Token]]:
             kind, word, position = "text", quoted[0][1:-1].replace(2 * kind, kind), quoted.end()
         elif kind == "name" and word in KEYWORDS and not opened and last != "." and opener != "function":
             kind = word
+        elif kind == "name":
+            word = word.translate(_AROUND_A_FIELD)
+        elif kind == "!" and not tokens:  # the line is for the shell, which cannot reach the variables
+            end = text.find("\n", position)
+            position = end if end >= 0 else len(text)
+            continue
         ended = not opened and kind in ("\n", ";", ",", "")
         after_header = after_value and opener in HEADERS and kind in ("name", "[") and not opened
         if tokens and (ended or after_header or kind in KEYWORDS or last in KEYWORDS - HEADERS - {"function"}):

@@ -183,6 +183,8 @@ class Evaluator:
                 return Struct({column: scalar(number) for number, column in enumerate(COLUMNS["dcline"], 1)})
             case "struct", _ if all(texts[::2]):
                 return Struct(dict(zip(map(str, texts[::2]), map(self.value, arguments[1::2]), strict=True)))
+            case "loadcase" | "orderfields", [case] if isinstance(value := self.value(case), Struct):
+                return value
             case "rmfield", [case, _] if texts[1] and isinstance(value := self.value(case), Struct):
                 value.fields.pop(texts[1], None)
                 return value
