@@ -1,16 +1,11 @@
 """`auto` where G is zero or constant, against HiGHS and known answers."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from dffp_mpi import Agent, solve
 from dffp_mpi.operators import l1, polyhedron
-
-CASES = runpy.run_path(Path(__file__).parents[1] / "run/verdict/cases/agents.py")
 
 
 def program(index, size=10, rows=6):
@@ -31,25 +26,13 @@ def by_highs(count, **shape):
     return linprog(sum(slopes), np.vstack(matrices), np.concatenate(bounds), bounds=(None, None)).x
 
 
-@pytest.mark.parametrize(
-    ("make_agent", "solution", "ceiling"),
-    [
-        (linear_program(), by_highs(10), 1.3 * 2319),
-        (CASES["equations"], np.ones(20), 12_642),
-        (CASES["pursuit"], np.arange(60) < 4, 795),
-    ],
-)
-def test_a_constant_g_costs_no_more_than_one_that_hides_it(make_agent, solution, ceiling):
-    result = solve(make_agent, agents=10, rounds=int(ceiling))
-    assert result.status == "converged" and result.summary["parameters"]["scheme"] == "averaged splitting"
-    np.testing.assert_allclose(result.x, solution, atol=1e-5)
-
-
 @pytest.mark.parametrize(("cost", "unit"), [(1, 1), (1e-9, 1e6), (1e9, 1e-6)])
-def test_the_resolvents_give_a_linear_programs_scale(cost, unit):
+def test_the_resolvents_give_a_linear_programs_scale(cost, unit, ceiling):
     result = solve(linear_program(cost, unit, size=3, rows=4), agents=4)
+    assert result.status == "converged" and result.summary["parameters"]["scheme"] == "averaged splitting"
     # The verdict waits for round-off in the large unit, so it is the residual that shows the pace.
-    assert result.status == "converged" and result.history["round"][result.history["residual"] <= 1e-8][0] <= 300
+    rounds = result.history["round"][result.history["residual"] <= 1e-8][0]
+    assert rounds <= ceiling
     np.testing.assert_allclose(result.x / unit, by_highs(4, size=3, rows=4), atol=1e-6)
 
 

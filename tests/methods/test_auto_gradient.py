@@ -1,4 +1,4 @@
-"""`auto` for gradients, and its baselines. Each ceiling is about 1.4 times the measured rounds."""
+"""`auto` for gradients, and its baselines."""
 
 import numpy as np
 import pytest
@@ -42,15 +42,8 @@ def rounds_to(result):
 
 
 @pytest.mark.parametrize(
-    ("graph", "count", "condition", "ceiling"),
-    [
-        ("path", 1, 1, 100),
-        ("path", 1, 1e4, 10700),
-        ("complete", 6, 1e3, 2400),
-        ("cycle", 20, 1, 580),
-        ("barbell", 12, 100, 4700),
-        ("star", 20, 1, 430),
-    ],
+    ("graph", "count", "condition"),
+    [("path", 1, 1), ("path", 1, 1e4), ("complete", 6, 1e3), ("cycle", 20, 1), ("barbell", 12, 100), ("star", 20, 1)],
 )
 def test_rounds_on_quadratics(graph, count, condition, ceiling):
     problem = quadratics(count, condition)
@@ -60,12 +53,12 @@ def test_rounds_on_quadratics(graph, count, condition, ceiling):
 
 
 @pytest.mark.parametrize(
-    ("kind", "graph", "agents", "ceiling"),
+    ("kind", "graph", "agents"),
     [
-        ("least-squares", "complete", 4, 110),
-        ("least-squares", "barbell", 20, 1100),
-        ("logistic", "cycle", 20, 660),
-        ("logistic", "star", 20, 340),
+        ("least-squares", "complete", 4),
+        ("least-squares", "barbell", 20),
+        ("logistic", "cycle", 20),
+        ("logistic", "star", 20),
     ],
 )
 def test_rounds_on_learning_problems_beside_nids(tmp_path, kind, graph, agents, ceiling):
@@ -78,11 +71,11 @@ def test_rounds_on_learning_problems_beside_nids(tmp_path, kind, graph, agents, 
 
 
 @pytest.mark.parametrize(
-    ("file", "kind", "keys", "ceiling"),
+    ("file", "kind", "keys"),
     [
-        ("heart_scale", "logistic", {"l1": 1e-2}, 400),
-        ("winequality-red.csv", "least-squares", {"l1": 1e-2, "standardize": True}, 260),
-        ("breast_cancer.csv", "logistic", {"l1": 1e-3, "l2": 1e-3, "standardize": True}, 1150),
+        ("heart_scale", "logistic", {"l1": 1e-2}),
+        ("winequality-red.csv", "least-squares", {"l1": 1e-2, "standardize": True}),
+        ("breast_cancer.csv", "logistic", {"l1": 1e-3, "l2": 1e-3, "standardize": True}),
     ],
 )
 def test_rounds_on_public_data(data, file, kind, keys, ceiling):
@@ -100,34 +93,34 @@ def test_the_scale_changes_nothing(operator_scale, solution_scale):
 
 
 @pytest.mark.parametrize("overstated", [1.0, None])
-@pytest.mark.parametrize(("graph", "ceiling"), [("cycle", 550), ("star", 330)])
+@pytest.mark.parametrize("graph", ["cycle", "star"])
 def test_constants_that_differ_by_a_million(graph, ceiling, overstated):
     problem = quadratics(8, spread=1e6)
     assert_solved(solve(minimising(*problem, overstated=overstated), graph, 8), minimiser(*problem), ceiling)
 
 
-def test_agents_with_no_operator_relay():
+def test_agents_with_no_operator_relay(ceiling):
     problem = quadratics(2)
     ends = {0: minimising(*problem)(0, 2), 7: minimising(*problem)(1, 2)}
     result = solve(lambda index, count: ends.get(index, Agent(DIM)), "path", 8, tol=1e-9)
     assert result.summary["chosen_method"] == "auto-gradient"
-    assert_solved(result, minimiser(*problem), 5000)
+    assert_solved(result, minimiser(*problem), ceiling)
 
 
-@pytest.mark.parametrize(("overstated", "ceiling"), [(0.01, 190), (1000, 290)])
+@pytest.mark.parametrize("overstated", [0.01, 1000])
 def test_wrong_constants_cost_few_rounds(overstated, ceiling):
     problem = quadratics(6)
     assert_solved(solve(minimising(*problem, overstated=overstated), agents=6), minimiser(*problem), ceiling)
 
 
 @pytest.mark.parametrize("weight", [1e-6, 1, 1e6])
-def test_without_any_operator_the_step_finds_the_scale_of_t(weight):
+def test_without_any_operator_the_step_finds_the_scale_of_t(weight, ceiling):
     centers = np.random.default_rng(0).normal(size=(7, DIM))
 
     def make_agent(index, count):
         return Agent(DIM, resolvent=lambda x, step: centers[index] + l1(weight)(x - centers[index], step))
 
-    assert_solved(solve(make_agent, agents=7), np.median(centers, axis=0), 1700)
+    assert_solved(solve(make_agent, agents=7), np.median(centers, axis=0), ceiling)
 
 
 def test_scalars_are_shared_ever_more_rarely():

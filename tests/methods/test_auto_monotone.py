@@ -1,4 +1,4 @@
-"""`auto` for monotone and for co-coercive operators. Each ceiling is about 1.4 times the measured rounds."""
+"""`auto` for monotone and for co-coercive operators."""
 
 import numpy as np
 import pytest
@@ -41,8 +41,8 @@ def rounds_to(result, metric="optimality_gap"):
 
 
 @pytest.mark.parametrize(
-    ("graph", "agents", "ceiling"),
-    [("cycle", 10, 380), ("cycle", 50, 1200), ("grid", 50, 570), ("barbell", 20, 710), ("star", 50, 320)],
+    ("graph", "agents"),
+    [("cycle", 10), ("cycle", 50), ("grid", 50), ("barbell", 20), ("star", 50)],
 )
 def test_rounds_on_the_papers_game(graph, agents, ceiling):
     result = solve("matrix-game", graph, agents, keys={"size": 20}, tol=1e-11, sample_every=10)
@@ -50,22 +50,22 @@ def test_rounds_on_the_papers_game(graph, agents, ceiling):
     assert rounds_to(result) <= ceiling
 
 
-def test_rounds_on_gaussian_games(tmp_path):
+def test_rounds_on_gaussian_games(tmp_path, ceiling):
     rounds = []
     for seed in range(7):
         for agent, payoff in enumerate(np.random.default_rng(seed).normal(size=(10, 10, 10))):
             np.savetxt(tmp_path / f"{agent}.csv", payoff, delimiter=",")
         keys = {"payoff": str(tmp_path / "{agent}.csv")}
         rounds.append(rounds_to(solve("matrix-game", "cycle", 10, keys=keys, tol=1e-12, reference=True)))
-    assert np.median(rounds) <= 2300
+    assert np.median(rounds) <= ceiling
 
 
-def test_rounds_on_kuhn_poker(data):
+def test_rounds_on_kuhn_poker(data, ceiling):
     result = solve("matrix-game", data / "Abilene.gml", keys={"payoff": str(data / "kuhn.csv")}, tol=1e-11)
-    assert rounds_to(result, "duality_gap") <= 1800
+    assert rounds_to(result, "duality_gap") <= ceiling
 
 
-@pytest.mark.parametrize(("graph", "count", "ceiling"), [("path", 1, 320), ("path", 2, 210), ("path", 30, 1200)])
+@pytest.mark.parametrize(("graph", "count"), [("path", 1), ("path", 2), ("path", 30)])
 def test_rounds_on_affine_problems(graph, count, ceiling):
     problem = rotations(count)
     assert_solved(solve(affine(*problem), graph, count), zero_of(*problem), ceiling)
@@ -88,19 +88,19 @@ def test_a_converged_game_is_accurate_at_any_scale(tmp_path, scale):
     assert result.metrics["optimality_gap"] <= 1e-6
 
 
-@pytest.mark.parametrize(("graph", "ceiling"), [("cycle", 610), ("star", 520), ("barbell", 830)])
+@pytest.mark.parametrize("graph", ["cycle", "star", "barbell"])
 def test_constants_that_differ_by_a_million(graph, ceiling):
     problem = rotations(12, spread=1e6)
     assert_solved(solve(affine(*problem), graph, 12), zero_of(*problem), ceiling)
 
 
-def test_agents_with_no_operator_relay():
+def test_agents_with_no_operator_relay(ceiling):
     matrices, offsets = rotations(12)
     matrices[1:], offsets[1:] = 0, 0
-    assert_solved(solve(affine(matrices, offsets), "path", 12), zero_of(matrices, offsets), 1400)
+    assert_solved(solve(affine(matrices, offsets), "path", 12), zero_of(matrices, offsets), ceiling)
 
 
-def test_a_stiff_t():
+def test_a_stiff_t(ceiling):
     matrices, offsets = rotations(6)
     centers = np.random.default_rng(1).normal(size=(6, DIM))
 
@@ -108,15 +108,15 @@ def test_a_stiff_t():
         return lambda x, step: (x + 1e6 * step * centers[index]) / (1 + 1e6 * step)
 
     solution = zero_of(matrices + 1e6 * np.eye(DIM), offsets - 1e6 * centers)
-    assert_solved(solve(affine(matrices, offsets, pull), agents=6), solution, 730)
+    assert_solved(solve(affine(matrices, offsets, pull), agents=6), solution, ceiling)
 
 
-def test_each_agent_has_its_own_constraint():
+def test_each_agent_has_its_own_constraint(ceiling):
     matrices, offsets = rotations(3)
     solution, normal = np.array([1.0, 0, 0, 0]), np.array([1.0, 1, 0, 0])
     sets = [ball(1.0), half_space(normal, 1.0), box([-2, -2, 0, -2], 2)]
     offsets[0] -= matrices.sum(axis=0) @ solution + offsets.sum(axis=0) + solution + normal - [0, 0, 1, 0]
-    assert_solved(solve(affine(matrices, offsets, sets.__getitem__), "path", 3), solution, 180)
+    assert_solved(solve(affine(matrices, offsets, sets.__getitem__), "path", 3), solution, ceiling)
 
 
 def test_a_solution_at_zero():
@@ -131,22 +131,22 @@ def test_the_answer_stays_put_long_after_convergence():
     assert result.history["optimality_gap"][result.history["round"] > 2000].max() < 1e-10
 
 
-@pytest.mark.parametrize(("overstated", "ceiling"), [(0.01, 320), (10, 560)])
+@pytest.mark.parametrize("overstated", [0.01, 10])
 def test_wrong_constants_cost_few_rounds(overstated, ceiling):
     problem = rotations(6)
     assert_solved(solve(affine(*problem, overstated=overstated), agents=6), zero_of(*problem), ceiling)
 
 
-def test_a_trial_step_that_blows_up_is_undone():
+def test_a_trial_step_that_blows_up_is_undone(ceiling):
     # The penalty holds the steep coordinate at 0 while the step grows, and lets go just before the end.
     matrix, offset, weight = np.array([[0.01, -0.02], [0.02, 1]]), np.array([-1.0, 0]), 1.998
     agent = Agent(2, lambda x: matrix @ x + offset, 1.01, l1([0, weight]))
     result = solve(lambda index, count: agent, agents=2, sample_every=1, parameters={"metric": "none"})
     assert result.history["fbs_residual"].max() > 1e13
-    assert_solved(result, np.linalg.solve(matrix, [1, weight]), 3700)
+    assert_solved(result, np.linalg.solve(matrix, [1, weight]), ceiling)
 
 
-@pytest.mark.parametrize(("damping", "scheme", "ceiling"), [(1.0, "co-coercive", 140), (0.1, "monotone", 680)])
+@pytest.mark.parametrize(("damping", "scheme"), [(1.0, "co-coercive"), (0.1, "monotone")])
 def test_cocoercivity_is_used_where_it_allows_longer_steps(damping, scheme, ceiling):
     matrices, offsets = rotations(8, damping)
 

@@ -50,12 +50,12 @@ def test_admm_is_that_of_shi_ling_yuan_wu_and_yin(matrices, accuracy, agreement)
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1e4])
-def test_admm_takes_one_resolvent_call_without_an_operator(scale):
+def test_admm_takes_one_resolvent_call_without_an_operator(scale, ceiling):
     points = scale * np.array([1.0, 2.0, 4.0, 8.0, 16.0])
     result = solve(
         lambda i, n: Agent(1, resolvent=lambda x, step: points[i] + shrink(x - points[i], step)), GRAPH, method="admm"
     )
-    assert result.status == "converged" and result.rounds < 1000 and result.summary["parameters"]["local_steps"] == 1
+    assert result.status == "converged" and result.rounds < ceiling and result.summary["parameters"]["local_steps"] == 1
     assert result.x == pytest.approx(4 * scale, rel=1e-6)
 
 

@@ -26,7 +26,7 @@ def coefficients(model):
     return np.append(model.coef_, model.intercept_)
 
 
-@pytest.mark.parametrize(("metric", "ceiling"), [("diagonal", 1500), ("full", 200)])
+@pytest.mark.parametrize("metric", ["diagonal", "full"])
 def test_unscaled_diabetes(fit, data, metric, ceiling):
     result, model = fit(*DIABETES, metric=metric, graph=data / "Abilene.gml", agents=None), LinearRegression()
     assert result.status == "converged" and result.rounds <= ceiling
@@ -36,11 +36,11 @@ def test_unscaled_diabetes(fit, data, metric, ceiling):
     assert any('"full"' in note for note in result.summary["notes"]) == (metric == "diagonal")
 
 
-def test_raw_breast_cancer_under_the_full_metric(fit, data):
+def test_raw_breast_cancer_under_the_full_metric(fit, data, ceiling):
     table = load_breast_cancer(return_X_y=True)
     result = fit(*table, "logistic", "full", {"l2": 1e-3}, graph=data / "Abilene.gml", agents=None)
     model = LogisticRegression(C=1e3 / len(table[1]), solver="newton-cholesky", tol=1e-12).fit(*table)
-    assert result.status == "converged" and result.rounds <= 500
+    assert result.status == "converged" and result.rounds <= ceiling
     np.testing.assert_allclose(result.x, coefficients(model), atol=1e-5)
 
 
@@ -52,11 +52,11 @@ def test_a_penalty_keeps_the_users_units(fit, metric):
     assert (expected == 0).any() and result.summary["metric"]["name"] == metric
 
 
-def test_a_lasso_on_nearly_dependent_columns_under_the_full_metric(fit):
+def test_a_lasso_on_nearly_dependent_columns_under_the_full_metric(fit, ceiling):
     features, targets = load_breast_cancer(return_X_y=True)
     result = fit(features, targets, metric="full", keys={"l1": 1e-3})
     expected = coefficients(LassoLars(1e-3).fit(features, targets))
-    assert result.status == "converged" and result.rounds < 500
+    assert result.status == "converged" and result.rounds < ceiling
     np.testing.assert_allclose(result.x, expected, atol=1e-5)
 
 

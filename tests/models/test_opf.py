@@ -101,10 +101,10 @@ def test_a_resume_on_other_ranks_over_lossy_links(tmp_path):
     assert (parts["rounds"], parts["opf"]["cost"]) == (whole["rounds"], pytest.approx(whole["opf"]["cost"], rel=1e-12))
 
 
-def test_prices_are_the_central_duals(tmp_path):
+def test_prices_are_the_central_duals(tmp_path, ceiling):
     result = solve("opf", keys={"case": str(EXAMPLE)}, reference=True, out=tmp_path / "out")
     np.testing.assert_allclose(prices(tmp_path / "out"), result.summary["reference"]["prices"], rtol=1e-4)
-    assert solve("opf", keys={"case": str(EXAMPLE)}, start=result).rounds <= 30
+    assert solve("opf", keys={"case": str(EXAMPLE)}, start=result).rounds <= ceiling
 
 
 @pytest.mark.parametrize("links", [{"latency": 1}, {"loss": 0.3, "on_loss": "stale"}, {"bits": 8}])

@@ -155,10 +155,10 @@ def test_a_peak_is_shaved_at_any_price(tmp_path, twist):
 
 
 @pytest.mark.parametrize(
-    ("twist", "ceiling"),
+    ("twist", "factor"),
     [({"costs": 1e-6}, 3), ({"costs": 1e3}, 3.5), ({"costs": 1e6}, 4.5), ({"base": 1e3}, 1.5), ({"base": 1e6}, 1.5)],
 )
-def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist, ceiling):
+def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist, factor):
     """The aim is three times the plain rounds. High costs miss it, as docs/vpp.md says."""
     batteries, demand = fleet(12, 12, 1), daily_grid(12, 0).demand
     plain = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand, 8.4))
@@ -166,7 +166,7 @@ def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_pa
     base = twist.get("base", 0)
     result = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand + base, 8.4 + base), reference=True)
     assert result.status == "converged" and result.metrics["optimality_gap"] < 1e-5
-    assert result.rounds <= ceiling * plain.rounds
+    assert result.rounds <= factor * plain.rounds
 
 
 @pytest.mark.parametrize(("count", "seed", "share", "graph"), [(10, 7, 0.9, "cycle"), (20, 3, 0.5, "grid")])
@@ -296,11 +296,11 @@ def replace(path, old, new):
     path.write_text(path.read_text().replace(old, new, 1))
 
 
-def test_the_command_ends_infeasible_input_with_its_exit_code(plant, tmp_path):
+def test_the_command_ends_infeasible_input_with_its_exit_code(plant, tmp_path, ceiling):
     replace(plant / "grid.csv", "9,11.2,8.5", "9,11.2,5")
     done = dffp("run", plant / "plant.toml", "--out", tmp_path / "a", ranks=2, code=1)
     assert re.search(r"infeasible.*capacity in period 9 \(", done.stderr) and "converged" not in done.stdout
-    assert summary(tmp_path / "a")["rounds"] <= 200
+    assert summary(tmp_path / "a")["rounds"] <= ceiling
     replace(plant / "car.csv", "0.92,1,2,4", "0.92,1,3.9,3.8")
     done = dffp("run", plant / "plant.toml", "--out", tmp_path / "b", ranks=2, code=2)
     assert re.search(r"car\.csv, line 4 \(period 2.*infeasible", done.stderr) and not (tmp_path / "b").exists()

@@ -90,12 +90,12 @@ def test_a_warm_run_resumes_as_it_would_have_gone_on(tmp_path):
     assert np.array_equal(solve(make_agent, rounds=60, out=tmp_path, resume=True, **changed).local, whole.local)
 
 
-def test_a_folder_serves_on_any_ranks_and_may_be_replaced(tmp_path):
+def test_a_folder_serves_on_any_ranks_and_may_be_replaced(tmp_path, ceiling):
     solve("matrix-game", agents=6, keys={"size": 12}, out=tmp_path)
     words = "matrix-game", "--agents", 6, "--set", "size=12", "--start", tmp_path, "--out", tmp_path, "--overwrite"
     dffp("run", *words, ranks=3)
-    assert summary(tmp_path)["rounds"] <= 30
-    assert solve("matrix-game", agents=6, keys={"size": 12}, start=tmp_path).rounds <= 30
+    assert summary(tmp_path)["rounds"] <= ceiling
+    assert solve("matrix-game", agents=6, keys={"size": 12}, start=tmp_path).rounds <= ceiling
 
 
 def test_a_damaged_state_is_named_and_the_points_serve_without_it(tmp_path):

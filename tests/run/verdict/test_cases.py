@@ -64,26 +64,26 @@ def test_no_minimiser():
     assert result.status == "stalled" and "no solution" in result.message
 
 
-def test_linear_program():
+def test_linear_program(ceiling):
     result, costs = run_agents("linear_program", 10), np.zeros(10)
     for index in range(10):
         random = np.random.default_rng(index)
         random.normal(size=(6, 10)), random.uniform(1, 2, 6)
         costs += random.normal(size=10)
     assert result.status == "converged" and costs @ result.x == pytest.approx(-10.003475, abs=1e-6)
-    assert result.rounds <= 1.3 * 2319
+    assert result.rounds <= ceiling
 
 
-def test_equations():
+def test_equations(ceiling):
     result = run_agents("equations", 10)
     assert result.status == "converged" and np.abs(result.local - 1).max() < 1e-6
-    assert result.rounds <= 1.3 * 12642
+    assert result.rounds <= ceiling
 
 
-def test_pursuit():
+def test_pursuit(ceiling):
     result = run_agents("pursuit", 10)
     assert result.status == "converged" and np.abs(result.local - (np.arange(60) < 4)).max() < 1e-6
-    assert result.rounds <= 1.3 * 795
+    assert result.rounds <= ceiling
 
 
 def test_cournot():
