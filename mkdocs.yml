@@ -74,6 +74,7 @@ nav:
   - Methods:
       - methods.md
       - auto.md
+      - scaling.md
       - own-method.md
       - centralized.md
   - Reference:
