@@ -4,13 +4,11 @@ The names here and in `dffp_mpi.operators` are public. They load on first use, s
 start `mpiexec` without importing NumPy, Numba or MPI.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from dffp_mpi import moved as _moved
 from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.launch import ending as _ending
-from dffp_mpi.lazy import protect_names as _protect_names
+from dffp_mpi.lazy import load_on_first_use as _load_on_first_use
 from dffp_mpi.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -53,17 +51,5 @@ _HOMES = {
     "solve_central": "run.solve_central",
 }
 
-
-_protect_names(__name__, _HOMES)
-_moved.keep_importable()
+_load_on_first_use(__name__, _HOMES)
 _ending.watch_for_failure()
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from dffp_mpi.results.result import Result
     from dffp_mpi.transport.world import World
 
+# The flags that are fields of `Job`.
+_SETTINGS = "rounds tol reference start out overwrite checkpoint_every resume sample_every stall_limit"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem_flags(parser)
@@ -56,20 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    job = replace(
-        job_from(arguments),
-        rounds=arguments.rounds,
-        tol=arguments.tol,
-        reference=arguments.reference,
-        start=arguments.start,
-        out=arguments.out,
-        overwrite=arguments.overwrite,
-        checkpoint_every=arguments.checkpoint_every,
-        resume=arguments.resume,
-        sample_every=arguments.sample_every,
-        stall_limit=arguments.stall_limit,
-        progress=not arguments.quiet,
-    )
+    settings = {name: getattr(arguments, name) for name in _SETTINGS.split()}
+    job = replace(job_from(arguments), progress=not arguments.quiet, **settings)
     if not job.resume:
         job.out = job.out or _new_folder(job)
     job.check()

@@ -14,6 +14,8 @@ from dffp_mpi.compare.rows import Row
 from dffp_mpi.compare.tables import in_words
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import fold, listing, quote
+from dffp_mpi.files.options import DETECT
+from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.records import read_records
 
 _KEY_COLUMNS = ["graph", "agents", "metric"]
@@ -36,18 +38,18 @@ def read_printed(path: Path, row_keys: Sequence[RowKey]) -> Printed:
     """The file has the columns graph, agents and metric, and one for each method's label. Others are ignored."""
     labels = {row_key.method: None for row_key in row_keys}
     printed: Printed = {}
-    for record in read_records(path, _KEY_COLUMNS, list(labels)):
-        agents = record.number("agents")
+    source = Source(path, DETECT, section=None)
+    for line, record in read_records(source, _KEY_COLUMNS, ["agents", *labels]):
+        agents, named = record.get("agents"), record.get("graph", "")
         if agents is None or not agents.is_integer():
-            raise record.error("give a whole number of agents.")
-        graph = next((row.graph for row in row_keys if fold(row.graph) == fold(record["graph"])), record["graph"])
-        metric = re.sub(r"[\s-]+", "_", record["metric"].lower())
-        for label in labels:
-            if (figure := record.number(label)) is not None:
-                figures = printed.setdefault(RowKey(graph, int(agents), label), {})
-                if metric in figures:
-                    raise record.error(f"{quote(label)} has this figure twice. Drop one.")
-                figures[metric] = figure
+            raise source.error("give a whole number of agents.", line)
+        graph = next((row.graph for row in row_keys if fold(row.graph) == fold(named)), named)
+        metric = re.sub(r"[\s-]+", "_", record.get("metric", "").lower())
+        for label in (label for label in labels if label in record):
+            figures = printed.setdefault(RowKey(graph, int(agents), label), {})
+            if metric in figures:
+                raise source.error(f"{quote(label)} has this figure twice. Drop one.", line)
+            figures[metric] = record[label]
     if not printed:
         raise InputError(f"{path} has no figures under any of {listing(list(labels))}. Name its columns so.")
     return printed

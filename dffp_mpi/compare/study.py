@@ -13,11 +13,11 @@ import msgspec
 
 from dffp_mpi.compare.cell import Cell, RowKey
 from dffp_mpi.compare.keys import MOST_CELLS, CompareKeys
-from dffp_mpi.compare.sweep import settings_of, swept_keys
+from dffp_mpi.compare.sweep import settings_of
 from dffp_mpi.compare.variants import Variant, choose_variants
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.problems.overrides import override_key
+from dffp_mpi.files.problems.overrides import dotted_keys, override_key
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.files.problems.toml_file import read_toml
 from dffp_mpi.models.registry import KINDS
@@ -44,7 +44,7 @@ def plan_study(source: str, flags: Mapping[str, Any], *, quick: bool, ranks: int
     for dotted, value in (*in_file.set.items(), *flags.get("set", {}).items()):
         override_key(overrides, dotted, value)
     given = {name: value for name, value in flags.items() if name != "printed"} | {"set": overrides}
-    given["sweep"] = dict(swept_keys(in_file.sweep)) | flags.get("sweep", {})
+    given["sweep"] = dict(dotted_keys(in_file.sweep)) | flags.get("sweep", {})
     checked = check_keys(CompareKeys, given | {"problem": source})
     keys = msgspec.structs.replace(in_file, **{name: getattr(checked, name) for name in given})
 

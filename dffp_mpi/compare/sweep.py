@@ -1,13 +1,14 @@
 """The settings of a comparison: each combination of the values that its swept keys take."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
 from dffp_mpi.compare.keys import MOST_CELLS
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
+from dffp_mpi.files.problems.overrides import dotted_keys
 
 _HAVE_OWN_FLAG = {
     "agents": "--agents",
@@ -17,19 +18,10 @@ _HAVE_OWN_FLAG = {
 }
 
 
-def swept_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """By their dotted names, which TOML makes tables of."""
-    for key, values in table.items():
-        if isinstance(values, Mapping):
-            yield from swept_keys(values, f"{prefix}{key}.")
-        else:
-            yield prefix + key, values
-
-
 def settings_of(sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """The keys of each setting, by its label. Without a sweep there is one, with no label."""
     choices = []
-    for key, values in swept_keys(sweep):
+    for key, values in dotted_keys(sweep):
         if key in _HAVE_OWN_FLAG:
             raise InputError(f"{key} cannot be swept. Give its values with {_HAVE_OWN_FLAG[key]}.")
         if not (isinstance(values, list) and values):

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import InputError
 from dffp_mpi.files import limits
 from dffp_mpi.files.source import Source
 
@@ -28,14 +27,12 @@ def read_variables(source: Source) -> dict[str, Any]:
     """Dense and sparse arrays of numbers, and lists of text. A struct's fields are named like 'mpc.bus'."""
     from scipy.io import loadmat
 
-    try:
+    with source.unpacking("MATLAB", Exception):  # SciPy has no common class for a damaged file.
         order = "<" if source.content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
         _check_file(source, order)
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(source.content))
         return dict(pair for name in variables if name[:2] != "__" for pair in _flattened(name, variables[name]))
-    except Exception as error:  # SciPy has no common class for a damaged file.
-        raise error if isinstance(error, InputError) else source.damaged("MATLAB", error) from None
 
 
 def choose_matrix(source: Source, variables: dict[str, Any], *, vectors: bool) -> tuple[str, Any]:

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 ZIP_SIGNATURE = b"PK\x03\x04"
-DAMAGED_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError)
+DAMAGED_ARCHIVE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, ValueError)
 _PIECE_BYTES = 2**22
 _ENCRYPTED = 1
 

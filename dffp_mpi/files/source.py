@@ -2,8 +2,8 @@
 
 import io
 import zipfile
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -118,8 +118,15 @@ class Source:
                     return source
         return None
 
-    def damaged(self, kind: str, cause: Exception) -> InputError:
-        return self.error(f"this is not a whole {kind} file ({cause}). Save or copy it again.")
+    @contextmanager
+    def unpacking(self, kind: str, *errors: type[Exception]) -> Iterator[None]:
+        """Around a library's reader, whose `errors` mean that the file is damaged."""
+        try:
+            yield
+        except InputError:
+            raise
+        except errors as cause:
+            raise self.error(f"this is not a whole {kind} file ({cause}). Save or copy it again.") from None
 
     def check_shape(self, rows: int, columns: int) -> None:
         if rows == 0 or columns == 0:
@@ -182,11 +189,10 @@ class Source:
             return None
         content = io.BytesIO()
         try:
-            for piece in packing.pieces(stream, file.content):
-                content.write(piece)
-                self.check_unpacked(content.tell())
-        except DAMAGED_ARCHIVE as error:
-            raise self.damaged(stream.name, error) from None
+            with self.unpacking(stream.name, *DAMAGED_ARCHIVE):
+                for piece in packing.pieces(stream, file.content):
+                    content.write(piece)
+                    self.check_unpacked(content.tell())
         except ImportError:
             raise self.error(f"this Python has no module {stream.module} for {stream.name}. Unpack it.") from None
         return Unpacked(content.getvalue(), file.name.removesuffix(stream.suffix), (*file.packings, stream.name))
@@ -198,21 +204,18 @@ class Source:
         if len(names) > 1 and self.section is None:
             raise self.error(f"there are several packed files: {listing(names)}. Unpack the one that you mean.")
         name = names[0] if len(names) == 1 else self.choose_part("packed file", names, names)
-        try:
-            with zipfile.ZipFile(io.BytesIO(file.content)) as archive, archive.open(name) as member:
-                content = member.read(archive.getinfo(name).file_size + 1)
-        except (*DAMAGED_ARCHIVE, ValueError) as error:
-            raise self.damaged("zip", error) from None
         chosen = "zip" if len(names) == 1 else f"{quote(name)} of the zip"
-        return Unpacked(content, name.lower(), (*file.packings, chosen))
+        return Unpacked(self.archive_member(name, file.content), name.lower(), (*file.packings, chosen))
+
+    def archive_member(self, name: str, packed: bytes | None = None, kind: str = "zip") -> bytes:
+        """One of the `archive_members`."""
+        with self.unpacking(kind, *DAMAGED_ARCHIVE), zipfile.ZipFile(io.BytesIO(packed or self.content)) as archive:
+            return archive.open(name).read(archive.getinfo(name).file_size + 1)
 
     def archive_members(self, packed: bytes | None = None) -> list[str]:
         """The names in a zip container, by default this file, once its unpacked size is known to be within limits."""
-        try:
-            with zipfile.ZipFile(io.BytesIO(packed or self.content)) as archive:
-                members = archive.infolist()
-        except (*DAMAGED_ARCHIVE, ValueError) as error:
-            raise self.damaged("zip", error) from None
+        with self.unpacking("zip", *DAMAGED_ARCHIVE), zipfile.ZipFile(io.BytesIO(packed or self.content)) as archive:
+            members = archive.infolist()
         if not all(map(packing.is_plain, members)):
             raise self.error("this zip archive has a password, or is packed in an unusual way. Unpack it.")
         # zipfile never yields more than a member's declared size, so the directory can be trusted.

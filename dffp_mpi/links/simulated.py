@@ -220,7 +220,8 @@ class Simulated(Exchange):
     def facts(self) -> dict[str, Any]:
         if not self.settings():
             return {}
-        seconds, counts, whole = self._seconds(), self._counts(), self.gather_links({"waits": self._clock.waits})
+        seconds, counts = self._seconds(), self._counts()
+        whole = self.gather({"waits": self._clock.waits}, by_link=True)
         if not self._atlas:
             return {}
         graph = self._atlas.graph

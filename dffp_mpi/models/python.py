@@ -8,7 +8,7 @@ from typing import Any
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
-from dffp_mpi.errors import AgentFault, InputError, describe_failure
+from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
@@ -18,7 +18,7 @@ from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.functions import FunctionBlock, check_agent
+from dffp_mpi.operators.functions import FunctionBlock, check_agent, setting_up
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.scaling import MetricName
 
@@ -73,16 +73,12 @@ class PythonKind(Kind):
 
     @staticmethod
     def _make(function: Callable[[int, int], Agent], site: Site, row: int) -> Agent:
-        try:
+        with setting_up(row, site.label(row)):
             agent = function(int(site.agents[row]), site.count)
             if not (isinstance(agent, Agent) and agent.model):
                 check_agent(agent)
             if isinstance(agent, CvxpyAgent):  # now, since the next agent's function may set the same parameters
                 site.warnings += [f"{site.label(row)}: {text}" for text in agent.warnings()]
-        except InputError as error:
-            raise InputError(f"{site.label(row)}: {error}") from None
-        except BaseException as error:
-            raise AgentFault(row, describe_failure(error)) from error
         return agent
 
 

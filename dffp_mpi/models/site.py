@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from dffp_mpi.transport.agent_sums import sum_over_agents
 from dffp_mpi.transport.exchange import Atlas
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
+
+if TYPE_CHECKING:
+    from dffp_mpi.files.tables.table import Table
 
 _PLACEHOLDER = re.compile(r"\{(?:agent(?::(0?\d{1,2})d?)?|(name))\}")
 
@@ -77,6 +80,15 @@ class Site:
             return name
 
         return self.folder / _PLACEHOLDER.sub(fill, template)
+
+    def tables(self, template: str, options: ReadOptions | None = None, raw: bool = False) -> "list[Table]":
+        """One for each of this rank's agents, or one for all."""
+        from dffp_mpi.files.tables.reading import read_table
+
+        rows = range(self.agents.size if is_per_agent(template) else 1)
+        tables = [read_table(self.path(template, row), options or self.read, raw=raw) for row in rows]
+        self.notes += [note for table in tables for note in table.notes]
+        return tables
 
     def dealt(self, rows: int, row: int) -> Indices:
         """Which of a table's `rows` go to the agent in `row`."""

@@ -1,9 +1,6 @@
 """Agents and the operators to build them from. Each name is loaded when it is first used."""
 
-from importlib import import_module
-from typing import Any
-
-from dffp_mpi.lazy import protect_names as _protect_names
+from dffp_mpi.lazy import load_on_first_use as _load_on_first_use
 
 _NAMES_BY_FILE = {
     ".conic.cvxpy.agent": ["from_cvxpy"],
@@ -29,16 +26,4 @@ _NAMES_BY_FILE = {
 _FILE_OF = {name: file for file, names in _NAMES_BY_FILE.items() for name in names}
 
 __all__ = sorted(_FILE_OF)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _FILE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_FILE_OF[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
-
-
-_protect_names(__name__, _FILE_OF)
+_load_on_first_use(__name__, _FILE_OF)

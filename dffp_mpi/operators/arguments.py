@@ -42,14 +42,6 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
-def vector_length(*arrays: NDArray[np.float64]) -> int | None:
-    """The length of the first vector among `arrays`, or None if all are single numbers."""
-    for array in arrays:
-        if array.ndim:
-            return array.size
-    return None
-
-
 def require_same_length(names: str, first: NDArray[np.float64], second: NDArray[np.float64]) -> None:
     if first.ndim and second.ndim and len(first) != len(second):
         raise InputError(

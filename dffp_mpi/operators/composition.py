@@ -1,6 +1,5 @@
 """g(Ax), whose proximal map is hard, as a saddle point with multipliers that stay with the agent."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,6 @@ def composite(matrix: Any, outer: Any, offset: ArrayLike = 0.0, *, gradient: Any
     return Agent(dim + rows, operator, resolvent=product((dim, prox), (rows, Conjugate(outer))), private=rows)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Conjugate(Resolvent):
     """The proximal map of g*, from that of g by Moreau's identity."""
 

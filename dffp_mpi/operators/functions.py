@@ -82,7 +82,7 @@ class FunctionBlock(Block):
         operators, resolvents, known, constants = [], [], [], []
         first, starts = np.zeros((len(agents), 2, dim)), np.broadcast_to(start, (len(agents), dim))
         for row, agent in enumerate(given):
-            with _setting_up(row, labels[row]):
+            with setting_up(row, labels[row]):
                 if layout and (agent.dim < dim or agent.shares):
                     from dffp_mpi.operators.embedding import embedded
 
@@ -164,7 +164,8 @@ def _known_constant(agent: Agent) -> float | None:
 
 
 @contextmanager
-def _setting_up(row: int, label: str) -> Iterator[None]:
+def setting_up(row: int, label: str) -> Iterator[None]:
+    """Name the agent in any error of its functions or its declarations."""
     try:
         yield
     except InputError as error:

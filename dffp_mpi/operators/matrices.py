@@ -1,6 +1,6 @@
 """Resolvents that read x as a matrix, row after row."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,13 +23,12 @@ def psd_cone(size: int) -> "PsdCone":
     return PsdCone(count("psd_cone: size", size))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class NuclearNorm(Resolvent):
     rows: int
     columns: int
     weight: float
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return self.rows * self.columns
 
@@ -40,11 +39,10 @@ class NuclearNorm(Resolvent):
         return (left * np.maximum(values - step * self.weight, 0.0) @ right).ravel()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class PsdCone(Resolvent):
     size: int
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return self.size**2
 

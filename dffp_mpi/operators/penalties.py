@@ -1,14 +1,13 @@
 """Proximal maps of convex penalties: the resolvents of their subdifferentials."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
-from dffp_mpi.operators.arguments import nonnegative_numbers, numbers, require_same_length, vector_length
+from dffp_mpi.operators.arguments import nonnegative_numbers, numbers, require_same_length
 from dffp_mpi.operators.resolvent import Resolvent
 
 
@@ -56,14 +55,9 @@ def group_norm(groups: Iterable[Iterable[int]], weight: ArrayLike = 1.0) -> "Gro
     return GroupNorm(positions, sizes, weight)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class ElasticNet(Resolvent):
     l1: Vector
     l2: Vector
-
-    @property
-    def dim(self) -> int | None:
-        return vector_length(self.l1, self.l2)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         threshold = step * self.l1
@@ -72,38 +66,28 @@ class ElasticNet(Resolvent):
         return x
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Hinge(Resolvent):
     weight: Vector
     margin: Vector
-
-    @property
-    def dim(self) -> int | None:
-        return vector_length(self.weight, self.margin)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         return np.maximum(x, np.minimum(x + step * self.weight, self.margin))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Huber(Resolvent):
     weight: Vector
     threshold: Vector
-
-    @property
-    def dim(self) -> int | None:
-        return vector_length(self.weight, self.threshold)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         curvature, size = step * self.weight, np.abs(x)
         return np.copysign(np.maximum(size / (1.0 + curvature), size - curvature * self.threshold), x)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class GroupNorm(Resolvent):
     positions: Indices  # group after group
     sizes: Indices
     weight: Vector
+    dim = None  # x may have entries past the last group
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         try:

@@ -1,7 +1,8 @@
 """A resolvent that treats each block of x in its own way."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -36,13 +37,12 @@ def product(*blocks: tuple[int, Any]) -> "Product":
     return (BoundedProduct if bounded else Product)(spans, parts, maps)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Product(Resolvent):
     spans: tuple[slice, ...]
     parts: tuple[Any, ...]
     maps: tuple[Callable[[Vector, float], Vector], ...] = field(repr=False)
 
-    @property
+    @cached_property
     def dim(self) -> int:
         return self.spans[-1].stop
 

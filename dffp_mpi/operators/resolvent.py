@@ -3,6 +3,8 @@
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +16,21 @@ _LONGEST_SHOWN = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+@dataclass_transform(eq_default=False, frozen_default=True)
 class Resolvent(ABC):
     """(I + step·T)⁻¹. Two with the same data are equal, and have the same `repr` in every process."""
+
+    def __init_subclass__(cls) -> None:
+        """The annotated names of a subclass are its data."""
+        dataclass(frozen=True, eq=False, repr=False)(cls)
 
     def __call__(self, x: ArrayLike, step: float = 1.0) -> Vector:
         return self._resolve(self._own_copy(x), step)
 
-    @property
+    @cached_property
     def dim(self) -> int | None:
-        """The length of x, or None if any length will do."""
-        return None
+        """The length of x, or None if any length will do. By default the width of the first array among the data."""
+        return next((data.shape[-1] for data in vars(self).values() if getattr(data, "ndim", 0)), None)
 
     @abstractmethod
     def _resolve(self, x: Vector, step: float) -> Vector:

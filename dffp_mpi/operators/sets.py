@@ -4,7 +4,7 @@ Exactly the bounded sets have a method `support(direction)`, the maximum over th
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
-from dffp_mpi.operators.arguments import nonnegative_numbers, numbers, require_same_length, vector_length
+from dffp_mpi.operators.arguments import nonnegative_numbers, numbers, require_same_length
 from dffp_mpi.operators.resolvent import Resolvent, norm
 from dffp_mpi.operators.rows import even_scales, nearest_by_least_squares
 
@@ -84,7 +84,7 @@ def polyhedron(matrix: ArrayLike, bound: ArrayLike = 0.0, equal: ArrayLike = ())
             f"not {equal!r:.60}."
         ) from None
     result = Polyhedron(np.vstack([rows, -rows[both_ways]]), np.append(levels, -levels[both_ways]))
-    origin = np.zeros(result.dim)
+    origin = np.zeros(matrix.shape[1])
     scales = even_scales([result.matrix], origin + 1, True, lambda terms: terms[0])
     if all(own._nearest(origin) is None for own in (result, rescaled_polyhedron(result, scales))):
         raise InputError("polyhedron: no x has matrix @ x ≤ bound. Drop or loosen the rows that conflict.")
@@ -101,14 +101,9 @@ def second_order_cone() -> "SecondOrderCone":
     return SecondOrderCone()
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Box(Resolvent):
     lower: Vector
     upper: Vector
-
-    @property
-    def dim(self) -> int | None:
-        return vector_length(self.lower, self.upper)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         return np.minimum(np.maximum(x, self.lower, out=x), self.upper, out=x)
@@ -120,14 +115,9 @@ class BoundedBox(Box):
         return float(direction @ np.where(direction > 0, self.upper, self.lower))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Ball(Resolvent):
     radius: float
     center: Vector
-
-    @property
-    def dim(self) -> int | None:
-        return vector_length(self.center)
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         offset = x - self.center
@@ -139,7 +129,6 @@ class Ball(Resolvent):
         return float((direction * self.center).sum()) + self.radius * norm(direction)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Simplex(Resolvent):
     total: float
 
@@ -151,14 +140,9 @@ class Simplex(Resolvent):
         return self.total * float(self._own_copy(direction).max())
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class HalfSpace(Resolvent):
     normal: Vector  # of length 1
     bound: float
-
-    @property
-    def dim(self) -> int:
-        return self.normal.size
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         return _refined(self._project, x, abs(self.bound))
@@ -168,17 +152,12 @@ class HalfSpace(Resolvent):
         return x if excess <= 0 else x - excess * self.normal
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class AffineSet(Resolvent):
     matrix: Rows
     target: Vector
     # The same set as basis @ x = coordinates, with orthonormal rows. Their last bits depend on the machine.
     basis: Rows = field(repr=False)
     coordinates: Vector = field(repr=False)
-
-    @property
-    def dim(self) -> int:
-        return self.matrix.shape[1]
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         return _refined(self._project, x, norm(self.coordinates))
@@ -187,14 +166,9 @@ class AffineSet(Resolvent):
         return x - (self.basis @ x - self.coordinates) @ self.basis
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Polyhedron(Resolvent):
     matrix: Rows  # rows of length 1 or 0
     bound: Vector
-
-    @property
-    def dim(self) -> int:
-        return self.matrix.shape[1]
 
     def _resolve(self, x: Vector, step: float) -> Vector:
         if not np.isfinite(x).all():

@@ -1,7 +1,7 @@
 """The exact proximal map of total variation along a line, by dynamic programming (Johnson, 2013)."""
 
 from collections import deque
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,10 @@ def total_variation(weight: ArrayLike = 1.0) -> "TotalVariation":
     return TotalVariation(nonnegative_numbers("total_variation: weight", weight, 0, 1))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class TotalVariation(Resolvent):
     weight: Vector
 
-    @property
+    @cached_property
     def dim(self) -> int | None:
         return self.weight.size + 1 if self.weight.ndim else None
 

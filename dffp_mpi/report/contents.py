@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-import msgspec
-
 from dffp_mpi.files.hints import counted
 from dffp_mpi.report.checks import checks_section
 from dffp_mpi.report.convergence import convergence_section
@@ -19,12 +17,6 @@ from dffp_mpi.report.wording import method_in_words, run_names
 from dffp_mpi.results.load_run import Run
 
 _TRUST = {"yes": "yes", "doubtful": "with care", "no": "no"}
-
-
-class _Readings(msgspec.Struct):
-    """How the run read each of its files."""
-
-    read: list[str] = []
 
 
 @dataclass
@@ -72,7 +64,7 @@ def _chapter(run: Run, name: str, middle: list[Section]) -> Chapter:
         sections.insert(int(all(check.passed for check in summary.checks)), checks_section(summary.checks))
     verdict = judge(run)
     notes = [note for note in summary.notes if note not in verdict.reasons]
-    return Chapter(name, subtitle, sections, verdict, summary.warnings, notes, run.facts(_Readings).read)
+    return Chapter(name, subtitle, sections, verdict, summary.warnings, notes, summary.read)
 
 
 def _side_by_side(runs: Sequence[Run], names: list[str]) -> Chapter:

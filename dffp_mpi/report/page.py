@@ -5,13 +5,12 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
-
 from dffp_mpi.errors import InputError
 from dffp_mpi.report.contents import chapters
 from dffp_mpi.report.destination import Destination
 from dffp_mpi.report.parts import Plot
 from dffp_mpi.report.style import TEXT_WIDTH, save_figure
+from dffp_mpi.report.views import as_html
 from dffp_mpi.results.load_run import Run
 from dffp_mpi.version import VERSION
 
@@ -32,19 +31,12 @@ def _render(runs: Sequence[Run], drafts: Path, plots_folder: str) -> bytes:
         png, _ = save_figure(plot.figure, drafts / plot.name)
         return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode()
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dffp_mpi.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("page.html").render(
+    return as_html(
+        "page.html",
         chapters=chapters(runs),
         title=runs[0].summary.kind if len(runs) == 1 else f"{len(runs)} runs",
         embedded=embedded,
         text_width=TEXT_WIDTH,
         plots_folder=plots_folder,
         version=VERSION,
-    )
-    return page.encode(errors="backslashreplace")  # a file's name may hold bytes that are no text
+    ).encode()

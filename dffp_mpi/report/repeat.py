@@ -1,9 +1,8 @@
 """The command or the call that repeats a run, and all that it was run with."""
 
 import shlex
-from collections.abc import Iterator, Mapping
-from typing import Any
 
+from dffp_mpi.files.problems.overrides import dotted_keys
 from dffp_mpi.report.parts import Section, Table
 from dffp_mpi.results.load_run import Run
 from dffp_mpi.results.summary_file import Given, Summary
@@ -27,7 +26,8 @@ def repeat_section(run: Run) -> Section:
         "settings": run.content["settings"],
         "versions": summary.versions,
     }
-    rows = list(_flattened(groups))
+    texts = {key: str(value) for key, value in dotted_keys(groups) if value is not None}
+    rows = [(key, text[:_LONGEST_VALUE] + " …" * (len(text) > _LONGEST_VALUE)) for key, text in texts.items()]
     return Section("Repeat it", text, code=code, tables=[Table("Parameters and versions", (), rows, 2, folded=True)])
 
 
@@ -82,24 +82,10 @@ def _inferred(summary: Summary) -> Given:
     """For a summary without the key `given`."""
     if "agent" in summary.problem:
         return Given(str(summary.problem["agent"]), method=summary.method)
-    keys = dict(_leaves(summary.problem))
+    keys = {key: value for key, value in dotted_keys(summary.problem) if value is not None}
     return Given(summary.kind, {key: keys[key] for key in keys if key not in ("kind", "start")}, summary.method)
 
 
 def _variable(qualified_name: str, otherwise: str) -> str:
     name = qualified_name.rpartition(".")[2]
     return name if name.isidentifier() else otherwise
-
-
-def _flattened(groups: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, value in _leaves(groups):
-        text = str(value)
-        yield key, text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"
-
-
-def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield prefix + key, value

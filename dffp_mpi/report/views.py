@@ -96,9 +96,12 @@ def result_as_html(result: Result) -> str:
     return as_html(title=result.status, text=result.message, rows=list(facts.items()), labels=2, remarks=remarks)
 
 
-def as_html(**parts: Any) -> str:
-    """The template names the parts, and escapes them all."""
+def as_html(template: str = "view.html", **parts: Any) -> str:
+    """The template names the parts, and escapes them all. A file's name may hold bytes that are no text."""
     import jinja2
 
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("dffp_mpi.report"), autoescape=True, trim_blocks=True)
-    return environment.get_template("view.html").render(parts).encode(errors="backslashreplace").decode()
+    loader, strict = jinja2.PackageLoader("dffp_mpi.report"), jinja2.StrictUndefined
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=strict, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.get_template(template).render(parts).encode(errors="backslashreplace").decode()

@@ -89,6 +89,7 @@ class Summary(msgspec.Struct):
     files: list[str]
     columns: Count | None = None
     chosen_method: str | None = None
+    answer: list[str] = []
     resumed_from: Count | None = None
     links: StoredLinks | None = None
     lost_messages: Count = 0
@@ -96,7 +97,7 @@ class Summary(msgspec.Struct):
     checks: list[Check] = []
     warnings: list[str] = []
     notes: list[str] = []
-    answer: list[str] = []
+    read: list[str] = []
     command: str | None = None
     given: Given | None = None
     reference: dict[str, Any] | None = None

@@ -65,7 +65,7 @@ def state_at_the_end(
     by_agent = {"x": scaling.invert(method.x), "private": block.private, "pulls": scaling.invert_dual(values)}
     by_agent["multipliers"] = scaling.invert_dual(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
-    by_link = exchange.gather_links(by_link)
+    by_link = exchange.gather(by_link, by_link=True)
     return WarmState(mean, site.agents, by_agent, {"method": chosen_name(method)}, tuning, by_link)
 
 

@@ -220,24 +220,18 @@ class Exchange:
         self._weights[:] = share.weights
         return share
 
-    def gather(self, own: dict[Any, NDArray[Any]]) -> dict[Any, NDArray[Any]]:
-        """On the root, the arrays with an entry an agent of which `own` are this rank's shares."""
-        pieces = self._world.gather(own)
-        if not self._atlas:
-            return {}
-        whole = {name: np.empty((self.size, *array.shape[1:]), dtype=array.dtype) for name, array in own.items()}
-        for agents, piece in zip(self._atlas.agents_by_rank, pieces, strict=True):
-            for name, array in piece.items():
-                whole[name][agents] = array
-        return whole
-
-    def gather_links(self, own: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        """On the root, the arrays with a row a link of which `own` are this rank's shares."""
+    def gather(self, own: dict[Any, NDArray[Any]], *, by_link: bool = False) -> dict[Any, NDArray[Any]]:
+        """On the root, the arrays with a row an agent, or a link, of which `own` are this rank's shares."""
         pieces = self._world.gather(own)
         if not (self._atlas and own):
             return {}
-        order = np.argsort(np.concatenate(self._atlas.links_by_rank))
-        return {name: np.concatenate([piece[name] for piece in pieces])[order] for name in own}
+        places = self._atlas.links_by_rank if by_link else self._atlas.agents_by_rank
+        count = sum(map(len, places))
+        whole = {name: np.empty((count, *array.shape[1:]), dtype=array.dtype) for name, array in own.items()}
+        for rows, piece in zip(places, pieces, strict=True):
+            for name, array in piece.items():
+                whole[name][rows] = array
+        return whole
 
     def scatter_links(self, whole: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         """This rank's shares of the root's arrays."""

@@ -10,10 +10,8 @@ from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm
 from dffp_mpi.transport.kernels import copy_rows, mix_columns, take_columns
-from dffp_mpi.transport.link_layout import Links, row_a_link
+from dffp_mpi.transport.link_layout import row_a_link
 from dffp_mpi.transport.world import World
-
-__all__ = ["LinkExchange", "Links", "SparseExchange"]
 
 
 class LinkExchange(Exchange):

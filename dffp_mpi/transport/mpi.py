@@ -69,9 +69,6 @@ class MpiWorld(World):
     def max(self, values: Vector) -> Vector:
         return self._then_heed(self._reduce(values, True))
 
-    def barrier(self) -> None:
-        self.sum(np.zeros(1))
-
     # Each of these opens with a reduction. Once all ranks have started that, all go on to its end.
 
     def swap(self, outgoing: Mapping[int, Rows], incoming: Mapping[int, Rows]) -> None:

@@ -52,7 +52,7 @@ class World:
         return values.copy()
 
     def barrier(self) -> None:
-        pass
+        self.sum(np.zeros(1))
 
     def swap(self, outgoing: Mapping[int, Rows], incoming: Mapping[int, Rows]) -> None:
         """Send arrays to some other ranks, and fill those that others send here. No round uses it."""
@@ -106,10 +106,7 @@ class World:
         except (InputError, AgentError, KeyboardInterrupt):
             raise
         except BaseException as error:
-            raise self._unforeseen(error) from error
-
-    def _unforeseen(self, error: BaseException) -> AgentError:
-        return AgentError(f"rank {self.rank} on host {self.hosts[self.rank]} failed: {describe(error)}")
+            raise AgentError(f"rank {self.rank} on host {self.hosts[self.rank]} failed: {describe(error)}") from error
 
     def disconnect(self) -> None:
         """Forget the run, so that the world can serve another."""

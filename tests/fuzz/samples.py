@@ -20,7 +20,9 @@ from scipy.io import savemat
 from dffp_mpi.files.games.reading import read_payoff
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.graphs.reading import read_graph
+from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.problems.overrides import override_key, parse_override
+from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.reading import read_table
 from dffp_mpi.files.tables.records import read_records
 from dffp_mpi.launch.hostfile import read_hostfile
@@ -57,8 +59,7 @@ def case(path):
 
 
 def records(path):
-    for record in read_records(path, ["graph", "agents"], ["nids"]):
-        record.number("nids")
+    list(read_records(Source(path, DETECT, section=None), ["graph", "agents"], ["nids"]))
 
 
 def problem(path):

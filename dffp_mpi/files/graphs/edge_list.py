@@ -110,7 +110,7 @@ def split_header(source: Source, grid: Grid) -> tuple[list[str], list[Row], tupl
 
 
 def _header_and_rows(source: Source, grid: Grid) -> tuple[list[str], list[Row]]:
-    start = _count_titles(source, grid)
+    start = _count_titles(grid)
     note_titles(source, grid.rows[:start])
     rows = grid.rows[start:]
     stated = source.options.header
@@ -121,7 +121,7 @@ def _header_and_rows(source: Source, grid: Grid) -> tuple[list[str], list[Row]]:
     return [], rows
 
 
-def _count_titles(source: Source, grid: Grid) -> int:
+def _count_titles(grid: Grid) -> int:
     rows = grid.rows[:SAMPLE_ROWS]
     if len(rows) < 2:
         return 0

@@ -8,7 +8,6 @@ from dffp_mpi.files.graphs.graph import GraphBuilder, GraphFile, check_node_coun
 from dffp_mpi.files.graphs.xml_tree import required
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
-from dffp_mpi.files.text.decoding import line_at
 
 SIGNATURE = re.compile(r"^[ \t]*(\?SNDlib native format|NODES[ \t]*\([ \t]*$)", re.M)
 COMMENT = re.compile(r"(?<!\S)#.*")
@@ -52,7 +51,7 @@ def _entries(
     start = re.search(rf"^[ \t]*{section}[ \t]*\([ \t]*$", text, re.M)
     if not start:
         raise source.error(f"there is no line '{section} ('. Use a network, and not a model or a solution.")
-    first, end = line_at(text, start.start()), SECTION_END.search(text, start.end())
+    first, end = text.count("\n", 0, start.start()) + 1, SECTION_END.search(text, start.end())
     if not end:
         raise source.error("this '(' is never closed. Copy the whole file again, or add a line ')'.", first)
     rows = [(n, row.strip()) for n, row in enumerate(text[start.end() : end.start()].split("\n"), first) if row.strip()]

@@ -1,6 +1,7 @@
 """Keys that the user lays over those of a problem file."""
 
 import tomllib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,15 @@ def _set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
             _set_key(keys, f"{last}.{inner}", item)
     else:
         keys[last] = str(value) if isinstance(value, Path) else value
+
+
+def dotted_keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The values in nested tables, by their dotted names."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from dotted_keys(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -2,7 +2,6 @@
 
 import io
 import math
-import zipfile
 from tokenize import TokenError
 from typing import Any
 
@@ -28,16 +27,13 @@ def read_npz(source: Source, gaps: bool = False) -> Table:
         return from_array(source, _load_sparse(source), form="a sparse SciPy matrix")
     names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
     name = source.choose_part("array", names, names)
-    try:
-        content = zipfile.ZipFile(io.BytesIO(source.content)).read(f"{name}.npy")
-    except (*DAMAGED_ARCHIVE, RuntimeError, ValueError) as error:
-        raise source.damaged("npz", error) from None
+    content = source.archive_member(f"{name}.npy", kind="npz")
     return _as_table(source, _load(source, content), gaps, f"the NumPy array {quote(name)}")
 
 
 def _load(source: Source, content: bytes) -> np.ndarray:
     stream = io.BytesIO(content)
-    try:
+    with source.unpacking("npy", ValueError, TypeError, OverflowError, SyntaxError, TokenError):
         old = npy_format.read_magic(stream) == (1, 0)
         read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
         shape, fortran_order, dtype = read_header(stream)
@@ -45,21 +41,17 @@ def _load(source: Source, content: bytes) -> np.ndarray:
             # Unlike np.load, this checks the stated shape against the bytes before allocating it.
             flat = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
             return flat.reshape(shape, order="F" if fortran_order else "C").copy()
-    except (ValueError, TypeError, OverflowError, SyntaxError, TokenError) as error:
-        raise source.damaged("npy", error) from None
     raise source.error("the array holds pickled objects, which are never opened. Save it as float64.")
 
 
 def _load_sparse(source: Source) -> Any:
     from scipy import sparse
 
-    try:
+    with source.unpacking("sparse npz", *DAMAGED_ARCHIVE, KeyError, TypeError, MemoryError):
         matrix = sparse.load_npz(io.BytesIO(source.content))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
         return sparse.coo_array(matrix.reshape(-1, 1) if matrix.ndim == 1 else matrix)
-    except (*DAMAGED_ARCHIVE, ValueError, KeyError, TypeError, MemoryError) as error:
-        raise source.damaged("sparse npz", error) from None
 
 
 def _as_table(source: Source, array: np.ndarray, gaps: bool, form: str) -> Table:

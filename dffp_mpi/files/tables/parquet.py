@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import column_rules
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.columns import Column, table_from_columns
@@ -45,16 +44,12 @@ def _read_columns(source: Source, as_cells: bool) -> tuple[list[Column], int]:
     from pyarrow import parquet
 
     source.unit = "row"
-    try:
+    with source.unpacking("Parquet", Exception):  # Damage to pandas' own record of the index has no class of its own.
         file = parquet.ParquetFile(pyarrow.BufferReader(source.content))
         _check_size(source, file, as_cells)
         stored = file.read(use_threads=False)
         stored.validate(full=True)
         return _columns(source, stored, as_cells)
-    except InputError:
-        raise
-    except Exception as error:  # Damage to pandas' own record of the index has no class of its own.
-        raise source.damaged("Parquet", error) from None
 
 
 def _check_size(source: Source, file: Any, as_cells: bool) -> None:

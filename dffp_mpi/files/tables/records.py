@@ -1,12 +1,9 @@
 """Delimited text whose named columns hold words as well as numbers, and may have gaps."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.table import matching, position_of
 from dffp_mpi.files.text import numerals
@@ -14,42 +11,24 @@ from dffp_mpi.files.text.cells import split_lines
 from dffp_mpi.files.text.decoding import decode
 
 
-@dataclass
-class Record:
-    source: Source
-    line: int
-    cells: dict[str, str]
-    decimal: str
-
-    def __getitem__(self, name: str) -> str:
-        return self.cells.get(name, "")
-
-    def number(self, name: str) -> float | None:
-        """None for an empty cell."""
-        value = numerals.parse(self[name], self.decimal)
-        if value is None and self[name]:
-            raise self.error(f"{quote(self[name])} is not a finite number. Correct it, or leave it empty.")
-        return value
-
-    def error(self, message: str) -> InputError:
-        return self.source.error(message, self.line)
-
-
-def read_records(path: Path, required: Sequence[str], optional: Sequence[str]) -> list[Record]:
-    """The rows below the first one that names all the required columns."""
-    source = Source(path, DETECT, section=None)
+def read_records(source: Source, required: Sequence[str], numbers: Sequence[str]) -> Iterator[tuple[int, Any]]:
+    """The numbered rows below the first that names all `required` columns. Each has the cells that are not empty."""
     grid = split_lines(source, decode(source).split("\n"))
     rows = iter(grid.rows)
     header = next((cells for _, cells in rows if all(matching(name, cells) for name in required)), None)
     if header is None:
         raise source.error(f"it must have the columns {', '.join(required)}. Add a row of names.")
-    names = [name for name in (*required, *optional) if matching(name, header)]
-    places = {name: position_of(path, name, header, len(header)) for name in names}
-    body = list(rows)
-    for line, cells in body:
+    names = [name for name in (*required, *numbers) if matching(name, header)]
+    places = {name: position_of(source.path, name, header, len(header)) for name in names}
+    picked: dict[int, dict[str, Any]] = {}
+    for line, cells in rows:
         if len(cells) > len(header):
             raise source.error(f"there are {len(cells)} cells under {len(header)} names. Align them.", line)
-    picked = [(line, {name: cells[j] for name, j in places.items() if j < len(cells)}) for line, cells in body]
-    every_cell = ((line, cell) for line, cells in picked for cell in cells.values())
+        picked[line] = {name: cells[j] for name, j in places.items() if j < len(cells) and cells[j]}
+    every_cell = ((line, cell) for line, record in picked.items() for cell in record.values())
     decimal = numerals.decimal_mark(source, every_cell, grid.delimiter)
-    return [Record(source, line, cells, decimal) for line, cells in picked]
+    for line, record in picked.items():
+        parsed = {name: numerals.parse(record[name], decimal) for name in numbers if name in record}
+        for name in (name for name in parsed if parsed[name] is None):
+            raise source.error(f"{quote(record[name])} is not a finite number. Correct it, or leave it empty.", line)
+        yield line, record | parsed

@@ -4,13 +4,11 @@ import io
 import math
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.text.cells import BYTES_PER_CELL, INVISIBLE, Grid, Row, sheet_grid, trimmed
@@ -24,17 +22,13 @@ SAMPLE_ROWS = 50
 def read_sheet(source: Source) -> Grid:
     source.archive_members()
     source.unit = "row"
-    try:
-        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles, which do not affect the values
-            with closing(_open(source, values=True)) as book:
-                name = _choose_sheet(source, book)
-                rows = list(_rows(source, book[name]))
-            if _holds(source, "sheet", FORMULA):
-                _refuse_uncomputed(source, name)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no common class for a damaged file.
-        raise source.damaged("xlsx", error) from None
+    # openpyxl has no common class for a damaged file. It warns of styles, which do not affect the values.
+    with source.unpacking("xlsx", Exception), warnings.catch_warnings(action="ignore"):
+        with closing(_open(source, values=True)) as book:
+            name = _choose_sheet(source, book)
+            rows = list(_rows(source, book[name]))
+        if _holds(source, "sheet", FORMULA):
+            _refuse_uncomputed(source, name)
     return sheet_grid(name, rows)
 
 
@@ -81,8 +75,7 @@ def _as_text(value: object) -> str:
 
 
 def _holds(source: Source, part: str, pattern: re.Pattern[bytes]) -> bool:
-    with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-        return any(pattern.search(archive.read(name)) for name in archive.namelist() if part in name)
+    return any(pattern.search(source.archive_member(name)) for name in source.archive_members() if part in name)
 
 
 def _refuse_uncomputed(source: Source, name: str) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
-from dffp_mpi.files.options import DETECT, ReadOptions
+from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.source import Source
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -25,9 +25,9 @@ LETTER = re.compile(r"[^\W\x00-\x7f]|\ufffd")
 ENOUGH_LETTERS = 12  # a Chinese letter decodes as Hangul half of the time, so 12 in a row are no accident
 
 
-def read_text(path: Path, options: ReadOptions = DETECT) -> str:
+def read_text(path: Path) -> str:
     """The text of a file, with '\\n' ending its lines."""
-    return decode(Source(Path(path), options, section=None))
+    return decode(Source(Path(path), DETECT, section=None))
 
 
 def decode(source: Source) -> str:
@@ -49,10 +49,6 @@ def decode(source: Source) -> str:
         return text
     # Python's csv module writes two carriage returns on Windows, unless it is told otherwise.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
 
 
 def _known_encoding(source: Source) -> str | None:
@@ -104,7 +100,7 @@ def _non_latin_code_page(source: Source, sample: bytes) -> str | None:
     pages = [page for page in NON_LATIN_CODE_PAGES if page != "cp949" or is_hangul or not is_short]
     best = from_bytes(sample, cp_isolation=pages).best()
     if best and best.encoding in ("cp949", "cp950") and is_short and "\ufffd" not in chinese:
-        # StoredNumber problem files rely on the detector's reading, so this is no refusal.
+        # Stored problem files rely on the detector's reading, so this is no refusal.
         source.note(f"these letters may also be {quote(''.join(chinese))}, in gb18030. {_cure(source, 'gb18030')}")
     return best.encoding if best else None
 

@@ -14,7 +14,6 @@ from dffp_mpi.methods.centralized.gap import restricted_gap
 from dffp_mpi.models.affine.block import AffineBlock, Region
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
 from dffp_mpi.models.scaler import Scaler, matrix_sizes
-from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators import sets
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
@@ -124,7 +123,7 @@ class Affine(Model):
         for key in ("size", "family"):
             if getattr(keys, key) is not None:
                 raise InputError(f"The keys 'matrix' and '{key}' are both given. Drop '{key}', which generates.")
-        tables = self._tables(keys.matrix)
+        tables = site.tables(keys.matrix)
         dims: dict[int, str] = {}
         for table in tables:
             rows, columns = table.values.shape
@@ -137,17 +136,8 @@ class Affine(Model):
         dim = site.common(dims, "size")
         offsets = np.zeros((site.agents.size, dim))
         if keys.offset is not None:
-            offsets[:] = [_vector(table, dim) for table in self._tables(keys.offset)]
+            offsets[:] = [_vector(table, dim) for table in site.tables(keys.offset)]
         return [table.values for table in tables], [str(table.path) for table in tables], offsets
-
-    def _tables(self, template: str) -> list[Any]:
-        """One for each of this rank's agents, or one for all."""
-        from dffp_mpi.files.tables.reading import read_table
-
-        rows = range(self.site.agents.size if is_per_agent(template) else 1)
-        tables = [read_table(self.site.path(template, row), self.site.read) for row in rows]
-        self.site.notes += [note for table in tables for note in table.notes]
-        return tables
 
     def private_data(self) -> tuple[Any, Vector]:
         return self.block.totals()

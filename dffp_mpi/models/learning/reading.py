@@ -8,8 +8,7 @@ from msgspec.structs import replace
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.limits import require_memory
-from dffp_mpi.files.options import ReadOptions
-from dffp_mpi.files.tables.reading import Table, read_table
+from dffp_mpi.files.tables.reading import Table
 from dffp_mpi.models.learning.choice import choose_columns
 from dffp_mpi.models.learning.coding import Piece, code_categories, fill_gaps, rows_to_use
 from dffp_mpi.models.learning.keys import LearningKeys
@@ -22,7 +21,7 @@ _BYTES_A_COLUMN, _BYTES_AN_ENTRY = 600, 200  # its name and results; an agent's 
 
 
 def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples:
-    per_agent, tables = is_per_agent(keys.data), _read(site, keys.data, site.read)
+    per_agent, tables = is_per_agent(keys.data), site.tables(keys.data, raw=True)
     _widen_ragged(site, tables)
     _require_room(site, max(tables, key=lambda table: table.values.shape[1]))
     targets = _targets(site, keys, tables)
@@ -45,14 +44,6 @@ def read_examples(site: Site, keys: LearningKeys, two_classes: bool) -> Examples
     features, names = code_categories(site, keys, pieces, names)
     own_targets = np.concatenate([own[rows] for own, rows in zip(values, used, strict=True)])
     return Examples(_stacked(features, len(names)), np.zeros(len(names)), own_targets, offsets, names, count, classes)
-
-
-def _read(site: Site, template: str, options: ReadOptions) -> list[Table]:
-    """One table for each of this rank's agents, or one for all."""
-    rows = range(site.agents.size if is_per_agent(template) else 1)
-    tables = [read_table(site.path(template, row), options, raw=True) for row in rows]
-    site.notes += [note for table in tables for note in table.notes]
-    return tables
 
 
 def _widen_ragged(site: Site, tables: list[Table]) -> None:
@@ -87,7 +78,8 @@ def _targets(site: Site, keys: LearningKeys, tables: list[Table]) -> list[Target
                 "of the features in read.sheet and that of the labels in 'target'."
             )
         options, column = replace(options, sheet=column), -1
-    return [find_target(*pair, column) for pair in zip(tables, _read(site, keys.target_file, options), strict=True)]
+    labels = site.tables(keys.target_file, options, raw=True)
+    return [find_target(*pair, column) for pair in zip(tables, labels, strict=True)]
 
 
 def _common_width(site: Site, tables: list[Table], widths: list[int]) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Stack
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, listing, nearest
-from dffp_mpi.files.tables.reading import Table, read_table
+from dffp_mpi.files.tables.reading import Table
 from dffp_mpi.files.tables.table import COUNTER_NAMES, matching
 from dffp_mpi.models.site import Site, is_per_agent
 from dffp_mpi.models.vpp.plant import Grid
@@ -20,7 +20,7 @@ _ROUND_OFF = 1e-13
 
 def read_grid(site: Site, template: str) -> Grid:
     checksums: dict[str, str] = {}
-    for table in _read(site, template):
+    for table in site.tables(template):
         grid = _grid(table, site.notes)
         checksums.setdefault(f"{zlib.crc32(np.array([grid.demand, grid.capacity]).data):08x}", str(table.path))
     site.common(checksums, "a demand and capacity with the checksum")
@@ -28,18 +28,11 @@ def read_grid(site: Site, template: str) -> Grid:
 
 
 def read_batteries(site: Site, template: str, periods: int) -> Stack:
-    batteries = [_battery(table, periods, site.notes) for table in _read(site, template)]
+    batteries = [_battery(table, periods, site.notes) for table in site.tables(template)]
     if is_per_agent(template):
         return np.array(batteries)
     site.notes.append(f"'{template}' has neither {{agent}} nor {{name}}, so all agents have the same battery.")
     return np.array(batteries * site.agents.size)
-
-
-def _read(site: Site, template: str) -> list[Table]:
-    rows = range(site.agents.size if is_per_agent(template) else 1)
-    tables = [read_table(site.path(template, row), site.read) for row in rows]
-    site.notes += [note for table in tables for note in table.notes]
-    return tables
 
 
 def _grid(table: Table, notes: list[str]) -> Grid:
