@@ -6,7 +6,7 @@ import numpy as np
 
 from dffp_mpi.compare.cell import Outcome
 from dffp_mpi.compare.rows import Row
-from dffp_mpi.report.series import Curve, Series
+from dffp_mpi.report.comparison import Curve, Series
 
 
 def series_of(rows: Sequence[Row], metric: str) -> list[Series]:

@@ -15,8 +15,8 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.conic.program import LARGEST, Program
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.transport.agent_sums import sum_over_agents
 from dffp_mpi.transport.holders import Holders
+from dffp_mpi.transport.world import sum_over_agents
 
 _REFITS = 4
 _FAR_OFF = 4.0  # powers of 2

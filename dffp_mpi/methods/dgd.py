@@ -9,7 +9,7 @@ the agents disagree, by an amount in proportion to α, unless one point is a zer
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
 from dffp_mpi.methods.base import Method, Parameters, buffers, require
-from dffp_mpi.methods.common_step import plan_common_step
+from dffp_mpi.methods.steps import plan_common_step
 
 
 class State(Fields):

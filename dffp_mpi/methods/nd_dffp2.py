@@ -14,8 +14,8 @@ import math
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
 from dffp_mpi.methods.base import Method, buffers, cocoercive_constants, require
-from dffp_mpi.methods.common_step import plan_common_step
 from dffp_mpi.methods.schedule import CocoerciveSchedule
+from dffp_mpi.methods.steps import plan_common_step
 
 
 class State(Fields):

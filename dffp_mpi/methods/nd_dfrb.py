@@ -12,7 +12,7 @@ The first step is v = Gx, u⁺ = x − τv. It needs no exchange, and is no roun
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
 from dffp_mpi.methods.base import Method, Parameters, buffers, require
-from dffp_mpi.methods.common_step import plan_common_step
+from dffp_mpi.methods.steps import plan_common_step
 
 
 class State(Fields):

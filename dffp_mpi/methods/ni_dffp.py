@@ -16,8 +16,8 @@ from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.base import Method, buffers, require
-from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import LipschitzSchedule
+from dffp_mpi.methods.steps import plan_local_steps
 
 
 @kernel

@@ -13,8 +13,8 @@ The last line is the paper's, with rₓ⁺ and rᵥ⁺ put in.
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurrence
 from dffp_mpi.methods.base import Method, buffers, cocoercive_constants, require
-from dffp_mpi.methods.local_steps import plan_local_steps
 from dffp_mpi.methods.schedule import CocoerciveSchedule
+from dffp_mpi.methods.steps import plan_local_steps
 
 
 class State(Fields):

@@ -15,7 +15,7 @@ The step's bound is Li and Yan's (5 + 3λmin(W))/(4·max Lᵢ), which is wider t
 from dffp_mpi.arrays import Rows
 from dffp_mpi.kernels.recurrence import Entry, Fields, Scratch, recurrence
 from dffp_mpi.methods.base import Method, Parameters, buffers, require
-from dffp_mpi.methods.common_step import plan_common_step
+from dffp_mpi.methods.steps import plan_common_step
 
 
 class State(Fields):

@@ -13,10 +13,9 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.transport.agent_sums import sum_over_agents
 from dffp_mpi.transport.exchange import Atlas
 from dffp_mpi.transport.holders import Holders
-from dffp_mpi.transport.world import World
+from dffp_mpi.transport.world import World, sum_over_agents
 
 if TYPE_CHECKING:
     from dffp_mpi.files.tables.table import Table

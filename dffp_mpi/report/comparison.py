@@ -1,25 +1,63 @@
-"""Methods side by side, a figure for each graph, size and setting: one metric against rounds, bytes and seconds."""
+"""The figures of a comparison: one metric against rounds, bytes and seconds, and the ends of the runs of a sweep."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.files.hints import counted
 from dffp_mpi.report.curves import add_legend
-from dffp_mpi.report.series import DRAWN_RANGE, Series, axes_of, title_of
 from dffp_mpi.report.style import line_style, new_figure, plain, save_figure
-from dffp_mpi.report.sweep import sweep_figure
 
 _MOST_POINTS = 400
+DRAWN_RANGE = 1e-17, 1e100  # an exact zero has no place on a logarithmic axis
+
+
+class Curve(NamedTuple):
+    """One run at its sampled rounds. The costs are above 0, and the errors finite."""
+
+    rounds: Vector
+    bytes: Vector
+    seconds: Vector
+    error: Vector
+    simulated_seconds: Vector | None = None
+
+
+class Series(NamedTuple):
+    """One method on one graph, with a curve for each of the `seeds` that has something to draw.
+
+    Attributes:
+        setting: the swept keys' values.
+        converged: with every seed.
+    """
+
+    graph: str
+    agents: int
+    method: str
+    seeds: int
+    curves: list[Curve]
+    setting: str = ""
+    converged: bool = True
+
+
+def axes_of(series: Sequence[Series]) -> dict[str, str]:
+    """Fields of `Curve`, and their titles. Where links take time, this machine's seconds say little."""
+    if all(curve.simulated_seconds is not None for one in series for curve in one.curves):
+        return {"rounds": "rounds", "simulated_seconds": "simulated seconds", "bytes": "bytes sent"}
+    return {"rounds": "rounds", "bytes": "bytes sent", "seconds": "seconds"}
+
+
+def title_of(series: Series) -> str:
+    return ", ".join(filter(None, [plain(series.graph), counted(series.agents, "agent"), plain(series.setting)]))
 
 
 def draw_comparison(series: Sequence[Series], metric: str, folder: Path) -> list[Path]:
-    """A method has the same style in all figures."""
+    """A figure for each graph, size and setting. A method has the same style in all."""
     methods = list(dict.fromkeys(one.method for one in series))
     figures: dict[tuple[Any, ...], list[Series]] = {}
     for one in (one for one in series if one.curves):
@@ -67,3 +105,31 @@ def on_one_grid(curves: Sequence[tuple[Vector, Vector]]) -> tuple[Vector, Rows]:
     if grid.size > _MOST_POINTS:
         grid = np.geomspace(first, grid[-1], _MOST_POINTS)
     return grid, np.exp([np.interp(np.log(grid), np.log(cost), np.log(error)) for cost, error in curves])
+
+
+def sweep_figure(series: Sequence[Series], methods: list[str], metric: str) -> Figure:
+    """What each method cost on one network, and where it ended, at each setting. A point is the mean over the seeds."""
+    settings = list(dict.fromkeys(one.setting for one in series))
+    titles = axes_of(series) | {"error": f"last {metric}"}
+    shown = list(dict.fromkeys(one.method for one in series))
+    keys = {setting.partition("=")[0] for setting in settings if setting.count("=") == 1}
+    labels = [setting.partition("=")[2] if len(keys) == 1 else setting for setting in settings]
+    slanted = {"rotation": 40, "ha": "right"} if sum(len(label) + 2 for label in labels) > 36 else {}
+    with new_figure(2, 2, height=4.6, sharex=True) as (figure, panels):
+        for panel, (axis, title) in zip(panels, titles.items(), strict=True):
+            for method in shown:
+                own, style = [one for one in series if one.method == method], line_style(methods.index(method))
+                places = [settings.index(one.setting) for one in own]
+                ends = np.clip([np.mean([getattr(c, axis)[-1] for c in one.curves]) for one in own], *DRAWN_RANGE)
+                faces = [style["color"] if one.converged else "white" for one in own]
+                panel.plot(places, ends, **style)
+                panel.scatter(places, ends, 18, faces, edgecolors=style["color"], zorder=3)
+            panel.set(yscale="log", ylabel=plain(title))
+            panel.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1, 0.4)))
+            panel.set_xticks(range(len(labels)), [plain(label, 30) for label in labels], **slanted)
+        for panel in panels[2:] if len(keys) == 1 else []:
+            panel.set_xlabel(plain(min(keys)))
+        hollow = "" if all(one.converged for one in series) else ". A hollow point did not converge"
+        figure.suptitle(title_of(series[0]._replace(setting="")) + hollow, fontsize="medium")
+        add_legend(figure, shown, [methods.index(method) for method in shown])
+    return figure

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from dffp_mpi.files.hints import counted
-from dffp_mpi.report.checks import checks_section
 from dffp_mpi.report.convergence import convergence_section
 from dffp_mpi.report.cost import cost_section
 from dffp_mpi.report.graph_section import graph_section
@@ -13,8 +12,9 @@ from dffp_mpi.report.parts import Plot, Section, Table
 from dffp_mpi.report.repeat import repeat_section
 from dffp_mpi.report.solutions import solution_section
 from dffp_mpi.report.verdict import Verdict, judge
-from dffp_mpi.report.wording import method_in_words, run_names
+from dffp_mpi.report.wording import method_in_words, run_names, scientific
 from dffp_mpi.results.load_run import Run
+from dffp_mpi.results.summary_file import Check
 
 _TRUST = {"yes": "yes", "doubtful": "with care", "no": "no"}
 
@@ -65,6 +65,14 @@ def _chapter(run: Run, name: str, middle: list[Section]) -> Chapter:
     verdict = judge(run)
     notes = [note for note in summary.notes if note not in verdict.reasons]
     return Chapter(name, subtitle, sections, verdict, summary.warnings, notes, summary.read)
+
+
+def checks_section(checks: list[Check]) -> Section:
+    rows = [
+        [check.name, "passed" if check.passed else "FAILED", check.where, *map(scientific, (check.value, check.limit))]
+        for check in sorted(checks, key=lambda check: check.passed)
+    ]
+    return Section("Checks", tables=[Table("", ("Check", "Result", "Where", "Value", "Limit"), rows, text_columns=3)])
 
 
 def _side_by_side(runs: Sequence[Run], names: list[str]) -> Chapter:

@@ -1,5 +1,6 @@
 """The end of a solve: what the ranks hand to the root, the files that it writes, and each rank's `Result`."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,12 +21,14 @@ from dffp_mpi.results.warm_state import WarmState, gathered
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.metrics import Sample
 from dffp_mpi.run.setup import Setup
-from dffp_mpi.run.slowness import advice_on_speed
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.run.verdict.audit import against_reference
 from dffp_mpi.run.verdict.judge import Ending
 from dffp_mpi.run.warm_start import identity_of, state_at_the_end
 from dffp_mpi.transport.environment import say
+
+_FEW_ROUNDS = 1000
+_CROSSINGS = 150  # times 1/√gap: several times what a well-conditioned problem takes
 
 
 @dataclass
@@ -63,7 +66,7 @@ class Collector:
 
         summary: dict[str, Any] = {}
         if setup.atlas:
-            for note in advice_on_speed(setup, self.driver.round):
+            for note in _advice_on_speed(setup, self.driver.round):
                 setup.notes.append(note)
                 say(f"note: {note}")
             tables = {**history_file(self.driver.history), **details.tables}
@@ -142,6 +145,14 @@ class Collector:
         settings = {key: as_json(value) for key, value in network.items() if not isinstance(value, list | np.ndarray)}
         slim, history = self.setup.world.broadcast((summary | {"network": settings}, self.driver.history.columns()))
         return summary | {"network": as_json(network)} if summary and not self.setup.job.command else slim, history
+
+
+def _advice_on_speed(setup: Setup, rounds: int) -> list[str]:
+    """For a run that took more rounds than its network explains, a fuller metric is worth a try."""
+    advice = setup.scaler.advice_if_slow
+    if not (advice and setup.job.tol):
+        return []
+    return [advice] if rounds > max(_FEW_ROUNDS, _CROSSINGS / math.sqrt(setup.method.chosen["gap"])) else []
 
 
 def _as_rows(arrays: dict[str, Any], mean: Vector) -> Rows | SparseRows:

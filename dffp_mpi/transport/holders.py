@@ -7,8 +7,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.transport.agent_sums import on_exact_grid
-from dffp_mpi.transport.world import World, sum_by_name
+from dffp_mpi.transport.world import World, on_exact_grid, sum_by_name
 
 
 class Holders:

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError, InputError, describe
@@ -127,3 +128,16 @@ def sum_by_name(world: World, **own: Any) -> SimpleNamespace:
     for name, vector in vectors.items():
         found[name], end = totals[end : end + vector.size], end + vector.size
     return SimpleNamespace(**found)
+
+
+def on_exact_grid(terms: NDArray[Any], largest: NDArray[Any], count: int) -> NDArray[np.float64]:
+    """Rounded so that `count` terms, none larger in size than `largest`, add up exactly in any order."""
+    grid = np.frexp(largest)[1] + count.bit_length() - 53
+    return np.ldexp(np.rint(np.ldexp(terms, -grid)), grid)
+
+
+def sum_over_agents(world: World, count: int, terms: NDArray[Any]) -> NDArray[np.float64]:
+    """Of a row for each of this rank's agents, of `count` in all. It is the same to the last bit on any ranks."""
+    shape = terms.shape[1:]
+    largest = world.max(np.abs(terms).max(axis=0).astype(np.float64).ravel()).reshape(shape)
+    return world.sum(on_exact_grid(terms, largest, count).sum(axis=0).ravel()).reshape(shape)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.models.base import Evidence
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.scaling import Centring, Scaling
 
 _ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less than this, relative to its mean, is constant
+_GRADIENT_ROUND_OFF = 8 * float(np.finfo(float).eps)
 
 
 class Columns:
@@ -54,6 +56,20 @@ class Columns:
         part = self.stored.features[rows][:, columns]
         part = part if isinstance(part, np.ndarray) else part.toarray()
         return (part - self._center[columns]) * self._factors[columns]
+
+
+def centred_gradient(columns: Columns, x: Vector, gradient: Vector, l1: Vector, spread: float) -> Evidence:
+    """A column far from 0 is nearly the intercept, and what tells them apart is lost in the raw gradient.
+
+    Args:
+        gradient: of the loss and the l2 penalty.
+        spread: of the targets.
+    """
+    scaled, weights, threshold = columns.scaling.apply_dual(gradient), x / columns.scales, l1 * columns.scales
+    residual = scaled + np.clip(weights - scaled, -threshold, threshold)
+    far = np.abs(columns.means)
+    round_off = _GRADIENT_ROUND_OFF * (spread * (far * columns.scales).max() + far @ np.abs(x) + abs(x[-1]))
+    return Evidence("centred gradient", float(np.abs(residual).max()), spread, float(round_off))
 
 
 def _moments(site: Site, examples: Examples) -> tuple[Vector, Vector]:

@@ -9,10 +9,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Details, Evidence, Model, Reference
 from dffp_mpi.models.learning.block import LossBlock, most_curvature
-from dffp_mpi.models.learning.columns import Columns
+from dffp_mpi.models.learning.columns import Columns, centred_gradient
 from dffp_mpi.models.learning.hessian import HessianScaler
 from dffp_mpi.models.learning.keys import LearningKeys
-from dffp_mpi.models.learning.optimality import centred_gradient
 from dffp_mpi.models.learning.reading import read_examples
 from dffp_mpi.models.learning.rows import Examples, add_intercept, standardize
 from dffp_mpi.models.learning.separation import SeparationSearch

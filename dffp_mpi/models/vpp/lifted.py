@@ -11,8 +11,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import allocating_kernel
-from dffp_mpi.models.vpp.form import Form
-from dffp_mpi.models.vpp.plant import Equilibrium, Grid
+from dffp_mpi.models.vpp.plant import Equilibrium, Form, Grid
 from dffp_mpi.models.vpp.scheduling import best_schedules
 
 # Where the paper's parameters for this problem differ from those for its matrix game.

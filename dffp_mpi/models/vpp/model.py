@@ -11,12 +11,11 @@ from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Seed
-from dffp_mpi.models.vpp.form import Form
 from dffp_mpi.models.vpp.generator import daily_grid, random_battery
 from dffp_mpi.models.vpp.infeasibility import Headroom
 from dffp_mpi.models.vpp.lifted import PAPER_PARAMETERS, LiftedBlock
 from dffp_mpi.models.vpp.outputs import describe_plant
-from dffp_mpi.models.vpp.plant import Equilibrium, Grid, net_draws
+from dffp_mpi.models.vpp.plant import Equilibrium, Form, Grid, net_draws
 from dffp_mpi.models.vpp.price import PriceBlock
 
 _ROUND_OFF = 32 * np.finfo(float).eps

@@ -4,13 +4,17 @@ A schedule is a battery's charging by period, then its discharging. Batteries co
 of its table, period.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.vpp.scheduling import CHARGE_EFFICIENCY, DISCHARGE_EFFICIENCY, LEVEL_MAX, LEVEL_MIN
+from dffp_mpi.operators.block import Block
 
 
 @dataclass
@@ -42,6 +46,27 @@ class Equilibrium(Reference):
     schedules: Rows
     surcharge: Vector
     unique: bool
+
+
+class Form(Block):
+    """What the kind needs of a form of the game, besides its operators.
+
+    Attributes:
+        worth: the warm starts of the batteries' own problems, on which the last digits of a run depend.
+    """
+
+    worth: Rows
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        return {"worth": self.worth}
+
+    @abstractmethod
+    def schedules(self, x: Rows) -> Rows:
+        """What each battery here would do, by its own copy of x. It is within that battery's limits."""
+
+    @abstractmethod
+    def market(self, mean: Vector, total: Vector) -> tuple[Vector, Vector, Vector]:
+        """The price, the part of it that the grid's limits cause, and the load, at the agents' mean."""
 
 
 def net_draws(schedules: Rows) -> Rows:

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
-from dffp_mpi.models.vpp.form import Form
-from dffp_mpi.models.vpp.plant import Grid
+from dffp_mpi.models.vpp.plant import Form, Grid
 from dffp_mpi.models.vpp.scheduling import best_schedules, clearing_prices
 from dffp_mpi.operators.implicit import ImplicitBlock
 

@@ -1,4 +1,4 @@
-"""The step sizes of NI-DFFP and NI-DFFP2, which each agent takes from its own constant."""
+"""Step sizes: one for all agents in a network-dependent method, and one each in NI-DFFP and NI-DFFP2."""
 
 import math
 
@@ -10,6 +10,16 @@ from dffp_mpi.methods.base import Method, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
 from dffp_mpi.transport.exchange import Plan
+
+
+def plan_common_step(method: Method, constants: Vector) -> tuple[float, float]:
+    """The largest constant, and ‖I − W‖ = 1 − λmin(W)."""
+
+    def planner(graph: Graph, weights: Vector, constants: Vector) -> Plan:
+        return Plan(shared={"largest": np.max(without_zeros(constants)), "spread": largest_eigenvalue(graph, weights)})
+
+    shared = method.network.plan(planner, constants, mixing=method.mixing).shared
+    return shared["largest"], shared["spread"]
 
 
 def plan_local_steps(method: Method, constants: Vector, scale: float) -> tuple[Vector, Vector, float]:
