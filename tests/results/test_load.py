@@ -31,7 +31,7 @@ def test_a_result_never_lies_beside_an_older_state(tmp_path, monkeypatch):
     def fill_the_disk(*arguments, **named):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(np, "savez", fill_the_disk)
+    monkeypatch.setattr(np.lib.format, "write_array", fill_the_disk)
     with pytest.raises(AgentError, match="No space"):
         solve("affine", rounds=2, out=tmp_path, overwrite=True)
     assert load(tmp_path).rounds == 1
