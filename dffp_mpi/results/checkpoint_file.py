@@ -40,6 +40,7 @@ def round_of(path: Path) -> int:
 
 def write_checkpoint(folder: Path, round: int, record: Mapping[str, Any], arrays: Mapping[str, Any]) -> Path:
     path = folder / f"checkpoint-{round:09d}.npz"
+    folder.mkdir(exist_ok=True)  # that of a last attempt is made only once there is something to keep
     with replacing([path]) as (file,):
         write_archive(file, record, arrays)
     return path
