@@ -324,7 +324,7 @@ class Tuner:
             # Kinks and limits in T keep the step too short for momentum. Without them the bound may be in the way.
             self.returns += option == Option.MEAN
             self._take(Option.MEAN if option == Option.MOMENTUM else Option.MOMENTUM, round)
-            self._set_steps(step if self.option == Option.MEAN else self.step)
+            self._set_steps(step)
             return Action.RESTART
         if step < self.collapse * self.first_step:
             self.collapse **= 2
