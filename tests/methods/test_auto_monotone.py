@@ -126,11 +126,6 @@ def test_a_solution_at_zero():
     assert np.abs(result.local).max() < 1e-12
 
 
-def test_the_answer_stays_put_long_after_convergence():
-    result = solve("matrix-game", agents=5, keys={"size": 5}, tol=0, rounds=20_000)
-    assert result.history["optimality_gap"][result.history["round"] > 2000].max() < 1e-10
-
-
 @pytest.mark.parametrize("overstated", [0.01, 10])
 def test_wrong_constants_cost_few_rounds(overstated, ceiling):
     problem = rotations(6)

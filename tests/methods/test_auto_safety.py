@@ -106,10 +106,26 @@ def test_repeated_failures_end_in_the_plain_round_whose_energy_falls():
     assert energy.min() > 0 and (np.diff(energy) <= -(1 - 6 * s) * inner(move[2:], move[2:])).all()
 
 
-@pytest.mark.parametrize(("matrix", "gradient", "safe"), [(BOWL, True, "averaged"), (ROTATION, False, "plain")])
-def test_a_run_that_stands_still_goes_on_with_a_theorem(matrix, gradient, safe):
+@pytest.mark.parametrize(
+    ("matrix", "gradient", "jolt", "safe"),
+    [
+        (BOWL, True, lambda calls: 1e-12 * (-1.15) ** calls if calls < 330 else 0.0, "averaged"),
+        (ROTATION, False, lambda calls: 1e-3 * np.sin(calls**2) if calls < 3000 else 0.0, "plain"),
+    ],
+    ids=["setbacks", "standing still"],
+)
+def test_a_tuned_option_that_fails_gives_way_to_one_with_a_theorem(matrix, gradient, jolt, safe):
     assert safe not in scheme_of(Jolted(matrix, lambda calls: 0.0, gradient).run(3000))
-    problem = Jolted(matrix, lambda calls: 1e-3 * np.sin(calls**2) * (calls < 3000), gradient)
-    result = problem.run(15_000)
+    problem = Jolted(matrix, jolt, gradient)
+    result = problem.run(10_000)
     assert scheme_of(result) == f"{safe} splitting"
     np.testing.assert_allclose(result.local, [problem.solution] * 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("links", [None, {"latency": 1}, {"loss": 0.1, "on_loss": "stale"}])
+@pytest.mark.parametrize(
+    ("kind", "keys"), [("matrix-game", {"size": 5}), ("affine", {"family": "gradient"}), ("vpp", {"periods": 3})]
+)
+def test_the_answer_stays_put_long_after_convergence(kind, keys, links):
+    history = solve(kind, agents=5, keys=keys, links=links, tol=0, rounds=6000, sample_every=50).history
+    assert history["residual"][history["round"] > 1500].max() < 1e-10

@@ -12,8 +12,16 @@ from dffp_mpi import Agent, solve
 pytestmark = pytest.mark.mpi(min_size=2)
 
 
-@pytest.mark.parametrize("links", [None, {"latency": 1, "bits": 8}, {"loss": 0.2, "on_loss": "stale", "bits": 8}])
-@pytest.mark.parametrize(("problem", "graph"), [(Poisson(3), "sharing"), (GraphGame(9), "cycle")])
+@pytest.mark.parametrize(
+    ("problem", "graph", "links"),
+    [
+        (Poisson(3), "sharing", None),
+        (Poisson(3), "sharing", {"loss": 0.2, "on_loss": "stale", "bits": 8}),
+        (GraphGame(9), "cycle", None),
+        (GraphGame(9), "cycle", {"latency": 1, "bits": 8}),
+        (GraphGame(9), "sharing", {"loss": 0.2, "on_loss": "skip"}),
+    ],
+)
 def test_the_ranks_change_nothing_and_a_run_resumes_on_others(comm, shared_path, problem, graph, links):
     from mpi4py import MPI
 

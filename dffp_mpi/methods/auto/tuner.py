@@ -29,7 +29,7 @@ _RULES: dict[int, Rules] = {
     Option.MEAN: Rules(8, 2.0, 0.15, 1.0, 0.5, 16.0, 4),
     Option.EXACT: Rules(10, 0.0, 0.2, 1.0, 0.7, 8.0, 8),
 }
-_ROUND_OFF = 1e-26  # squared: a move below this share of the state says nothing
+_ROUND_OFF, _NOISE = 1e-26, 1e-28  # squared shares of the state: a move that proves nothing, and one that is all noise
 
 # Reviews and restarts. A step that changes in time with the network's slowest swing would feed that swing.
 _WINDOW_SHARE = 0.1  # of the epoch, between reviews, so that a long run spends ever less on them
@@ -199,8 +199,9 @@ class Tuner:
 
     def _review_anchor(self, sums: Statistics, rounds: int, age: int) -> Action:
         residual, first = _length(sums.residual), _length(sums.first)
-        if residual**2 <= _ROUND_OFF * sums.size < math.inf:
-            return Action.GO_ON
+        if residual**2 <= _ROUND_OFF * sums.size < math.inf:  # small entries may still gain from restarts
+            self.improved_at = rounds
+            return Action.RESTART if self._restart_is_due(residual, first, rounds, age) else Action.GO_ON
         oscillating, first_review = _length(sums.jitter) > _MOST_JITTER * residual, age <= self._rules.window
         stuck = oscillating and not first_review and residual > _LITTLE_DECAY * self.last_residual
         self.strikes, self.last_residual = self.strikes + 1 if stuck else 0, residual
@@ -237,6 +238,7 @@ class Tuner:
     def _review_momentum(self, sums: Statistics, rounds: int, age: int) -> Action:
         last, self.last_residual, moved = self.last_residual, math.inf, sums.primal + sums.dual
         if not _ROUND_OFF * sums.size < moved < math.inf:
+            self.improved_at = rounds  # to stand still at round-off is no stall
             return Action.RESTART
         drifting = moved > 0.5 * age**2 * sums.residual  # the rounds' moves add up
         self._note_progress(_length(sums.residual) / max(self.step, 1.0), rounds, drifting)
@@ -285,7 +287,7 @@ class Tuner:
         flat_step = self.flat_step * (leap if leap != 1 else self._balance(flat_ratio))
         change, before = self._balance(ratio), self.last_change
         self.last_change, reverses = change, self.option == Option.EXACT and (change - 1) * (before - 1) < 0
-        if self.changes < _MOST_CHANGES:
+        if self.changes < _MOST_CHANGES and residual**2 > _NOISE * sums.size:  # round-off adds up like a drift
             self._set_steps(self.step * change ** (_REVERSAL if reverses else 1), flat_step if sums.flat_x else None)
         return Action.GO_BACK if at_mean < _LITTLE_DECAY * latest else Action.RESTART
 
@@ -370,8 +372,7 @@ def _length(square: float) -> float:
 
 def _ratio(primal: float, dual: float, size: float) -> float:
     """Of the lengths of the two moves."""
-    noise = _ROUND_OFF / 100 * size
-    primal, dual = primal + noise, abs(dual) + noise
+    primal, dual = primal + _NOISE * size, abs(dual) + _NOISE * size
     return math.sqrt(primal / dual) if 0 < dual < math.inf and primal < math.inf else 1.0
 
 
