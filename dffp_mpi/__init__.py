@@ -39,16 +39,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Agent": "operators.agent",
-    "Comparison": "compare.comparison",
-    "LinkMethod": "methods.base",
-    "Method": "methods.base",
-    "Plan": "transport.exchange",
-    "Result": "results.result",
-    "compare": "compare.in_python",
-    "load": "results.load",
-    "solve": "run.solve",
-    "solve_central": "run.solve_central",
+    "Agent": ".operators.agent",
+    "Comparison": ".compare.comparison",
+    "LinkMethod": ".methods.base",
+    "Method": ".methods.base",
+    "Plan": ".transport.exchange",
+    "Result": ".results.result",
+    "compare": ".compare.in_python",
+    "load": ".results.load",
+    "solve": ".run.solve",
+    "solve_central": ".run.solve_central",
 }
 
 _load_on_first_use(__name__, _HOMES)

@@ -9,13 +9,13 @@ from typing import Any
 
 
 def load_on_first_use(package: str, homes: Mapping[str, str]) -> None:
-    """`homes` has the module of each name, relative to the package."""
+    """`homes` has the module of each name."""
 
     class Package(ModuleType):
         def __getattr__(self, name: str) -> Any:
             if name not in homes:
                 raise AttributeError(f"module {package!r} has no attribute {name!r}")
-            return getattr(import_module(f".{homes[name]}", package), name)
+            return getattr(import_module(homes[name], package), name)
 
         def __setattr__(self, name: str, value: Any) -> None:
             """Importing a file such as simplex.py would otherwise put it in the place of the function of that name."""

@@ -20,7 +20,7 @@ class Wire:
     def __init__(self, senders: Part, own: Indices, width: int, holds: bool) -> None:
         self.first_held = senders.agents.size + senders.halo.size
         self.rows = np.zeros((self.first_held + holds * own.size, width + 2))
-        self.halo, self.held = self.rows[senders.agents.size : self.first_held], self.rows[self.first_held :]
+        self.held = self.rows[self.first_held :]
         self.own, self.theirs, self.source = own, senders.neighbours, own.copy()
         self._hold = bind(_hold, self.rows, own, self.theirs, self.source)
 

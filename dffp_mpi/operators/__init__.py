@@ -1,29 +1,12 @@
-"""Agents and the operators to build them from. Each name is loaded when it is first used."""
+"""Agents and the operators to build them from. __init__.pyi lists them, and each is loaded when it is first used."""
+
+import ast as _ast
+from pkgutil import get_data as _get_data
 
 from dffp_mpi.lazy import load_on_first_use as _load_on_first_use
 
-_NAMES_BY_FILE = {
-    ".conic.cvxpy.agent": ["from_cvxpy"],
-    "agent": ["Agent"],
-    "composition": ["composite"],
-    "constructors": ["fixed_point", "minimax", "minimisation", "player", "variational_inequality"],
-    "linear": ["affine_map"],
-    "matrices": ["nuclear_norm", "psd_cone"],
-    "penalties": ["elastic_net", "group_norm", "hinge", "huber", "l1"],
-    "products": ["product"],
-    "sets": [
-        "affine_set",
-        "ball",
-        "box",
-        "half_space",
-        "nonnegative",
-        "polyhedron",
-        "second_order_cone",
-        "simplex",
-    ],
-    "variation": ["total_variation"],
-}
-_FILE_OF = {name: file for file, names in _NAMES_BY_FILE.items() for name in names}
+_STUB = _ast.parse(_get_data(__name__, "__init__.pyi") or "").body
+_HOMES = {name.name: str(line.module) for line in _STUB if isinstance(line, _ast.ImportFrom) for name in line.names}
 
-__all__ = sorted(_FILE_OF)
-_load_on_first_use(__name__, _FILE_OF)
+__all__ = sorted(_HOMES)
+_load_on_first_use(__name__, _HOMES)

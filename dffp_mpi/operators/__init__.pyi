@@ -1,4 +1,4 @@
-# What a type checker sees of the names that __init__.py loads on first use.
+# The public names. A type checker reads them here, and so does __init__.py, to load each on first use.
 from dffp_mpi.conic.cvxpy.agent import from_cvxpy
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.composition import composite
