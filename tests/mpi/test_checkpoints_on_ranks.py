@@ -18,9 +18,9 @@ def wide(index, count):
     return Agent(target.size, lambda x: x - target, 1.0, gradient=True)
 
 
-@pytest.mark.parametrize("links", [None, {"loss": 0.2, "on_loss": "stale"}])
-def test_the_root_holds_a_small_part_of_a_checkpoint_at_a_time(comm, shared_path, links):
+def test_the_root_holds_a_small_part_of_a_checkpoint_at_a_time(comm, shared_path):
     """The root has one agent, and those of the other ranks are dealt out in turn."""
+    links = {"loss": 0.2, "on_loss": "stale"}  # so that there are rows by link too
     placement, peaks = [0, *(1 + agent % (comm.size - 1) for agent in range(1, AGENTS))], []
 
     def note_peak(*_):
@@ -28,7 +28,8 @@ def test_the_root_holds_a_small_part_of_a_checkpoint_at_a_time(comm, shared_path
 
     def run(rounds, **settings):
         settings |= {"keys": {"network.placement": placement}, "links": links, "tol": 0, "sample_every": 1}
-        tracemalloc.start()
+        if comm.rank == 0:
+            tracemalloc.start()
         try:
             return solve(wide, "cycle", AGENTS, rounds=rounds, callback=note_peak, **settings)
         finally:

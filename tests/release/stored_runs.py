@@ -23,6 +23,12 @@ def uneven_agent(index, count):
     return Agent(2, lambda x: [index + 1, 100] * x - [index, -1], 100, gradient=True)
 
 
+def sharing_agent(index, count):
+    """Each link of a path has a name, and the two ends of the path share one more."""
+    shares = {f"link {k}": 2 for k in (index - 1, index) if 0 <= k < count - 1} | ({} if index == 1 else {"ends": 1})
+    return Agent(sum(shares.values()) + 1, lambda x: x + 0.1 * x.sum() - index, gradient=True, shares=shares, private=1)
+
+
 METHODS = "ni-dffp", "nd-dffp", "ni-dffp2", "nd-dffp2", "ni-dfb", "nd-dfrb", "pg-extra", "nids"
 METHODS += "admm", "dgd", "gradient-tracking", "push-pull"
 LOSSY = {"latency": 0.01, "jitter": 0.01, "loss": 0.2, "burst": 2, "on_loss": "stale", "bits": 8}
@@ -39,6 +45,8 @@ RUNS = {
     "opf": {"problem": "problems/power_flow/problem.toml", "agents": None},
     "late": {"problem": "matrix-game", "keys": {"size": 2}, "links": {"latency": 0.01, "loss": 0.2}},
     "lossy": {"problem": make_agent, "links": LOSSY},
+    "shares": {"problem": sharing_agent, "graph": "path"},
+    "lossy-shares": {"problem": sharing_agent, "graph": "path", "links": LOSSY},
     "own-method": {"problem": make_agent, "method": "problems/own_method.py:ReflectedPrimalDual"},
     "planned-method": {"problem": make_agent, "method": "tests/release/planned_method.py:Planned"},
 } | {method: {"problem": "affine", "keys": {"size": 2, "family": "gradient"}, "method": method} for method in METHODS}
