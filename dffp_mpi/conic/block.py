@@ -1,8 +1,4 @@
-"""A rank's agents, each a convex program. G is 0, and a resolvent is one solve of the agent's own program.
-
-With the step α and the argument z, the cost gains (e − z)²/2α for the agent's copy e of a shared entry, and
-(z + αt)²/2α for its term t of a coupled constraint. The resolvent is e, or the price z + αt.
-"""
+"""A rank's agents, each a convex program. G is 0, and a resolvent is one solve of the agent's own program."""
 
 import copy
 import math
@@ -12,19 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.conic.interior import Answer
 from dffp_mpi.conic.local import LocalSolver
+from dffp_mpi.conic.penalty import Cells, Penalty
 from dffp_mpi.conic.program import Program
 from dffp_mpi.conic.units import OwnUnits, Units, least_size
 from dffp_mpi.errors import AgentFault
 from dffp_mpi.files.limits import require_memory
-from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.operators.block import Block
 from dffp_mpi.transport.holders import Holders
 
 _BYTES_AN_ENTRY = 128  # at least, for each agent and entry of its row
-_SHARE_OF_MOVE = 1e-3  # an error so far below the round's own move does not slow the run
+_SHARE_OF_MOVE = 1e-5  # an error so far below the round's own move does not slow the run
 _NO_ANSWER = "no solver found an answer to its own problem. Rescale its data, or bound it."
 
 
@@ -37,6 +33,7 @@ class ConicBlock(Block):
         scales: by row, x over the method's variables.
         x, forces: by row, the latest resolvent and the member of Tx that goes with it, in the user's units. The force
             on a price is the agent's term, negated.
+        force_sums: over the solves since they were last cleared.
         least_size: of w, by the data of this rank's programs.
         share: of the change since the last round, which a local solve may leave as its error.
         solves: how many each agent has made.
@@ -52,79 +49,101 @@ class ConicBlock(Block):
         ports: Sequence[Indices],
         units: Units,
         own_units: Sequence[OwnUnits],
+        for_auto: bool,
     ) -> None:
+        """`for_auto`, whose penalties join entries, a program gains a free variable for each that it only relays."""
         layout, size = holders.layout, len(programs)
         require_memory(_BYTES_AN_ENTRY * size * layout.dim, f"{size:,} agents of dim {layout.dim:,}")
         super().__init__(layout.dim, np.zeros(size))
-        self.holders, self.layout, self.units = holders, layout, units
-        self.programs, self.ports, self.own_units = programs, ports, own_units
-        self.least_size, self.share = max(map(least_size, programs)), 0.0
-        self.solver = LocalSolver(programs, max(holders.world.allgather(max(sum(one.A.shape) for one in programs))))
+        self.holders, self.layout, self.units, self.ports, self.own_units = holders, layout, units, ports, own_units
+        self.least_size, self.share = max(map(least_size, programs)), _SHARE_OF_MOVE * for_auto
         self.natural = np.sqrt(units.amount / units.worth) ** np.where(layout.roles == "shared", 1, -1)
         self.is_price, self.is_limit = self.in_rows(layout.roles != "shared"), self.in_rows(layout.roles == "<=")
-        self.port_units, self.x, self.forces, self._steps = np.zeros((4, size, self.dim))
-        self.scales, self.solves = np.ones((size, self.dim)), np.zeros(size)
-        self._port_columns = np.full((size, self.dim), -1)
+        self.port_units, self.x, self.forces, self.force_sums = np.zeros((4, size, self.dim))
+        self.cost_units, self.solves = np.array([own.cost for own in own_units]), np.zeros(size)
+        self._columns = np.full((size, self.dim), -1)
         for row, (own, columns) in enumerate(zip(layout.own_columns, ports, strict=True)):
-            self._port_columns[row, own], self.port_units[row, own] = columns, own_units[row].columns[columns]
-        self.cost_units = np.array([own.cost for own in own_units])
+            self._columns[row, own], self.port_units[row, own] = columns, own_units[row].columns[columns]
+        relayed = self.in_rows(layout.roles == "shared") & (self._columns < 0) & for_auto
+        self._columns[relayed] = (relayed.cumsum(axis=1) + [[one.q.size - 1] for one in programs])[relayed]
+        self._column_units = np.where(relayed, self.in_rows(units.amount), self.port_units)
+        self.programs = list(map(Program.with_free_variables, programs, relayed.sum(axis=1)))
+        work = sum(one.A.nnz + one.P.nnz + sum(cone.size**2 for cone in one.cones[2:]) for one in programs)
+        widths, works = zip(
+            *holders.world.allgather((max(sum(one.A.shape) for one in self.programs), work)), strict=True
+        )
+        self.solver, self.work = LocalSolver(self.programs, max(widths)), sum(works) / holders.agents
+        self._set_scales(np.ones((size, self.dim)))
+
+    def _set_scales(self, scales: Rows) -> None:
+        gains = self._column_units * scales ** np.where(self.is_price, 1, -1)
+        cells = Cells(self._columns.ravel(), gains.ravel(), self.cost_units.repeat(self.dim), self.is_price.ravel())
+        self.scales, self._cells, self._steps = scales, cells, np.zeros(self.size)
+        self._diagonal: Penalty | None = None
 
     def in_rows(self, by_entry: Any, padding: Any = 0) -> Any:
         return np.broadcast_to(self.layout.in_rows(by_entry, padding), (self.size, self.dim)).copy()
 
+    def in_natural_scales(self) -> Self:
+        """Both blocks have one solver and one state."""
+        block = copy.copy(self)
+        block._set_scales(self.in_rows(self.natural, 1.0))
+        return block
+
     def solve_alone(self) -> dict[int, Answer]:
         """A first resolvent, at 0 and with the natural steps. Returns the programs that seem to have no solution."""
-        return self._resolve(np.zeros_like(self.x), self.in_rows(self.natural, 1.0) ** 2)
-
-    def in_natural_scales(self) -> Self:
-        """For `auto`. Both blocks have one solver and one state."""
-        block = copy.copy(self)
-        block.scales, block.share = self.in_rows(self.natural, 1.0), _SHARE_OF_MOVE
-        return block
+        block = self.in_natural_scales()
+        block.share = 0.0
+        return block._resolve(block._with_steps(np.ones(self.size)), *np.zeros((3, self.size, self.dim)))
 
     def apply(self, x: Rows, out: Rows) -> None:
         out[:] = 0.0
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        self.resolve_whole(argument, steps[:, None], out)
+        self.resolve_with(self._with_steps(steps), argument / steps[:, None], out, np.empty_like(out))
+        below = self.is_limit & (out < 0)  # as by round-off, or where the agent has no term
+        self.forces += below * (self._columns < 0) * out / (steps[:, None] * self.scales)
+        out[below] = self.x[below] = 0.0
 
-    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        for row in self._resolve(argument * self.scales, steps * self.scales**2):
+    def _with_steps(self, steps: Vector) -> Penalty:
+        if not self._diagonal:
+            self._diagonal = self.penalty(*[np.arange(self.size * self.dim)] * 2)
+        if (steps != self._steps).any() or not self._diagonal.is_in_use:
+            excess = np.log(steps[:, None] * (self.scales / self.in_rows(self.natural, 1.0)) ** 2) * (
+                self._columns >= 0
+            )
+            for row in np.flatnonzero(np.abs(excess).max(axis=1) > math.log(self._WIDEST)).tolist():
+                raise AgentFault(row, "the method's step is far out of scale for its problem. Use auto.")
+            self._diagonal.set(1 / steps.repeat(self.dim))
+            self._steps = steps.copy()
+        return self._diagonal
+
+    def penalty(self, i: Indices, j: Indices) -> Penalty:
+        return Penalty(self.solver, self._cells, i, j)
+
+    def resolve_with(self, penalty: Penalty, r: Rows, out: Rows, forces: Rows) -> None:
+        for row in self._resolve(penalty, r, out, forces):
             if self.solver.errors[row] == math.inf:
                 raise AgentFault(row, _NO_ANSWER)
-        np.divide(self.x, self.scales, out=out)
 
-    def _resolve(self, z: Rows, steps: Rows) -> dict[int, Answer]:
-        solver, of_ports = self.solver, (self._port_columns, self.port_units, self.is_price.ravel())
-        if (steps != self._steps).any():
-            self._set_steps(steps)
-        if not _pose(z, steps, *of_ports, self.cost_units, solver.linear):  # the run has diverged
-            self.x[:] = np.nan
-            return {}
-        failed = solver.solve(self.share)
+    def _resolve(self, penalty: Penalty, r: Rows, out: Rows, forces: Rows) -> dict[int, Answer]:
+        failed = penalty.resolve(r, self.share, out, forces)
         for row in (row for row, answer in failed.items() if not (answer.infeasible or answer.unbounded)):
             raise AgentFault(row, _NO_ANSWER)
-        _read(z, steps, *of_ports, self.is_limit.ravel(), solver.answers, self.x, self.forces)
+        np.multiply(out, self.scales, out=self.x)
+        np.divide(forces, self.scales, out=self.forces)
+        self.force_sums += self.forces
         self.solves += 1
         return failed
 
-    def _set_steps(self, steps: Rows) -> None:
-        has_port = self._port_columns >= 0
-        excess = np.abs(np.log(steps / self.in_rows(self.natural, 1.0) ** 2)) * has_port
-        if (wild := excess.max(axis=1) > math.log(self._WIDEST)).any():
-            raise AgentFault(int(wild.argmax()), "the method's step is far out of scale for its problem. Use auto.")
-        penalties = np.where(self.is_price, steps, 1 / steps) * self.port_units**2 / self.cost_units[:, None]
-        self.solver.penalty[has_port.nonzero()[0], self._port_columns[has_port]] = penalties[has_port]
-        logs = np.log(penalties, where=has_port, out=np.zeros_like(penalties))
-        self._steps[:], self.solver.level[:] = steps, np.exp(logs.sum(axis=1) / np.maximum(has_port.sum(axis=1), 1))
-
     def amounts(self, answers: Rows) -> Rows:
         """By row, the copies of the shared entries and the terms in these `answers`, and 0 where there is no port."""
-        return np.take_along_axis(answers, self._port_columns, axis=1) * self.port_units
+        return np.take_along_axis(answers, self._columns, axis=1) * self.port_units
 
     def decisions(self, row: int) -> Vector:
         """An agent's w, in the user's units."""
-        return self.solver.answer(row)[0] * self.own_units[row].columns
+        units = self.own_units[row].columns
+        return self.solver.answers[row, : units.size] * units
 
     def state(self) -> dict[str, NDArray[Any]]:
         latest = {"x": self.x, "forces": self.forces, "errors": self.solver.errors}
@@ -135,29 +154,3 @@ class ConicBlock(Block):
         for name, array in self.state().items():
             if name in saved and saved[name].shape == array.shape:
                 array[...] = saved[name]
-
-
-@kernel
-def _pose(z: Rows, steps: Rows, columns: IndexRows, units: Rows, is_price: Flags, costs: Vector, linear: Rows) -> bool:
-    """The linear terms of the programs. False if z is not finite."""
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            if not abs(z[i, j]) < np.inf:
-                return False
-            if columns[i, j] >= 0:
-                force = z[i, j] if is_price[i * z.shape[1] + j] else -z[i, j] / steps[i, j]
-                linear[i, columns[i, j]] = force * units[i, j] / costs[i]
-    return True
-
-
-@kernel
-def _read(
-    z: Rows, steps: Rows, columns: IndexRows, units: Rows, is_price: Flags, is_limit: Flags, answers: Rows, x: Rows,
-    forces: Rows,
-) -> None:  # fmt: skip
-    for i in range(z.shape[0]):
-        for j in range(z.shape[1]):
-            amount, k = answers[i, columns[i, j]] * units[i, j], i * z.shape[1] + j
-            value = z[i, j] if columns[i, j] < 0 else z[i, j] + steps[i, j] * amount if is_price[k] else amount
-            x[i, j] = max(value, 0.0) if is_limit[k] else value
-            forces[i, j] = -amount if is_price[k] and columns[i, j] >= 0 else (z[i, j] - x[i, j]) / steps[i, j]

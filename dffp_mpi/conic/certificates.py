@@ -26,7 +26,7 @@ def lower_bound(program: Program, ports: Indices, weights: Vector, reach: Vector
     q = np.zeros(n)
     q[ports] = weights / size
     linear = replace(program, P=sparse.csc_array((n, n)), q=q)
-    if (proven := _proven_bound(program, q, solve_cold(linear, tol=1e-13).y)) > -math.inf:
+    if program.reach is None and (proven := _proven_bound(program, q, solve_cold(linear, tol=1e-13).y)) > -math.inf:
         return size * proven, size * proven
     # Weights that are a little off leave an unbounded set with no least value.
     reach = reach if program.reach is None else np.minimum(reach, program.reach[ports])

@@ -16,14 +16,22 @@ class FeasibleSets(Support):
     """In the natural scales. Collective.
 
     Attributes:
-        points, values: the latest resolvents and forces. An agent that relays a variable has the others' mean.
+        points, values: the latest resolvents and forces. On a variable, the forces' sums over many rounds are nearer to
+            balance. An agent that relays it has the others' mean.
         nearby: directions that separate the sets up to a million times the present sizes, if any were tried.
     """
 
     def __init__(self, block: ConicBlock, now: Residuals) -> None:
         self._block, self.is_price, self.is_limit, rows = block, block.is_price, block.is_limit, block.in_rows
         natural, has_port = rows(block.natural, 1.0), block.port_units > 0
-        own = np.stack([block.x / natural, block.forces * natural, np.ones_like(natural)], axis=1)
+        own = np.stack(
+            [
+                block.x / natural,
+                np.where(self.is_price, block.forces, block.force_sums) * natural,
+                np.ones_like(natural),
+            ],
+            axis=1,
+        )
         points, values, count = block.holders.sum(own * has_port[:, None])
         self.points, self.values = (
             np.where(has_port | self.is_price, own[:, k], rows(sums / count.clip(1)))

@@ -23,6 +23,7 @@ from dffp_mpi.files.limits import require_memory
 from dffp_mpi.kernels.compiling import bind, kernel
 
 _VARIABLE, _EQUATION, _INEQUALITY = range(3)
+_FACTORED = 3  # the row of the work array
 _PROXIMAL = 1e-7  # δ and δ'. Their product must stay well above round-off, or the factors lose all digits
 _MOST_STEPS, _MOST_PASSES = 300, 25  # beyond these an interior-point solve is quicker
 EXACT, GOOD, ROUGHEST = 1e-14, 1e-11, 1e-5  # relative errors. An interior-point solve does no better than GOOD
@@ -32,16 +33,19 @@ LEAST_SHARE = 1e-3  # of the forces for the size of w, and the other way round, 
 class PolyhedralSolver:
     """A rank's programs as one block-diagonal matrix. Its nodes are their variables and rows, in elimination order.
 
-    It works in place on `answers`, `linear`, `penalty`, `level` and `errors`, which `LocalSolver` describes.
+    It works in place on `answers`, `linear`, `diagonal`, `level` and `errors`, which `LocalSolver` describes.
     """
 
-    def __init__(self, programs: Sequence[Program], rows: Indices, *shared_arrays: Any) -> None:
-        """`rows` are those of the `programs` in the shared arrays."""
-        firsts = np.cumsum([0, *(sum(program.A.shape) for program in programs)])
-        parts = zip(*map(_in_elimination_order, programs, firsts), strict=True)
-        order, kind, constant, i, j, values = map(np.concatenate, parts)
-        size = order.size
-        matrix = _compressed(sparse.csr_array((values, (i, j)), (size, size)))
+    def __init__(self, programs: Sequence[tuple[Any, ...]], rows: Indices, *shared_arrays: Any) -> None:
+        """Each program comes with the places of the penalty off its diagonal, and has one of these shared `rows`."""
+        firsts = np.cumsum([0, *(sum(program.A.shape) for program, *_ in programs)])
+        parts = [_in_elimination_order(first, *program) for first, program in zip(firsts, programs, strict=False)]
+        order, kind, constant, i, j, values = map(np.concatenate, zip(*parts, strict=True))
+        size, of_penalty = order.size, np.isnan(values)
+        keys, places = np.unique(i * size + j, return_inverse=True)
+        self._values, self._work = np.bincount(places, np.nan_to_num(values)) * 1.0, np.zeros((9, size))
+        self._places, self._own = places[of_penalty], self._values[places[of_penalty]]
+        matrix = keys.searchsorted(size * np.arange(size + 1)), keys % size, self._values
         parent, marks, starts = np.full(size, -1), np.empty(size, np.int64), np.zeros(size + 1, np.int64)
         _find_pattern(*matrix[:2], parent, marks, starts, np.empty(0, np.int64))
         require_memory(64 * int(starts[-1]), "Solving these agents' own problems")
@@ -50,29 +54,33 @@ class PolyhedralSolver:
         pattern = sparse.csr_array((np.zeros(columns.size), columns, starts), (size, size))
         factors = *_compressed(pattern)[:2], *_compressed(pattern.tocsc()), parent
         self._solve = bind(
-            _solve_all, rows, firsts, order, kind, constant, *matrix, *factors, np.zeros((9, size)),
+            _solve_all, rows, firsts, order, kind, constant, *matrix, *factors, self._work,
             np.zeros(size, np.bool_), marks, *shared_arrays,
         )  # fmt: skip
+
+    def set_off_diagonal(self, values: Vector) -> None:
+        self._values[self._places] = self._own + values
+        self._work[_FACTORED] = np.nan
 
     def solve(self, first: int, last: int, share: float) -> int:
         """Bring the error of each of these programs down to that `share` of what it is. Returns how many failed."""
         return self._solve(first, last, share)
 
 
-def _in_elimination_order(program: Program, first: int) -> tuple[Any, ...]:
-    """By node its place in (w, y), its kind and its constant. Then the matrix's entries, for nodes from `first` on."""
+def _in_elimination_order(first: int, program: Program, *penalty: Indices) -> tuple[Any, ...]:
+    """By node its place in (w, y), its kind and its constant. Then the matrix's entries, with NaN for the penalty."""
     from cvxopt import amd, spmatrix
 
     (rows, n), equations = program.A.shape, program.cones[0].size
     P_columns, A_columns = (np.repeat(np.arange(n), np.diff(matrix.indptr)) for matrix in (program.P, program.A))
-    i = np.concatenate([program.P.indices, n + program.A.indices, A_columns]).astype(np.int64)
-    j = np.concatenate([P_columns, A_columns, n + program.A.indices])
+    i = np.concatenate([penalty[0], program.P.indices, n + program.A.indices, A_columns]).astype(np.int64)
+    j = np.concatenate([penalty[1], P_columns, A_columns, n + program.A.indices])
     order = (
         np.array(amd.order(spmatrix(1.0, i, j, (n + rows,) * 2)), np.int64).ravel() if i.size else np.arange(n + rows)
     )
     node = first + np.argsort(order)
     kind = np.repeat([_VARIABLE, _EQUATION, _INEQUALITY], [n, equations, rows - equations])
-    values = np.concatenate([program.P.data, program.A.data, program.A.data])
+    values = np.concatenate([np.full(penalty[0].size, np.nan), program.P.data, program.A.data, program.A.data])
     return order, kind[order], np.append(program.q, -program.b)[order], node[i], node[j], values
 
 
@@ -134,8 +142,8 @@ def _factor(
                 p += 1
             lower[p] = entry * inverse_pivots[j]
             pivot -= lower[p] * entry
-        # In exact arithmetic a pivot has the sign of what was added, and at least its size.
-        inverse_pivots[k] = 1 / (pivot if pivot / added[k] > 1 else added[k])
+        # In exact arithmetic a pivot has the sign of what was added.
+        inverse_pivots[k] = 1 / (pivot if pivot / added[k] > 1e-15 else added[k])
 
 
 @kernel
@@ -247,7 +255,7 @@ def _solve_all(
     rows: Indices, firsts: Indices, order: Indices, kind: Indices, constant: Vector, starts: Indices, nodes: Indices,
     values: Vector, row_starts: Indices, row_nodes: Indices, column_starts: Indices, column_nodes: Indices,
     lower: Vector, parent: Indices, work: Rows, stale: Flags, crossing: Indices, answers: Rows, linear: Rows,
-    penalty: Rows, level: Vector, errors: Vector, first_program: int, last_program: int, share: float,
+    diagonal: Rows, level: Vector, errors: Vector, first_program: int, last_program: int, share: float,
 ) -> int:  # fmt: skip
     v, residual, added, failures = work[0], work[1], work[2], 0
     for program in range(first_program, last_program):
@@ -256,7 +264,7 @@ def _solve_all(
         softness, goal, error, steps = _PROXIMAL / unit, EXACT, np.inf, 0
         for k in range(first, last):
             v[k] = answers[agent, order[k]]
-            added[k] = penalty[agent, order[k]] + _PROXIMAL * unit if kind[k] == _VARIABLE else -softness
+            added[k] = diagonal[agent, order[k]] + _PROXIMAL * unit if kind[k] == _VARIABLE else -softness
         for passes in range(_MOST_PASSES + 1):
             for k in range(first, last):
                 v[k] = max(v[k], 0.0) if kind[k] == _INEQUALITY else v[k]
@@ -265,7 +273,7 @@ def _solve_all(
                 product = _product(k, starts, nodes, values, v)
                 residual[k] = product + constant[k]
                 if kind[k] == _VARIABLE:
-                    extra = penalty[agent, order[k]] * v[k] + linear[agent, order[k]]
+                    extra = diagonal[agent, order[k]] * v[k] + linear[agent, order[k]]
                     residual[k] += extra
                     length, force = max(length, abs(v[k])), max(force, abs(product), abs(extra))
                     dual = max(dual, abs(residual[k])) if abs(residual[k]) < np.inf else np.inf

@@ -76,6 +76,16 @@ class Program:
         P, A = (right @ self.P @ right / cost).tocsc(), (left @ self.A @ right).tocsc()
         return replace(self, P=P, q=self.q * columns / cost, offset=self.offset / cost, A=A, b=self.b / rows)
 
+    def with_free_variables(self, count: int) -> "Program":
+        """They come last, and appear nowhere."""
+        if not count:
+            return self
+        P, A, (rows, n) = self.P.copy(), self.A.copy(), self.A.shape
+        P.resize(n + count, n + count)
+        A.resize(rows, n + count)
+        reach = None if self.reach is None else np.pad(self.reach, (0, count))
+        return replace(self, P=P, q=np.pad(self.q, (0, count)), A=A, reach=reach)
+
     def with_rows(self, kind: ConeKind, A: Any, b: Vector) -> "Program":
         """With further equations or inequalities, which come last."""
         cones = (*self.cones, Cone(kind, b.size))

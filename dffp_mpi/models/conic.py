@@ -59,7 +59,7 @@ class ConicModel(Model):
         for name, apart, length, imbalance, force in zip(layout.names, *map(layout.by_name, measures), strict=True):
             shared = name.role == "shared"
             found.append(worst_entry(f"agreement on {'' if shared else 'the price of '}{name.name}", apart, length))
-            found.append(worst_entry(f"{'forces on' if shared else 'sum of'} {name.name}", imbalance, force))
+            found.append(worst_entry(f"{'multipliers of' if shared else 'sum of'} {name.name}", imbalance, force))
         gap = Evidence("duality gap", now.gap, now.cost_scale, 0.0)
         return [*self.worst(found, _MOST_CHECKS), gap, Evidence("the agents' own solves", now.error, 1.0, 0.0)]
 
@@ -81,10 +81,10 @@ class ConicModel(Model):
         if block.solves[0] < max(_FIRST_SEARCH, _SEARCH_FACTOR * self._searched_at) or not np.isfinite(now.worst):
             return None
         before, self._residual_then, self._searched_at = self._residual_then, now.worst, block.solves[0]
-        self._conflict = None
-        if 2 * now.worst <= before:
+        sets, self._conflict = FeasibleSets(block, now) if 2 * now.worst > before else None, None
+        block.force_sums[:] = 0.0
+        if not sets:
             return None
-        sets = FeasibleSets(block, now)
         if found := find_separation(sets, block.holders, sets.points, sets.values):
             return self.why_infeasible(np.abs(found.weights))
         self._conflict = None if sets.nearby is None else block.holders.max(np.abs(sets.nearby))

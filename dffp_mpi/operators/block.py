@@ -68,11 +68,13 @@ class Block(ABC):
         watch: revises the constants, where they are not known for certain.
         solves_exactly: every Gᵢ is 0, and the resolvent solves the agent's whole problem. `auto` then takes its round
             with exact local solves.
+        work: for such a block, the numbers in an agent's problem, as a mean over all ranks.
         precision: relative, to which another release gives the same resolvents.
     """
 
     solves_exactly = False
     precision = 1e-9
+    work = 0.0
 
     def __init__(
         self,
@@ -112,8 +114,15 @@ class Block(ABC):
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         """outᵢ = (I + stepsᵢ·Tᵢ)⁻¹ argumentᵢ. The metrics pass the first agent's row alone."""
 
-    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        """outᵢ = (I + diag(stepsᵢ)·(Gᵢ + Tᵢ))⁻¹ argumentᵢ, for a block that `solves_exactly` or an `ImplicitBlock`."""
+    def penalty(self, i: Indices, j: Indices) -> Any:
+        """For a block that `solves_exactly`: a matrix M with entries in these cells of the flattened rows.
+
+        They may repeat, and then add up. `set(values)` on the result fills them in.
+        """
+        raise NotImplementedError
+
+    def resolve_with(self, penalty: Any, r: Rows, out: Rows, subgradients: Rows) -> None:
+        """Solve 0 ∈ Tx + Mx − r, and give r − Mx as well."""
         raise NotImplementedError
 
     def measure(self, x: Rows, out: Rows) -> None:

@@ -1,4 +1,4 @@
-"""Agents that can take a step in all of Gᵢ at once, by `resolve_whole`. They have T = 0."""
+"""Agents that can take a step in all of Gᵢ at once, with a step size for each entry. They have T = 0."""
 
 from abc import abstractmethod
 
@@ -11,6 +11,10 @@ from dffp_mpi.operators.block import Block
 
 class ImplicitBlock(Block):
     """An implicit step is stable at any size, so `auto` can cross a flat stretch of G without overshooting its end."""
+
+    @abstractmethod
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        """outᵢ = (I + diag(stepsᵢ)·Gᵢ)⁻¹ argumentᵢ."""
 
     @abstractmethod
     def flat_entries(self, x: Rows) -> NDArray[np.bool_]:

@@ -156,6 +156,12 @@ def ranges(firsts: Any, sizes: Any) -> Indices:
     return np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
 
+def by_size(members: Indices, labels: Indices) -> list[IndexRows]:
+    """Groups of `members` with one label: an array for each size, with a row a group, in the members' order."""
+    order, sizes = np.argsort(labels, kind="stable"), np.unique(labels, return_counts=True)[1]
+    return [members[order][sizes.repeat(sizes) == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
 def subscripts(shape: tuple[int, ...]) -> list[str]:
     """What follows a name for each of its entries, row by row."""
     return ["".join(f"[{k}]" for k in index) for index in np.ndindex(shape)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.implicit import ImplicitBlock
 
@@ -26,7 +26,7 @@ class WarmStarted(Block):
 
     # A change of the scaling replaces these.
     lipschitz, cocoercivity, watch = map(_of_the_block, ("lipschitz", "cocoercivity", "watch"))
-    gradient, resolvent_name = map(_of_the_block, ("gradient", "resolvent_name"))
+    gradient, resolvent_name, work = map(_of_the_block, ("gradient", "resolvent_name", "work"))
 
     def __init__(self, block: Block, shifts: Any) -> None:
         self._block, self.shifts = block, shifts
@@ -44,8 +44,12 @@ class WarmStarted(Block):
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         self._block.resolve(self.plain_argument(argument, steps), steps, out)
 
-    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
+    def penalty(self, i: Indices, j: Indices) -> Any:
+        return self._block.penalty(i, j)
+
+    def resolve_with(self, penalty: Any, r: Rows, out: Rows, subgradients: Rows) -> None:
+        self._block.resolve_with(penalty, r - self.shifts[1], out, subgradients)
+        subgradients += self.shifts[1]
 
     def plain_argument(self, argument: Rows, steps: Vector) -> Rows:
         """That for which the agents' own resolvents give the same points."""
@@ -62,6 +66,9 @@ class WarmStarted(Block):
 
 class _WarmStartedImplicit(WarmStarted, ImplicitBlock):
     _block: ImplicitBlock
+
+    def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
+        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
 
     def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
         return self._block.flat_entries(x)

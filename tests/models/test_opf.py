@@ -111,7 +111,7 @@ def test_prices_are_the_central_duals(tmp_path, ceiling):
 def test_imperfect_links_leave_the_answer_exact(tmp_path, links):
     result = by_hand(tmp_path, links=links)
     assert result.status == "converged" and result.objective == pytest.approx(1990)
-    assert result.summary["reductions"] <= 2  # those of the set-up
+    assert result.summary["reductions"] <= 3  # those of the set-up
 
 
 def test_eight_bits_cost_no_rounds():

@@ -1,72 +1,101 @@
 """The round with exact local solves: Peaceman–Rachford on the links, under Halpern's anchor.
 
-Agent i holds a zᵢⱼ for each link, of the entries that it must agree on with j. With the step s, which is one over the
-penalty, and d links on an entry:
+The two ends of a link must agree on some entries y of their x. The link has the penalty B²/s, for the step s, and works
+in the variables By. Agent i holds a zᵢⱼ for each link:
 
-    xᵢ = J(the mean of the zᵢⱼ), with the step s/d in that entry
-    mᵢⱼ = 2xᵢ − zᵢⱼ                                  the message
+    xᵢ minimises its own cost + Σⱼ ‖Byᵢⱼ − zᵢⱼ‖²/2s
+    mᵢⱼ = 2Byᵢⱼ − zᵢⱼ                                the message
     zᵢⱼ⁺ = mⱼᵢ + (anchorᵢⱼ − mⱼᵢ)/(age + 2)
 
-(zᵢⱼ − xᵢ)/s is the link's multiplier. A message replaces it, so one that is lost leaves no error behind.
-
-In an entry on no link, the last x stands in for z, as a proximal term.
+B(zᵢⱼ − Byᵢⱼ)/s is the link's multiplier. A message replaces it, so one that is lost leaves no error behind. In an entry
+on no link, the last x stands in for z, as a proximal term.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
+from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.methods.auto.handshake import RIDERS, Handshake
+from dffp_mpi.methods.auto.penalties import WINDOW, LinkPenalties
 from dffp_mpi.methods.auto.records import Decision, Statistics
-from dffp_mpi.methods.auto.round import Decisions, Round
+from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
 from dffp_mpi.methods.base import Method
 from dffp_mpi.operators.warm_started import WarmStarted
 from dffp_mpi.transport.exchange import State
 from dffp_mpi.transport.reduction import Reduction
 
-_SETTLING = 4  # resolvents, in which a block finds again what it keeps to itself
 _RESIDUAL, _FIRST, _PRIMAL, _DUAL, _SIZE = range(5)  # the first of the `Statistics`
 
 
 class ExactRound(Round):
-    """For a block that `solves_exactly`. A link's age counts the messages that it has used since the restart."""
+    """For a block that `solves_exactly`. A link's age counts the messages that it has used since its restart.
 
-    def __init__(self, method: Method, reduction: Reduction) -> None:
+    Unless it `learns`, every B stays as it is.
+    """
+
+    def __init__(self, method: Method, schedule: Schedule, reduction: Reduction, learns: bool) -> None:
         network: Any = method.network
-        layout = method.agents.layout
-        self._method, self._network, self._reduction = method, network, reduction
-        row = self._row = network.links.row
-        columns = self._columns = layout.columns_by_link(row.size)
-        counts = np.zeros_like(method.x)
-        np.add.at(counts, (row[:, None], columns), columns >= 0)
-        self._most_links = counts.max(axis=1, initial=1.0)
-        self._links_on_entry = np.maximum(counts, 1.0)
-        self._step, self._relaxation = np.ones(len(counts)), 1.0
-        self._z, self._anchor, first_sent, first_heard = np.zeros((4, *columns.shape))
-        self._age, self._measures = np.zeros(row.size), np.zeros((row.size, _SIZE + 1))
-        self._by_link = {"z": self._z, "anchor": self._anchor, "first_sent": first_sent, "first_heard": first_heard}
-        self._by_link |= {"age": self._age, "measures": self._measures}
+        agents, x, row = method.agents, method.x, network.links.row
+        self._method, self._network, self._schedule, self._reduction = method, network, schedule, reduction
+        columns = agents.layout.columns_by_link(row.size)
+        self._row, self._cells = row, np.where(columns < 0, -1, row[:, None] * x.shape[1] + columns)
+        B = self._penalties = LinkPenalties(agents, network, columns)
+        self._handshake, self._learns, self._all = Handshake(row.size), learns, np.ones(row.size, dtype=bool)
+        self._riders = slice(columns.shape[1], columns.shape[1] + RIDERS)
+        i, j = (self._cells.take(places) for places in B.pattern())
+        alone = self._alone = np.setdiff1d(np.arange(x.size), i)
+        i, j = np.append(i, alone), np.append(j, alone)
+        self._penalty, self._agent_of_value = agents.penalty(i, j), i // x.shape[1]
 
-        z, heard = self._z, (network.mixed, reduction.usable)
-        self._reflect = bind(_reflect, method.x, row, columns, z, network.message)
+        self._z, self._anchor, first_sent, first_heard, self._y, self._product = np.zeros((6, *columns.shape))
+        self._age, self._measures = np.zeros(row.size), np.zeros((row.size, _SIZE + 1))
+        self._r, self._subgradients, self._relaxation = np.zeros_like(x), np.zeros_like(x), 1.0
+        self._by_link = {"z": self._z, "anchor": self._anchor, "first_sent": first_sent, "first_heard": first_heard}
+        self._by_link |= {"age": self._age, "measures": self._measures, "factors": B.factors, "record": B.record}
+        self._by_link |= vars(self._handshake)
+
+        z, y, product, usable = self._z, self._y, self._product, self._all.copy()
+        self._usable, self._recording = usable, self._all & learns
+        self._take = bind(_take, x.ravel(), self._cells, y)
+        self._times_y, self._times_z = (partial(B.multiply, v.ravel(), product.ravel()) for v in (y, z))
+        self._reflect = bind(_reflect, product, z, network.message)
+        heard, record = (network.mixed, usable), B.record.reshape(row.size, 2 * WINDOW, z.shape[1])
         self._measure = bind(_measure, network.message, *heard, z, self._age, first_sent, first_heard, self._measures)
+        self._record = bind(_record, network.sent, *heard, self._recording, record, self._handshake.recorded)
         self._update = bind(_update, *heard, self._anchor, self._age, z)
-        self._average = bind(_average, z, row, columns, self._links_on_entry, method.x, method.argument)
+        self._add_up = bind(_add_up, product, self._cells, row, alone, method.steps, x.ravel(), self._r.ravel())
 
     def start(self, decision: Decision) -> None:
-        self._z[:], self._relaxation = self._on_links(self._method.x), decision.relaxation
-        self._restart(np.full(len(self._step), decision.step))
+        self._method.steps[:], self._relaxation = decision.step, decision.relaxation
+        self._restart(self._all, np.zeros_like(self._z))
         self._resolve()
 
     def send(self) -> None:
+        self._take()
+        self._times_y()
         self._reflect()
+        if not self._reduction.together:
+            self._network.message[:, self._riders] = self._handshake.told
 
     def receive(self, measures: bool) -> None:
+        if not self._reduction.together:
+            handshake, heard = self._handshake, self._network.mixed[:, self._riders]
+            behind = ~handshake.is_alike(heard)
+            if (settled := self._network.arrived & handshake.has_news(heard)).any():
+                multipliers = self._multipliers()
+                self._penalties.learn(handshake.settle(settled, heard))
+                self._restart(settled, multipliers)
+            self._usable[:] = self._reduction.usable & ~(behind | settled)
+            self._reduction.expect_jumps(np.flatnonzero(behind | settled))
+            self._recording[:] = handshake.is_recording() & self._learns
         self._measure()
+        self._record(self._schedule.round)
 
     def statistics(self) -> Rows:
-        shares = np.zeros((len(Statistics._fields), len(self._step)))
+        shares = np.zeros((len(Statistics._fields), len(self._r)))
         shares[: _SIZE + 1] = self._network.links.sum(self._measures * ~self._reduction.gone[:, None]).T
         return shares
 
@@ -74,73 +103,118 @@ class ExactRound(Round):
         steps = None
         for who, decision in decisions:
             if decision.action:
-                steps = np.zeros(len(self._step)) if steps is None else steps
+                steps = np.zeros(len(self._r)) if steps is None else steps
                 steps[who] = decision.step
                 self._age[steps[self._row] > 0] = np.inf  # this round's update is free of the old anchor
         self._update(self._relaxation)
         self._resolve()
         if steps is not None:
-            self._announce_jumps(steps)
-            self._restart(steps)
+            self._change(steps)
 
     def _resolve(self) -> None:
         method = self._method
-        self._average()
-        steps = self._step[:, None] / self._links_on_entry
-        method.agents.resolve_whole(method.argument, steps, method.x)
-        # The metrics read the subgradient as (argument − x)/steps, with one step for each agent.
-        method.argument[:] = method.x + method.steps[:, None] / steps * (method.argument - method.x)
+        self._times_z()
+        self._add_up()
+        method.agents.resolve_with(self._penalty, self._r, method.x, self._subgradients)
+        self._set_argument()
 
-    def _restart(self, steps: Vector) -> None:
-        """For the agents whose new step is not 0. z − x carries the step as a factor, so the multipliers stay."""
-        method, links = self._method, steps[self._row] > 0
-        change = np.where(steps > 0, steps / self._step - 1, 0.0)[:, None]
-        self._z += change[self._row] * (self._z - self._on_links(method.x))
-        method.argument += change * (method.argument - method.x)
-        self._anchor[links], self._age[links], self._measures[links] = self._z[links], 0.0, 0.0
-        self._step[steps > 0] = steps[steps > 0]
-        method.steps[:] = self._step / self._most_links
+    def _set_argument(self) -> None:
+        """The metrics read the subgradient as (argument − x)/steps."""
+        np.multiply(self._subgradients, self._method.steps[:, None], out=self._method.argument)
+        self._method.argument += self._method.x
 
-    def _announce_jumps(self, steps: Vector) -> None:
-        """A new step makes the messages jump, and coded ones would lag behind.
+    def _change(self, steps: Vector) -> None:
+        """A restart of the agents whose new step is not 0. The points and the multipliers stay."""
+        B, handshake, old_steps, links = self._penalties, self._handshake, self._method.steps, steps[self._row] > 0
+        multipliers, together = self._multipliers(), self._reduction.together
+        # The messages will jump, and coded ones would lag behind. Both ends know the jump from the last two.
+        sent, heard = (rows[:, : self._z.shape[1]] for rows in (self._network.sent, self._network.mixed))
+        if foreseen := together and self._reduction.rides:
+            point, force = B.solve(heard + sent, links) / 2, B.times(heard - sent) / 2 / old_steps[self._row, None]
+        handshake.stop(links & (handshake.recorded >= 0).any(axis=1))
+        if together:  # both ends have recorded the same rounds
+            B.learn(handshake.settle(handshake.has_news(handshake.told), handshake.told))
+        old_steps[steps > 0] = steps[steps > 0]
+        self._restart(links, multipliers)
+        self._set_argument()
+        jumps = B.times(point) - steps[self._row, None] * B.solve(force, links) - sent if foreseen else None
+        self._reduction.expect_jumps(np.flatnonzero(links), jumps)
 
-        Both ends of a link know its multiplier from the last two messages, and so they know the jump.
-        """
-        network, width = self._network, self._z.shape[1]
-        change = np.where(steps > 0, steps / self._step - 1, 0.0)[self._row]
-        jumps = change[:, None] * (network.sent - network.mixed)[:, :width] / 2
-        self._reduction.expect_jumps(np.flatnonzero(change), jumps)
+    def _multipliers(self) -> Rows:
+        self._take()
+        B = self._penalties
+        return B.times(self._z - B.times(self._y)) / self._method.steps[self._row, None]
+
+    def _restart(self, links: Flags, multipliers: Rows) -> None:
+        """At the present x, with the present penalties and steps."""
+        self._take()
+        B = self._penalties
+        z = B.times(self._y) + self._method.steps[self._row, None] * B.solve(multipliers, links)
+        self._z[links] = self._anchor[links] = z[links]
+        self._age[links], self._measures[links] = 0.0, 0.0
+        self.resume()
+
+    def resume(self) -> None:
+        values = np.append(self._penalties.values(), np.ones(self._alone.size))
+        self._penalty.set(values / self._method.steps[self._agent_of_value])
 
     def link_multipliers(self) -> dict[str, Any]:
-        return {"multipliers": (self._z - self._on_links(self._method.x)) / self._step[self._row, None]}
+        B = self._penalties
+        return {"multipliers": self._multipliers(), "factors": B.factors.copy(), "sizes": B.sizes}
 
     def load(self, by_agent: dict[str, Any], by_link: dict[str, Any]) -> None:
+        B = self._penalties
         if "multipliers" not in by_link or by_link["multipliers"].shape != self._z.shape:
             return
-        self._drop_warm_start()
-        self._method.x[:] = by_agent["x"]
-        multipliers = (self._columns >= 0) * by_link["multipliers"]
-        self._z[:] = self._anchor[:] = self._on_links(by_agent["x"]) + self._step[self._row, None] * multipliers
-        for _ in range(_SETTLING):
-            self._resolve()
-
-    def _drop_warm_start(self) -> None:
-        """Its multipliers are by agent, and those by link replace them."""
-        if isinstance(self._method.agents, WarmStarted):
+        if isinstance(self._method.agents, WarmStarted):  # its multipliers are by agent, and those by link replace them
             self._method.agents.shifts[:] = 0.0
-
-    def _on_links(self, x: Rows) -> Rows:
-        return np.where(self._columns < 0, 0.0, x[self._row[:, None], self._columns])
+        if "factors" in by_link and by_link["factors"].shape == B.factors.shape:
+            alike = (by_link["sizes"] == B.sizes).all(axis=1)
+            B.factors[alike] = by_link["factors"][alike]
+        self._method.x[:] = by_agent["x"]
+        self._restart(self._all, by_link["multipliers"])
+        self._resolve()
 
     def state(self) -> State:
-        return State({"step": self._step}, self._by_link, {})
+        return State({}, self._by_link, {})
 
 
 @kernel
-def _reflect(x: Rows, rows: Indices, columns: IndexRows, z: Rows, message: Rows) -> None:
+def _take(x: Vector, cells: IndexRows, y: Rows) -> None:
+    for link in range(y.shape[0]):
+        for k in range(y.shape[1]):
+            y[link, k] = x[cells[link, k]] if cells[link, k] >= 0 else 0.0
+
+
+@kernel
+def _reflect(point: Rows, z: Rows, message: Rows) -> None:
     for link in range(z.shape[0]):
         for k in range(z.shape[1]):
-            message[link, k] = 2 * x[rows[link], columns[link, k]] - z[link, k] if columns[link, k] >= 0 else 0.0
+            message[link, k] = 2 * point[link, k] - z[link, k]
+
+
+@kernel
+def _record(
+    sent: Rows, heard: Rows, usable: Flags, recording: Flags, record: Stack, rounds: IndexRows, round: int
+) -> None:
+    slot = round % rounds.shape[1]
+    for link in range(record.shape[0]):
+        if usable[link] and recording[link]:
+            rounds[link, slot] = round
+            for k in range(record.shape[2]):
+                record[link, 2 * slot, k], record[link, 2 * slot + 1, k] = sent[link, k], heard[link, k]
+
+
+@kernel
+def _add_up(Bz: Rows, cells: IndexRows, rows: Indices, alone: Indices, steps: Vector, x: Vector, r: Vector) -> None:
+    """r = Σⱼ Bzᵢⱼ/s, the linear term of the agent's solve."""
+    r[:] = 0.0
+    for cell in alone:
+        r[cell] = x[cell] / steps[cell * steps.size // x.size]
+    for link in range(Bz.shape[0]):
+        for k in range(Bz.shape[1]):
+            if cells[link, k] >= 0:
+                r[cells[link, k]] += Bz[link, k] / steps[rows[link]]
 
 
 @kernel
@@ -175,15 +249,3 @@ def _update(heard: Rows, usable: Flags, anchor: Rows, age: Vector, z: Rows, rela
             for k in range(z.shape[1]):
                 moved = z[link, k] + relaxation * (heard[link, k] - z[link, k])
                 z[link, k] = moved + weight * (anchor[link, k] - moved)
-
-
-@kernel
-def _average(z: Rows, rows: Indices, columns: IndexRows, links_on_entry: Rows, x: Rows, argument: Rows) -> None:
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            argument[i, j] = x[i, j]
-    for link in range(z.shape[0]):
-        for k in range(z.shape[1]):
-            i, j = rows[link], columns[link, k]
-            if j >= 0:
-                argument[i, j] += (z[link, k] - x[i, j]) / links_on_entry[i, j]

@@ -12,8 +12,10 @@ from dffp_mpi.arrays import Rows
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.methods.auto.exact import ExactRound
 from dffp_mpi.methods.auto.forward import ForwardRound
+from dffp_mpi.methods.auto.handshake import RIDERS
 from dffp_mpi.methods.auto.multipliers import AgentMultipliers, LinkMultipliers
 from dffp_mpi.methods.auto.parameters import AutoParameters
+from dffp_mpi.methods.auto.penalties import WINDOW
 from dffp_mpi.methods.auto.records import Action, Decision, Option, Statistics
 from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
 from dffp_mpi.methods.auto.tuner import MOST_RELAXATION, Tuner
@@ -35,6 +37,7 @@ _EXACT_STEP = 2.0  # in the units that the kind chose
 # Over simulated links. What coding, loss or a late restart stirs up dies down slowly under a relaxation near 2.
 _LATE_RELAXATION, _LOSSY_RELAXATION, _LOSSY_MONOTONE_RELAXATION = 1.7, 1.3, 1.1
 _DAMPED_REFLECTION, _FINE_BITS = 0.92, 8  # a full reflection would never damp the noise of loss or of fewer bits
+_FEWEST_BITS_TO_LEARN, _LAGGING_EPOCH = 4, 3  # few bits take much of an epoch to catch up, so it is that much longer
 _HEARD, _CAUGHT_UP = 3, 12  # the rounds until most neighbours have a decision too, and their coded messages follow it
 
 _SCHEMES: dict[float, str] = {
@@ -75,6 +78,7 @@ class Auto(ListsItsState):
         if not (links or agents.solves_exactly):
             return super()._message_form(agents, links)
         columns, riders = agents.layout.link_columns, riders_for(_SUMS, _votes(agents)) if links else 0
+        riders += RIDERS * bool(agents.solves_exactly and links and not links.keeps_in_step)
         by_link = agents.solves_exactly or columns is not None or bool(links and not links.keeps_in_step)
         width = agents.shared if columns is None else columns.shape[1]
         return MessageForm((width + riders,), by_link, 0, riders, columns)
@@ -106,6 +110,7 @@ class Auto(ListsItsState):
             option=option, agents=network.size, gap=gap, free_step=free_step, cocoercive=cocoercive, gradient=gradient,
             delay=self._reduction.delay, together=self._together, fell_back=self._fell_back,
             most_relaxation=_most_relaxation(option, cocoercive, self._links),
+            learning_epoch=_learning_epoch(agents, self._links),
         )  # fmt: skip
         self._tuners = {0: first}
 
@@ -124,7 +129,7 @@ class Auto(ListsItsState):
         settling = 1 if self._together else _CAUGHT_UP if links and links.coded else _HEARD
         schedule = self._schedule = Schedule(agents.size, settling)
         if agents.solves_exactly:
-            self._round = ExactRound(self, reduction)
+            self._round = ExactRound(self, schedule, reduction, learns=bool(_learning_epoch(agents, links)))
         else:
             held = AgentMultipliers(network) if self._together else LinkMultipliers(self, reduction)
             self._round = ForwardRound(self, schedule, held, self._mass, self._unit, cocoercive)
@@ -223,6 +228,7 @@ class Auto(ListsItsState):
             self._begin_with(tuner.decision(Action.START_AFRESH)._replace(option=shared["option"]), tuner.cocoercive)
         fill_state(self.state(), saved)
         self._schedule.resume(shared["round"])
+        self._round.resume()
         self.chosen, self.on_trial, self._fell_back = shared["chosen"], shared["on_trial"], shared["fell_back"]
 
     def release(self) -> None:
@@ -232,6 +238,13 @@ class Auto(ListsItsState):
 def _votes(agents: Block) -> int:
     """The agents of an implicit round vote on each entry: whether it belongs to the flat group."""
     return agents.dim if isinstance(agents, ImplicitBlock) else 0
+
+
+def _learning_epoch(agents: Block, links: Conditions | None) -> int:
+    """Under noise the ends of a link see different messages, and very coarse ones show the coding more than the run."""
+    if not agents.solves_exactly or (links and (links.noisy or links.is_coarser_than(_FEWEST_BITS_TO_LEARN))):
+        return 0
+    return WINDOW * (_LAGGING_EPOCH if links and links.is_coarser_than(_FINE_BITS) and not links.keeps_in_step else 1)
 
 
 def _most_relaxation(option: Option, cocoercive: bool, links: Conditions | None) -> float:

@@ -76,6 +76,9 @@ class Round(ABC):
     def load(self, by_agent: dict[str, Any], by_link: dict[str, Any]) -> None:
         """Just after `start`, take the points and multipliers of another run. They do not depend on its steps."""
 
+    def resume(self) -> None:  # noqa: B027
+        """Go on, once the arrays of `state` have been filled."""
+
     def link_multipliers(self) -> dict[str, Any]:
         """What `load` takes by link, if a warm start's multipliers by agent cannot stand for that."""
         return {}

@@ -34,6 +34,7 @@ _ROUND_OFF, _NOISE = 1e-26, 1e-28  # squared shares of the state: a move that pr
 # Reviews and restarts. A step that changes in time with the network's slowest swing would feed that swing.
 _WINDOW_SHARE = 0.1  # of the epoch, between reviews, so that a long run spends ever less on them
 _LONGEST_SHARE = 0.36  # of all rounds so far, for an epoch. It is PDLP's
+_LEARNING_SHARE = 0.1  # the same, while the links learn. Ever rarer changes let a slow network settle between them
 _SHORTEST_ANCHOR = 6.0  # crossings. Before that a restart would only drop what the anchor has gained
 _SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9  # of the residual: enough for a restart with other cause, and the least progress
 
@@ -84,6 +85,7 @@ class Tuner:
     delay: int  # the rounds that pass between statistics and the decision on them
     together: bool  # all agents follow a decision in the same round, so the option may change
     most_relaxation: float
+    learning_epoch: int  # the first rounds between restarts, where the links learn their penalties at each. Else 0
     fell_back: bool  # a tuned option has failed, so one with a theorem stays
     returns: int  # how often momentum has taken over again
     collapse: float  # the share of the first step below which a start from afar is suspected
@@ -150,6 +152,8 @@ class Tuner:
         delay = self.delay * self.together
         decay = min(self._rules.decay * (1 + 2 * delay / age), _SOME_DECAY)
         shortest = _SHORTEST_ANCHOR / math.sqrt(self.gap) if self.option == Option.ANCHOR else 0.0
+        if self.learning_epoch and self.epoch < _MOST_CHANGES:
+            return residual < decay * first or age + delay >= max(self.learning_epoch, _LEARNING_SHARE * rounds)
         return residual < decay * first or age + delay >= max(_LONGEST_SHARE * rounds, shortest)
 
     def _balance(self, ratio: float) -> float:

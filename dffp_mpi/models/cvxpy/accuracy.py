@@ -20,7 +20,8 @@ def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> l
     program, units, (w, y) = block.programs[row], block.own_units[row], block.solver.answer(row)
     least, (gap, cost_size) = _LEAST_SIZE * size, _duality_gap(program, block.ports[row], w, y)
     cost_size = max(cost_size, least * size)
-    values, sizes = w * units.columns, np.maximum(np.abs(w), least) * units.columns
+    values = block.decisions(row)
+    sizes = np.maximum(np.abs(values), least * units.columns)
     size_of = agent.variables(sizes)
     variables = {name: Estimate(value, np.abs(size_of[name])) for name, value in agent.variables(values).items()}
     terms = {

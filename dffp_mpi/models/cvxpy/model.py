@@ -36,9 +36,9 @@ class CvxpyModel(ConicModel):
         ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
         units, own_units = find_units(site.holders, [agent.program for agent in agents], ports, site.label)
         programs = [agent.program.scaled(*own) for agent, own in zip(agents, own_units, strict=True)]
-        self.block = ConicBlock(site.holders, programs, ports, units, own_units)
+        self.block = ConicBlock(site.holders, programs, ports, units, own_units, site.method == "auto")
         for row, answer in self.block.solve_alone().items():
-            raise InputError(f"{site.label(row)} {why_unsolvable_alone(programs[row], ports[row], answer)}")
+            raise InputError(f"{site.label(row)} {why_unsolvable_alone(self.block.programs[row], ports[row], answer)}")
         self._sign = -1 if all(site.world.allgather(all(agent.maximises for agent in agents))) else 1
         return self.block
 

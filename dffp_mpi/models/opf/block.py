@@ -23,7 +23,7 @@ class DampedAreas(ConicBlock):
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         solver, weights = self.solver, _WEIGHT / steps[:, None] * self._is_damped
-        np.copyto(solver.penalty, weights, where=self._is_damped)
+        np.copyto(solver.diagonal, weights, where=self._is_damped)
         np.copyto(solver.linear, -weights * self._last, where=self._is_damped)
         super().resolve(argument, steps, out)
         solver.errors += np.abs(weights * (solver.answers - self._last)).max(axis=1)

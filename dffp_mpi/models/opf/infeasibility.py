@@ -44,7 +44,17 @@ def reach_of(grid: Grid) -> Reach:
     outputs = np.maximum(np.abs(low), np.abs(high)).clip(max=_HUGE)
     flows = _largest_flows(grid, np.abs(grid.buses.load).sum() + outputs.sum())
     drops = np.abs(lines.reactance) * np.where(lines.free, 0.0, flows) + np.abs(lines.shift)
-    return Reach(outputs, flows, float(drops.sum() + np.nansum(np.abs(grid.buses.angle))))
+    return Reach(outputs, flows, _furthest(grid, drops) + float(np.nansum(np.abs(grid.buses.angle))))
+
+
+def _furthest(grid: Grid, drops: Vector) -> float:
+    """The longest of the shortest ways from a bus to its reference bus, over lines of these lengths."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    lines, size = grid.lines[~grid.lines.dc], len(grid.buses)
+    lengths = coo_array((drops[~grid.lines.dc] + 1e-300, (lines.start, lines.end)), (size, size)).tocsr()
+    return float(dijkstra(lengths, directed=False, indices=np.unique(grid.references()), min_only=True).max())
 
 
 def _largest_flows(grid: Grid, injected: float) -> Vector:

@@ -91,8 +91,11 @@ class PowerFlow(ConicModel):
         own_units = [conic.OwnUnits(np.ones(one.q.size), np.ones(one.b.size), 1.0) for one in programs]
         arguments = holders, programs, ports, conic.Units(*np.ones((2, holders.layout.entries.size))), own_units
         if self.site.method == "auto":
-            return ConicBlock(*arguments)
-        block, free = DampedAreas(*arguments), [area.lines.free[area.ties.size :].sum() for area in self._areas]
+            return ConicBlock(*arguments, for_auto=True)
+        block, free = (
+            DampedAreas(*arguments, for_auto=False),
+            [area.lines.free[area.ties.size :].sum() for area in self._areas],
+        )
         block.damp(
             [own.size + np.arange(len(area.offers) + k) for own, area, k in zip(ports, self._areas, free, strict=True)]
         )
