@@ -1,6 +1,6 @@
 """The stress benchmark. It exits with 1 if a verdict is untrue, a run raises, or too few are solved.
 
-    python -m benchmarks.stress [WORD ...] [--seeds 0:10] [--jobs 2] [--list open] [--store FILE]
+    python -m benchmarks.stress [WORD ...] [--seeds 0:10] [--jobs 2] [--list undecided] [--store FILE]
     python -m benchmarks.stress affine-box:17
 
 A word keeps the families whose names contain it. FAMILY:SEED runs one instance and prints it.
@@ -39,7 +39,7 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=ROUNDS)
     parser.add_argument("--method")
     parser.add_argument(
-        "--list", nargs="+", default=[], choices=["open", "diverged", "right"], help="list these instances too"
+        "--list", nargs="+", default=[], choices=["undecided", "diverged", "right"], help="list these instances too"
     )
     parser.add_argument("--store", type=Path, help="a file for every outcome, as JSON")
     parser.add_argument("--record", action="store_true", help="take the families' floors from this run, if it passes")

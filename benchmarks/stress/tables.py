@@ -15,7 +15,7 @@ def line(outcome: Outcome) -> str:
     if outcome.verdict in ("raised", "unjudged"):
         ending = outcome.message[:140]
     return (
-        f"{outcome.verdict:9} {outcome.family}:{outcome.seed}  {outcome.graph} of {outcome.agents}, {twists}: {ending}"
+        f"{outcome.verdict:13} {outcome.family}:{outcome.seed}  {outcome.graph} of {outcome.agents}, {twists}: {ending}"
     )
 
 
@@ -33,7 +33,7 @@ def _table(title: str, success: str, groups: Groups) -> str:
         "runs",
         success,
         "wrong",
-        "slandered",
+        "false-failure",
         "diverged",
         "raised",
         "unjudged",
@@ -46,7 +46,7 @@ def _table(title: str, success: str, groups: Groups) -> str:
     for name, group in groups.items():
         verdicts = Counter(outcome.verdict for outcome in group)
         rounds = [outcome.rounds for outcome in group if outcome.verdict == "right"]
-        others = Counter(outcome.status for outcome in group if outcome.verdict == "open")
+        others = Counter(outcome.status for outcome in group if outcome.verdict == "undecided")
         rows.append(
             [
                 name,

@@ -22,7 +22,7 @@ from .precise import many_digits
 
 ACCURACY = 1e-4
 ROUNDS = 20_000
-FAILURES = ("wrong", "slandered", "raised")  # one such verdict fails the benchmark
+FAILURES = ("wrong", "false-failure", "raised")  # one such verdict fails the benchmark
 
 
 @dataclass
@@ -31,9 +31,9 @@ class Outcome:
 
     right: converged to the solution, or infeasible where there is none.
     wrong: converged, but not to a solution.
-    slandered: infeasible, or diverged with every message heard as it was sent, though there is a solution.
+    false-failure: infeasible, or diverged with every message heard as it was sent, though there is a solution.
     diverged: diverged over links that drop or change messages, which can upset a method.
-    open: any other status.
+    undecided: any other status.
     raised: the input was refused, or an agent failed.
     unjudged: not run, since the judge has no answer.
     """
@@ -65,8 +65,8 @@ def verdict_on(status: str, solvable: bool, error: float, garbled: bool = False)
     if status == "diverged" and garbled:
         return "diverged"
     if solvable:
-        return "slandered" if status in ("infeasible", "diverged") else "open"
-    return "right" if status == "infeasible" else "open"
+        return "false-failure" if status in ("infeasible", "diverged") else "undecided"
+    return "right" if status == "infeasible" else "undecided"
 
 
 def run_trial(family: str, seed: int, rounds: int = ROUNDS, method: str | None = None, show: bool = False) -> Outcome:
