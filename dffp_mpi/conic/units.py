@@ -4,6 +4,7 @@ An agent fits logarithms such that its numbers are near 1 (Curtis and Reid, 1972
 far off. The agents then average the logarithms that concern x. A bound that stands for none takes no part.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.arrays import IndexRows, Indices, Vector
 from dffp_mpi.conic.program import LARGEST, Program
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.layout import Layout
@@ -41,23 +42,23 @@ class Units(NamedTuple):
 
 
 class _Fit:
-    """The unknowns are the logarithms of the units of the columns, of the cones, and last of the cost."""
+    """The unknowns are the logarithms of the units of the columns, of the `_row_units`, and last of the cost."""
 
     def __init__(self, program: Program, ports: Indices, ignored: Any) -> None:
         """`ignored` are the rows whose b takes no part."""
         n, A, curvature = program.q.size, program.A.tocoo(), program.P.diagonal()
-        self._size, self._cone_of = n, n + program.cone_of_rows()
-        last = self._cone_of.max(initial=n - 1) + 1
-        cost, columns = np.full(n, last), np.arange(n)
+        self._size, self._of_rows = n, n + _row_units(program)
+        last = self._of_rows.max(initial=n - 1) + 1
+        cost, columns = np.full((2, n), last), np.arange(n)
         self.public = np.append(ports, last)
         numbers = np.concatenate([A.data, program.b * ~ignored, program.q, curvature])
-        column = np.concatenate([A.col, 0 * self._cone_of, columns, columns])
+        column = np.concatenate([A.col, np.zeros(program.b.size, np.int64), columns, columns])
         power = np.repeat([1.0, 0.0, 1.0, 2.0], [A.data.size, program.b.size, n, n])
-        row = np.concatenate([self._cone_of[A.row], self._cone_of, cost, cost])
+        row = np.hstack([self._of_rows[:, A.row], self._of_rows, cost, cost])
         kept = np.flatnonzero(numbers)
-        places = np.tile(np.arange(kept.size), 2), np.append(row[kept], column[kept])
+        places = np.tile(np.arange(kept.size), 3), np.append(row[:, kept], column[kept])
         shape = kept.size, self.public[-1] + 1
-        self._terms = sparse.csr_array((np.append(np.ones(kept.size), -power[kept]), places), shape)
+        self._terms = sparse.csr_array((np.append(np.full(2 * kept.size, 0.5), -power[kept]), places), shape)
         self._logs, self._weights = np.log2(np.abs(numbers[kept])), np.ones(kept.size)
 
     def alone(self) -> tuple[Vector, Vector]:
@@ -73,20 +74,36 @@ class _Fit:
         """Whether the data settle a row's unit, if those of these ports and the cost are `known`."""
         weights = np.full(self._terms.shape[1], _FAINT)
         weights[self.public] += known
-        return _is_settled(self._solve(weights, 0 * weights)[1])[self._cone_of]
+        return _is_settled(self._solve(weights, 0 * weights)[1])[self._of_rows].all(axis=0)
 
     def beside(self, others: Vector) -> OwnUnits:
         """With the `others`' logarithms for the ports and the cost, where its own data leave those open."""
         weights, guess = np.full(self._terms.shape[1], _FAINT), np.zeros(self._terms.shape[1])
         weights[self.public], guess[self.public] = _WEAK, others
-        units = np.exp2(np.rint(self._solve(weights, guess)[0]).clip(-1000, 1000))
-        return OwnUnits(units[: self._size], units[self._cone_of], float(units[-1]))
+        logs = np.rint(self._solve(weights, guess)[0]).clip(-1000, 1000)
+        return OwnUnits(np.exp2(logs[: self._size]), np.exp2(logs[self._of_rows].mean(axis=0)), float(2 ** logs[-1]))
 
     def _solve(self, weights: Vector, guess: Vector) -> tuple[Vector, "splu"]:
         weighted = self._terms.T @ sparse.diags_array(self._weights)
         normal = (weighted @ self._terms + sparse.diags_array(weights)).tocsc()
         factors = splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
         return factors.solve(weighted @ self._logs + weights * guess), factors
+
+
+def _row_units(program: Program) -> IndexRows:
+    """For each row, the numbers of two units. Its own is their geometric mean.
+
+    A curved cone has one for all its rows. But DXD is semidefinite if X is, so there each diagonal entry has its own.
+    """
+    pairs, count = [], 0
+    for cone in program.cones:
+        if cone.kind == "semidefinite":
+            own = np.array(np.tril_indices(math.isqrt(2 * cone.size)))
+        else:
+            own = np.tile(np.arange(cone.size) * cone.is_flat, (2, 1))
+        pairs.append(count + own)
+        count += own.max(initial=-1) + 1
+    return np.hstack(pairs)
 
 
 def _is_settled(factors: "splu") -> Any:
@@ -136,9 +153,9 @@ def find_units(
     for row, (program, own, rows) in enumerate(zip(programs, own_units, loose, strict=True)):
         cone = program.cone_of_rows()
         # The entries of a curved cone are added to each other, so beside a huge bound they must count as small.
-        largest = np.zeros(cone.size)
-        np.maximum.at(largest, cone, program.b * (rows & ~program.rows_of("nonnegative")))
-        np.maximum(own.rows, largest[cone], out=own.rows)
+        largest, huge = np.zeros(cone.size), rows & ~program.rows_of("nonnegative")
+        np.maximum.at(largest, cone, np.maximum(own.rows, program.b * huge))
+        np.copyto(own.rows, largest[cone], where=np.isin(cone, cone[huge]))
         _require_range(label(row), own, Units(*(part[entries[row]] for part in units)))
     return units, own_units
 
