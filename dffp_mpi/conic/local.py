@@ -49,6 +49,7 @@ class LocalSolver:
         if pattern is not self.pattern:
             self.pattern, self._starts = pattern, row[apart].searchsorted(np.arange(count + 1))
             self._apart, self._of_flat = (i[apart], j[apart]), np.isin(row[apart], self._flat)
+            self._conditions.clear()
             if self._flat.size:
                 programs = [(self.programs[k], *self._of_program(k, *self._apart)) for k in self._flat.tolist()]
                 arrays = self.answers, self.linear, self.diagonal, self.level, self.errors
@@ -56,9 +57,8 @@ class LocalSolver:
         row, i, diagonal = row[i == j], i[i == j], values[i == j]
         self.diagonal[row, i], self._off_diagonal = diagonal, values[apart]
         self.level[:] = np.exp(np.bincount(row, np.log(diagonal), count) / np.bincount(row, minlength=count).clip(1))
-        self._conditions.clear()
         if self._flat.size:
-            self._polyhedral.set_off_diagonal(self._off_diagonal[self._of_flat])
+            self._polyhedral.set_entries(self._off_diagonal[self._of_flat])
 
     def _of_program(self, row: int, *arrays: Any) -> list[Any]:
         return [array[self._starts[row] : self._starts[row + 1]] for array in arrays]
@@ -91,10 +91,9 @@ class LocalSolver:
         """Whether Newton's method on the conditions is enough."""
         program = self.programs[row]
         n, v = program.q.size, self.answers[row, : sum(program.A.shape)]
-        conditions = self._conditions.get(row) or self._conditions.setdefault(
-            row, Conditions(self._with_off_diagonal(row))
-        )
-        conditions.set_penalty(self.diagonal[row, :n], self.level[row])
+        off_diagonal, *places = self._of_program(row, self._off_diagonal, *self._apart)
+        conditions = self._conditions.get(row) or self._conditions.setdefault(row, Conditions(program, *places))
+        conditions.set_penalty(self.diagonal[row, :n], off_diagonal, self.level[row])
         point = conditions.at(v.copy(), self.linear[row, :n])
         goal = max(10 * EXACT, min(share * point.error, ROUGHEST))
         point = conditions.refined(point, self.linear[row, :n], goal)
@@ -114,6 +113,4 @@ class LocalSolver:
             return None
         if self._refine(row, 0.0):
             return None
-        if self.errors[row] == math.inf:  # on an edge of a cone, where the conditions have no derivative
-            self.errors[row] = cold.error
-        return cold if has_none or self.errors[row] == math.inf else None
+        return cold if has_none or (cold.error == math.inf and self.errors[row] > ROUGHEST) else None

@@ -1,4 +1,12 @@
-"""The optimality conditions of a program whose cost has gained ½·penalty·w² + linear·w, and Newton's method on them.
+"""The optimality conditions of a program whose cost has gained ½w·(penalty)w + linear·w, and Newton's method on them.
+
+For s = b − Aw the cones ask that φ = s − Π(s − βy) = 0, with their projection Π and a balance β. With Π's derivative J,
+a step solves
+
+    [P + penalty   Aᵀ           ]
+    [A             −βJ(1 − J)⁻¹ ]
+
+for the moves from w and from y − φ/β. Damped, that matrix has an LDLᵀ factorisation on a pattern fixed at set-up.
 
 From the last round's answer, one or two steps usually give this round's. From an interior-point answer they give the
 digits that it lacks.
@@ -11,17 +19,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
-from dffp_mpi.arrays import Vector
-from dffp_mpi.conic.cones import complementarity
-from dffp_mpi.conic.polyhedral import LEAST_SHARE
+from dffp_mpi.arrays import Indices, Vector
+from dffp_mpi.conic.cones import DAMPING, project
+from dffp_mpi.conic.polyhedral import LEAST_SHARE, KKTMatrix
 from dffp_mpi.conic.program import Program
 
-_MOST_DENSE = 220  # variables and rows; beyond it sparse factors were faster
 _MOST_BLOCK_ENTRIES = 10**6
-_DAMPING = 1e-10  # keeps the step finite where w or y is not unique
-_MOST_STEPS, _MOST_POOR_STEPS = 12, 2
+_MOST_STEPS, _MOST_POOR_STEPS = 20, 6  # an interior-point solve costs about as much as these
+_GOOD_GAIN = 1e-2  # after a step that leaves less of the error, the factors serve again
 _TINY = 1e-30
 
 
@@ -30,107 +36,97 @@ class Point(NamedTuple):
     v: w, and then the multipliers y.
     error: the largest residual, relative to the size of w or of the forces.
     balance: the first of these sizes over the second, as a power of 16.
+    blocks: for each run of like cones, a function that gives J(1 − J)⁻¹.
+    binding: by inequality, whether J is 0. The others are left out of the matrix.
     """
 
     v: Vector
     error: float
     residual: Vector
     balance: float
-    derivatives: list[Callable[[], Any]]
+    blocks: list[Callable[[], Any]]
     binding: Any
 
 
 class Conditions:
-    def __init__(self, program: Program) -> None:
-        self.program, (rows, self.size) = program, program.A.shape
-        self._equations, self._flat = program.cones[0].size, program.cones[0].size + program.cones[1].size
-        self._dense = rows + self.size <= _MOST_DENSE
-        stacked = sparse.block_array([[program.P, program.A.T], [-program.A, None]], format="csr")
-        self._map = stacked.toarray() if self._dense else stacked
-        self._curved, start = [], self._flat
+    def __init__(self, program: Program, *penalty: Indices) -> None:
+        """`penalty` has the rows and the columns of its entries off the diagonal."""
+        self._size = n = program.q.size
+        self._limits = slice(n + program.cones[0].size, n + program.cones[0].size + program.cones[1].size)
+        self._map = sparse.block_array([[program.P, program.A.T], [-program.A, None]], format="csr")
+        self._transposed, self._constant = program.A.T.tocsr(), np.append(program.q, program.b)
+        self._curved, self._places, blocks, start = [], penalty, [penalty], self._limits.stop
+        self._affordable = sum(cone.size**2 for cone in program.cones[2:]) <= _MOST_BLOCK_ENTRIES
         for (kind, size), run in groupby(program.cones[2:], lambda cone: cone[:2]):
             exponents = np.array([cone.exponents for cone in run])
-            self._curved.append((kind, np.arange(start, start + len(exponents) * size).reshape(-1, size), exponents))
-            start += len(exponents) * size
-        self._affordable = sum(cone.size**2 for cone in program.cones[2:]) <= _MOST_BLOCK_ENTRIES
-        self._constant = np.append(program.q, program.b)
+            rows = np.arange(start, start + len(exponents) * size).reshape(-1, size)
+            self._curved.append((kind, slice(start, start + rows.size), size, exponents))
+            start += rows.size
+            if self._affordable:
+                blocks.append((rows.repeat(size), rows.repeat(size, axis=0).ravel()))
+        if self._affordable:
+            self._matrix = KKTMatrix([(program, *map(np.concatenate, zip(*blocks, strict=True)))])
 
-    def set_penalty(self, penalty: Vector, level: float) -> None:
+    def set_penalty(self, diagonal: Vector, off_diagonal: Vector, level: float) -> None:
         """`level` is a typical force for a unit of w."""
-        self._penalty, self._level = penalty, level
+        self._diagonal, self._off_diagonal, self._level = diagonal, off_diagonal, level
 
     def at(self, v: Vector, linear: Vector) -> Point:
-        n = self.size
-        w, y, product = v[:n], v[n:], self._map @ v
+        n, limits, (i, j) = self._size, self._limits, self._places
+        w, product = v[:n], self._map @ v
+        product[:n] += np.bincount(i, self._off_diagonal * w[j], n)
         residual = product + self._constant
-        added = self._penalty * w + linear
+        added = self._diagonal * w + linear
         residual[:n] += added
         length, force = _largest(w), max(_largest(product[:n]), _largest(added))
         least = LEAST_SHARE * max(force, length * self._level, _TINY)
         length, force = max(length, least / self._level), max(force, least)
-        balance = 16.0 ** round(math.log2(length / force) / 4) if math.isfinite(length + force) else 1.0
-        s, y = residual[n:], balance * y
-        limits = slice(self._equations, self._flat)
-        binding = s[limits] < y[limits]
-        np.minimum(s[limits], y[limits], out=s[limits])
-        derivatives = []
-        for kind, rows, exponents in self._curved:
-            with np.errstate(all="ignore"):  # a step may leave a cone's domain, and is then refused
-                s[rows], derivative = complementarity(kind, s[rows], y[rows], exponents)
-            derivatives.append(derivative)
-        error = _largest(residual[:n]) / force + _largest(s) / length
-        return Point(v, error if error >= 0 else math.inf, residual, balance, derivatives, binding)
+        if not math.isfinite(length + force + _largest(residual)):
+            return Point(v, math.inf, residual, 1.0, [], None)
+        balance = 16.0 ** round(math.log2(length / force) / 4)
+        shifted, blocks = residual - balance * v, []
+        np.minimum(residual[limits], balance * v[limits], out=residual[limits])
+        for kind, rows, size, exponents in self._curved:
+            projection, block = project(kind, shifted[rows].reshape(-1, size), exponents)
+            residual[rows] -= projection.ravel()
+            blocks.append(block)
+        error = _largest(residual[:n]) / force + _largest(residual[n:]) / length
+        return Point(v, error if error >= 0 else math.inf, residual, balance, blocks, shifted[limits] < 0)
 
+    @np.errstate(all="ignore")  # a step that overflows is refused
     def refined(self, point: Point, linear: Vector, goal: float) -> Point:
         """The best point that Newton's method finds, until its error is within the `goal`."""
-        best, poor_steps = point, 0
+        best, before, poor_steps, gain = point, point, 0, 1.0
         for _ in range(_MOST_STEPS * self._affordable):
             if best.error <= goal or point.error == math.inf or poor_steps > _MOST_POOR_STEPS:
                 break
-            with np.errstate(all="ignore"):
-                step = (_solve_dense if self._dense else _solve_sparse)(self._jacobian(point), point.residual)
-            if not np.isfinite(step).all():
-                break
-            point = self.at(point.v - step, linear)
+            if gain > _GOOD_GAIN or point.balance != before.balance or (point.binding != before.binding).any():
+                self._factor(point)
+            before, point = point, self.at(point.v - self._step(point), linear)
+            gain = point.error / before.error
             poor_steps += point.error > best.error / 2
             best = point if point.error < best.error else best
         return best
 
-    def _jacobian(self, point: Point) -> Any:
-        """left·map + right. Both factors are block diagonal, with the derivatives of φ by s and by y."""
-        n, balance, whole = self.size, point.balance, np.arange(point.v.size)
-        left, right = np.zeros((2, whole.size))
-        left[: n + self._equations] = 1.0
-        left[n + self._equations : n + self._flat] = point.binding
-        right[:n] = self._penalty + _DAMPING / balance
-        right[n:] = balance * _DAMPING
-        right[n + self._equations : n + self._flat] += balance * ~point.binding
-        pieces = [(whole, whole, left, right)]
-        for (_, rows, _), derivative in zip(self._curved, point.derivatives, strict=True):
-            (by_s, by_y), size = derivative(), rows.shape[1]
-            places = n + rows.repeat(size), n + rows.repeat(size, axis=0).ravel()
-            pieces.append((*places, by_s.ravel(), balance * by_y.ravel()))
-        i, j, left, right = map(np.concatenate, zip(*pieces, strict=True))
-        shape = whole.size, whole.size
-        if not self._dense:
-            return sparse.csr_array((left, (i, j)), shape) @ self._map + sparse.csr_array((right, (i, j)), shape)
-        jacobian = sparse.csr_array((left, (i, j)), shape) @ self._map
-        np.add.at(jacobian, (i, j), right)
-        return jacobian
+    def _factor(self, point: Point) -> None:
+        diagonal = np.full(point.v.size, -DAMPING * point.balance)
+        diagonal[: self._size] = self._diagonal + DAMPING / point.balance
+        diagonal[self._limits] *= point.binding
+        blocks = [block().ravel() * -point.balance for block in point.blocks]
+        self._matrix.set_entries(np.concatenate([self._off_diagonal, *blocks]))
+        self._matrix.factor(diagonal)
+
+    def _step(self, point: Point) -> Vector:
+        """To be taken from v. Where a row's J is 0, its y needs no shift."""
+        n = self._size
+        shift = point.residual / point.balance
+        shift[: self._limits.start] = 0.0
+        shift[self._limits] *= ~point.binding
+        step = -point.residual
+        step[:n] = point.residual[:n] - self._transposed @ shift[n:]
+        self._matrix.substitute(step)
+        return step + shift
 
 
 def _largest(values: Vector) -> float:
     return float(np.maximum.reduce(np.abs(values), initial=0.0))
-
-
-def _solve_dense(matrix: Any, residual: Vector) -> Vector:
-    return lapack.dgesv(matrix, residual)[2]
-
-
-def _solve_sparse(matrix: Any, residual: Vector) -> Vector:
-    from scipy.sparse.linalg import splu
-
-    try:
-        return splu(matrix.tocsc()).solve(residual)
-    except RuntimeError:  # singular, or not finite
-        return residual * np.nan

@@ -23,21 +23,18 @@ from dffp_mpi.files.limits import require_memory
 from dffp_mpi.kernels.compiling import bind, kernel
 
 _VARIABLE, _EQUATION, _INEQUALITY = range(3)
-_FACTORED = 3  # the row of the work array
+_ADDED, _FACTORED = 2, 3  # rows of the work array
 _PROXIMAL = 1e-7  # δ and δ'. Their product must stay well above round-off, or the factors lose all digits
 _MOST_STEPS, _MOST_PASSES = 300, 25  # beyond these an interior-point solve is quicker
 EXACT, GOOD, ROUGHEST = 1e-14, 1e-11, 1e-5  # relative errors. An interior-point solve does no better than GOOD
 LEAST_SHARE = 1e-3  # of the forces for the size of w, and the other way round, where one of them is 0
 
 
-class PolyhedralSolver:
-    """A rank's programs as one block-diagonal matrix. Its nodes are their variables and rows, in elimination order.
+class KKTMatrix:
+    """Programs as one block-diagonal matrix. Its nodes are their variables and rows, in elimination order."""
 
-    It works in place on `answers`, `linear`, `diagonal`, `level` and `errors`, which `LocalSolver` describes.
-    """
-
-    def __init__(self, programs: Sequence[tuple[Any, ...]], rows: Indices, *shared_arrays: Any) -> None:
-        """Each program comes with the places of the penalty off its diagonal, and has one of these shared `rows`."""
+    def __init__(self, programs: Sequence[tuple[Any, ...]]) -> None:
+        """Each program comes with the places in (w, y) of further entries, such as the penalty's off its diagonal."""
         firsts = np.cumsum([0, *(sum(program.A.shape) for program, *_ in programs)])
         parts = [_in_elimination_order(first, *program) for first, program in zip(firsts, programs, strict=False)]
         order, kind, constant, i, j, values = map(np.concatenate, zip(*parts, strict=True))
@@ -53,14 +50,32 @@ class PolyhedralSolver:
         _find_pattern(*matrix[:2], parent, marks, starts, columns)
         pattern = sparse.csr_array((np.zeros(columns.size), columns, starts), (size, size))
         factors = *_compressed(pattern)[:2], *_compressed(pattern.tocsc()), parent
-        self._solve = bind(
-            _solve_all, rows, firsts, order, kind, constant, *matrix, *factors, self._work,
-            np.zeros(size, np.bool_), marks, *shared_arrays,
-        )  # fmt: skip
+        self._order, stale = order, np.zeros(size, np.bool_)
+        self._arrays = firsts, order, kind, constant, *matrix, *factors, self._work, stale, marks
+        self._factor = bind(_factor, 0, size, *matrix, *factors, *self._work[2:6], stale)
+        self._substitute = bind(_substitute, 0, size, *factors[2:5], self._work[4])
 
-    def set_off_diagonal(self, values: Vector) -> None:
+    def set_entries(self, values: Vector) -> None:
         self._values[self._places] = self._own + values
         self._work[_FACTORED] = np.nan
+
+    def factor(self, diagonal: Vector) -> None:
+        """Of one program, with this added. It is positive for w, and negative for y, or 0 to leave a row out."""
+        self._work[_ADDED] = diagonal[self._order]
+        self._factor()
+
+    def substitute(self, right_side: Vector) -> None:
+        self._substitute(ordered := right_side[self._order])
+        right_side[self._order] = ordered
+
+
+class PolyhedralSolver(KKTMatrix):
+    """It works in place on `answers`, `linear`, `diagonal`, `level` and `errors`, which `LocalSolver` describes."""
+
+    def __init__(self, programs: Sequence[tuple[Any, ...]], rows: Indices, *shared_arrays: Any) -> None:
+        """Each program has one of the `rows` of those arrays."""
+        super().__init__(programs)
+        self._solve = bind(_solve_all, rows, *self._arrays, *shared_arrays)
 
     def solve(self, first: int, last: int, share: float) -> int:
         """Bring the error of each of these programs down to that `share` of what it is. Returns how many failed."""
@@ -137,6 +152,11 @@ def _factor(
             row[j] = 0.0
             if added[j] == 0:
                 continue
+            if k - j > 8 and column_starts[j + 1] - p >= k - j and column_nodes[p + k - j - 1] == k:
+                full, target = lower[p : p + k - j - 1], row[j + 1 : k]  # a column without gaps vectorises
+                for i in range(full.size):
+                    target[i] -= full[i] * entry
+                p += full.size
             while column_nodes[p] < k:
                 row[column_nodes[p]] -= lower[p] * entry
                 p += 1

@@ -152,6 +152,23 @@ def test_bounds_give_the_scale_where_nothing_else_does(size):
     converges_to(-4 * size, lambda x, i: agent(-(i + 1) * x, [x >= 0, x <= 1e25], cap=x <= size))
 
 
+def test_the_rows_of_a_semidefinite_matrix_may_differ_in_scale():
+    """A point's place from its distances to three anchors, where Z is [I p; pᵀ p·p]."""
+    anchors, point = np.array([[0.0, 0.0], [1e3, 0.0], [0.0, 1e3]]), np.array([300.0, 400.0])
+
+    def make(index, count):
+        Z, e = cp.Variable((3, 3), name="Z", PSD=True), np.append(anchors[index], -1.0)
+        miss = e @ Z @ e - 0.9 * np.square(point - anchors[index]).sum()
+        return cp.Problem(cp.Minimize(cp.abs(miss)), [Z[:2, :2] == np.eye(2)]), [Z]
+
+    # In units of 1e3, with the relaxation written out.
+    p, square = cp.Variable(2), cp.Variable()
+    misses = square - 2e-3 * anchors @ p + 1e-6 * (np.square(anchors) - 0.9 * np.square(point - anchors)).sum(axis=1)
+    central = 1e6 * cp.Problem(cp.Minimize(cp.norm1(misses)), [cp.sum_squares(p) <= square]).solve(cp.CLARABEL)
+    result = solve(lambda *place: operators.from_cvxpy(*make(*place)), "cycle", 3, rounds=600)
+    assert (result.status, result.objective) == ("converged", pytest.approx(central, rel=1e-6))
+
+
 def test_a_bare_expression_adds_up_to_zero():
     def make(x, index):
         cost, supply, demand = [(cp.square(x - 5), 3.0, x), (cp.square(x), x, 0.25), (cp.square(x), 0.25, 1.0)][index]
@@ -191,7 +208,7 @@ def test_a_panic_of_the_solver_names_the_agent(monkeypatch):
 
     monkeypatch.setattr(clarabel, "DefaultSolver", panic)
     with pytest.raises(AgentError, match=r"agent 1 failed.*no solver"):
-        solved(lambda x, index: agent(cp.square(x) - (cp.log(x) if index else 0), shared=[x]))
+        solved(lambda x, index: agent(cp.square(x), [cp.exp(x) <= -1] * index, [x]))  # Newton's method must fail too
 
 
 @pytest.mark.parametrize("utility", [cp.sqrt, pytest.param(cp.log, marks=long)])
