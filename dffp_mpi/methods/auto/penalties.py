@@ -19,10 +19,11 @@ from dffp_mpi.operators.layout import by_size
 from dffp_mpi.transport.exchange import Exchange
 
 WINDOW, _FEWEST_ROUNDS = 20, 4  # that one change rests on
+_LAG = 8  # the rounds that a move spans. Single rounds show mostly the quick swings, and the jolts of lost messages
 _FLOOR = 0.01  # of a link's mean move, which is added in every direction. So one in which nothing moves stays as it is
 _ROUND_OFF = 1e-12  # of the messages. A smaller move says nothing
 _LARGEST_BALANCE = 100.0  # M, so that the penalty changes at most tenfold at once
-_WIDEST = 100.0  # B. With a wider range, round-off and the links that are idle for a while slow the run
+_WIDEST = 32.0  # for B. A local solve's round-off grows with the fourth power of this, and must stay below 1e-9
 
 # Blocks. A dense one makes the agents' solves dearer, so its size follows the size of their problems.
 _ALWAYS_DENSE, _MOST_DENSE, _ENTRIES_A_NUMBER = 48, 128, 4
@@ -98,8 +99,9 @@ class LinkPenalties:
         chosen = np.flatnonzero(links)
         slots = np.maximum.accumulate(rounds[chosen], axis=1) % WINDOW  # a repeated round adds no move
         sent, heard = np.moveaxis(self.record[chosen[:, None], slots], [2, 1], [0, 3])
-        moves = np.empty((2, *sent.shape[:2], WINDOW - 1))
-        moves[0], moves[1] = np.diff(heard + sent), np.diff(heard - sent)
+        moves = np.empty((2, *sent.shape[:2], WINDOW - _LAG))
+        for move, values in zip(moves, (heard + sent, heard - sent), strict=True):
+            move[:] = values[:, :, _LAG:] - values[:, :, :-_LAG]
         noise = _ROUND_OFF**2 / _FLOOR * (np.square(sent[:, :, 0]) + np.square(heard[:, :, 0])).sum(axis=1)
         spread = np.square(moves).sum(axis=3).sum(axis=2).mean(axis=0) + noise
         moves *= np.sqrt(self.sizes[chosen, 0] / np.maximum(spread, 1e-300))[:, None, None]
