@@ -1,0 +1,1 @@
+"""Convex models as people write them: python -m benchmarks.convex"""
