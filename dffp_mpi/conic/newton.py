@@ -22,7 +22,7 @@ from scipy import sparse
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.conic.cones import DAMPING, project
-from dffp_mpi.conic.polyhedral import LEAST_SHARE, KKTMatrix
+from dffp_mpi.conic.polyhedral import GOOD, LEAST_SHARE, KKTMatrix
 from dffp_mpi.conic.program import Program
 
 _MOST_BLOCK_ENTRIES = 10**6
@@ -98,7 +98,8 @@ class Conditions:
         """The best point that Newton's method finds, until its error is within the `goal`."""
         best, before, poor_steps, gain = point, point, 0, 1.0
         for _ in range(_MOST_STEPS * self._affordable):
-            if best.error <= goal or point.error == math.inf or poor_steps > _MOST_POOR_STEPS:
+            patience = _MOST_POOR_STEPS if best.error > GOOD else 1  # round-off may bar the goal
+            if best.error <= goal or point.error == math.inf or poor_steps > patience:
                 break
             if gain > _GOOD_GAIN or point.balance != before.balance or (point.binding != before.binding).any():
                 self._factor(point)

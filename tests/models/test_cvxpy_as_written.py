@@ -154,17 +154,17 @@ def test_bounds_give_the_scale_where_nothing_else_does(size):
 
 def test_the_rows_of_a_semidefinite_matrix_may_differ_in_scale():
     """A point's place from its distances to three anchors, where Z is [I p; pᵀ p·p]."""
-    anchors, point = np.array([[0.0, 0.0], [1e3, 0.0], [0.0, 1e3]]), np.array([300.0, 400.0])
+    anchors, point = np.array([[0.0, 0.0], [1e4, 0.0], [0.0, 1e4]]), np.array([3e3, 4e3])
 
     def make(index, count):
         Z, e = cp.Variable((3, 3), name="Z", PSD=True), np.append(anchors[index], -1.0)
         miss = e @ Z @ e - 0.9 * np.square(point - anchors[index]).sum()
         return cp.Problem(cp.Minimize(cp.abs(miss)), [Z[:2, :2] == np.eye(2)]), [Z]
 
-    # In units of 1e3, with the relaxation written out.
+    # In units of 1e4, with the relaxation written out.
     p, square = cp.Variable(2), cp.Variable()
-    misses = square - 2e-3 * anchors @ p + 1e-6 * (np.square(anchors) - 0.9 * np.square(point - anchors)).sum(axis=1)
-    central = 1e6 * cp.Problem(cp.Minimize(cp.norm1(misses)), [cp.sum_squares(p) <= square]).solve(cp.CLARABEL)
+    misses = square - 2e-4 * anchors @ p + 1e-8 * (np.square(anchors) - 0.9 * np.square(point - anchors)).sum(axis=1)
+    central = 1e8 * cp.Problem(cp.Minimize(cp.norm1(misses)), [cp.sum_squares(p) <= square]).solve(cp.CLARABEL)
     result = solve(lambda *place: operators.from_cvxpy(*make(*place)), "cycle", 3, rounds=600)
     assert (result.status, result.objective) == ("converged", pytest.approx(central, rel=1e-6))
 
