@@ -1,9 +1,8 @@
 """What a kind of problem is made of: its keys, its agents, its central reference and how to read its answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import counted
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.models.site import Site
@@ -157,6 +157,10 @@ class Model(Kind):
         """On the root: the kind's own metrics. An `optimality_gap` here replaces the distance to `reference.x`."""
         return {}
 
+    def costly_metrics(self, converged: bool) -> dict[str, float]:
+        """Further metrics of the latest sample, which are taken rarely and at the end. Collective."""
+        return {}
+
     def residual(self, sums: Vector) -> float | None:
         """The kind's own relative residual, in place of the usual one. It is the same on all ranks."""
         return None
@@ -187,6 +191,22 @@ class Model(Kind):
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         """Collective, once, at the end. The root's is used, but for `values`."""
-        names = self.site.layout.all_names[:_NAMES_SHOWN] if self.site.layout else [Name("x", "shared", mean.shape)]
-        shown = partial(np.array2string, precision=6, threshold=8, edgeitems=3, max_line_width=10**6)
-        return Details(lines=[f"{name.heading} = {shown(name.of(mean).ravel())}" for name in names])
+        names = self.site.layout.all_names if self.site.layout else [Name("x", "shared", mean.shape)]
+        lines = []
+        for noun, is_shared in (("shared name", True), ("price", False)):
+            own = (name for name in names if (name.role == "shared") == is_shared)
+            lines += first_lines((f"{name.heading} = {shown(name.of(mean))}" for name in own), noun)
+        return Details(lines=lines)
+
+
+def shown(values: Any) -> str:
+    """On one short line."""
+    return np.array2string(values.ravel(), precision=6, threshold=8, edgeitems=3, max_line_width=10**6)
+
+
+def first_lines(lines: Iterable[str], noun: str) -> list[str]:
+    """For the terminal: a few of them, and how many are left out."""
+    found = list(lines)
+    if len(found) > _NAMES_SHOWN:
+        found[_NAMES_SHOWN:] = [f"and {counted(len(found) - _NAMES_SHOWN, f'more {noun}')}"]
+    return found

@@ -51,7 +51,7 @@ def _explanation(run: Run) -> str:
     if summary.setup_exchanges:
         sentences.append(f"The totals include {counted(summary.setup_exchanges, 'exchange')} to start the method.")
     sentences.append("A reduction shares a few scalars among all agents; those for the metrics are not counted.")
-    reference = f", and the central solution {duration(seconds['reference'])}" if seconds.get("reference") else ""
+    reference = f", and the central solution {duration(seconds.get('reference'))}" if summary.reference else ""
     return " ".join([*sentences, f"Setting up took {duration(seconds.get('setup'))}{reference}."])
 
 

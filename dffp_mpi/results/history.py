@@ -1,7 +1,7 @@
 """The metrics at the sampled rounds, in bounded memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -21,10 +21,7 @@ class History:
         self._store = self.rows
 
     def add(self, values: Mapping[str, float | None]) -> None:
-        for name in values:
-            if name not in self.names:  # a resumed run may be scored where the first part was not
-                self.names.append(name)
-                self._store = self.rows = np.pad(self.rows, ((0, 0), (0, 1)), constant_values=math.nan)
+        self._add_columns(values)
         if len(self.rows) >= _MOST_ROWS:
             self._thin()
         count = len(self.rows)
@@ -32,6 +29,17 @@ class History:
             self._store = np.pad(self.rows, ((0, count + 64), (0, 0)))
         self._store[count] = [math.nan if values.get(name) is None else values[name] for name in self.names]
         self.rows = self._store[: count + 1]
+
+    def amend(self, values: Mapping[str, float]) -> None:
+        """Set these cells of the last row."""
+        self._add_columns(values)
+        self.rows[-1, [self.names.index(name) for name in values]] = list(values.values())
+
+    def _add_columns(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.names:  # a resumed run may be scored where the first part was not
+                self.names.append(name)
+                self._store = self.rows = np.pad(self.rows, ((0, 0), (0, 1)), constant_values=math.nan)
 
     def _thin(self) -> None:
         """Keep rounds that are evenly spaced on a logarithmic scale."""

@@ -53,7 +53,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if facts.opf:
         lines = run.table("lines.csv", "line", "tie", "flow")
         return replace(result, x=lines["flow"][lines["tie"] > 0], objective=facts.opf.cost)
-    return replace(result, **_by_name(run, facts.cvxpy)) if facts.cvxpy else result
+    return replace(result, **cvxpy_values(run))
 
 
 class _Plant(msgspec.Struct):
@@ -106,7 +106,11 @@ def _cut(values: Vector, groups: list[dict[str, list[int]]]) -> Iterator[dict[st
     return ({name: next(pieces).reshape(shape) for name, shape in shapes.items()} for shapes in groups)
 
 
-def _by_name(run: Run, stored: _Cvxpy) -> dict[str, Any]:
+def cvxpy_values(run: Run) -> dict[str, Any]:
+    """The fields of a `Result` that only CVXPY agents fill."""
+    if not (stored := run.facts(_Facts).cvxpy):
+        return {}
+
     def cut(file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
         size = sum(math.prod(shape) for shapes in groups for shape in shapes.values())
         values = run.table(file, first_column, "value")["value"] if any(groups) else np.empty(0)

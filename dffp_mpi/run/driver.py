@@ -10,6 +10,7 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, describe_failure
 from dffp_mpi.models.base import Reference
 from dffp_mpi.results.history import History
+from dffp_mpi.results.result import NO_ANSWER
 from dffp_mpi.run.argument_types import asks_to_stop
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.constants import Revisions
@@ -131,7 +132,7 @@ class Driver:
         method._update_rows()
 
     def _sample(self, for_callback: bool = True) -> Sample:
-        began, setup = time.monotonic(), self._setup
+        began, setup, previous = time.monotonic(), self._setup, self.monitor.round
         sample = self._metrics.sample()
         residual = self._metrics.residual(sample)
         self.monitor.note(self.round, residual, sample)
@@ -144,6 +145,8 @@ class Driver:
         if setup.world.is_root:
             metrics = self._metrics.metrics(sample, residual, x) | of_links
             self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
+        if self.monitor.costly_metrics_are_due(previous, setup.job.tol) and self.round < setup.job.rounds:
+            self._add_costly_metrics(converged=False)
         if (
             setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
             or sample.has_warnings
@@ -153,6 +156,11 @@ class Driver:
             self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
         self.sample_seconds += time.monotonic() - began
         return sample
+
+    def _add_costly_metrics(self, converged: bool) -> None:
+        found = self._setup.model.costly_metrics(converged)
+        if self._setup.world.is_root:
+            self.history.amend(found)
 
     def _call_back(self, x: Vector) -> bool:
         try:
@@ -170,6 +178,8 @@ class Driver:
         status, message = with_likely_cause(self.judge.conclude(ending, sample), self._setup)
         if status not in ("converged", "infeasible") and (seen := self._setup.model.diagnosis()):
             message = f"{message} {seen}"
+        if status not in NO_ANSWER:
+            self._add_costly_metrics(converged=status == "converged")
         return (status, message), sample
 
     def _warn(self, own: list[str]) -> None:

@@ -9,6 +9,7 @@ from dffp_mpi.run.metrics import Sample
 
 _FIRST_GAP, _GAP_SHARE, _LONGEST_GAP = 25, 0.5, 2000
 _WARM_GAP = 4
+_FIRST_COSTLY, _COSTLY_FACTOR = 1000, 4  # in rounds. Costly metrics take as long as up to a hundred
 _BLOWN_UP, _VALUES_BLOWN_UP, _BEYOND_ALL = 1e12, 1e6, 1e40
 _UNDERFLOW = 1e-140
 _ROUND_OFF = 1e-12
@@ -109,6 +110,13 @@ class Monitor:
         """At the present rate."""
         tol = min(tol, self.goal)
         return math.log(self.residual / tol) / self.rate if self.rate > 0 and self.residual > tol > 0 else math.inf
+
+    def costly_metrics_are_due(self, previous: int, tol: float) -> bool:
+        """If a mark has been passed since the `previous` sampled round, and the end is not near."""
+        due = _FIRST_COSTLY
+        while due <= previous:
+            due *= _COSTLY_FACTOR
+        return due <= self.round < self.rounds_to_go(tol) and not self.verdict
 
     def next_sample(self, job: Job) -> int:
         """Ever further apart, but close together where the residual is about to reach `tol`."""

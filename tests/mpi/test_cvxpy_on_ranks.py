@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("cvxpy")
 
+import cvxpy as cp
 import cvxpy_models as models
 
 from dffp_mpi import solve
@@ -44,3 +45,21 @@ def test_only_prices_travel_and_the_ranks_change_nothing(comm):
     secrets = np.concatenate([charge, *(np.ravel(constant.value) for constant in own.constants())])
     secrets = secrets[np.abs(secrets - np.rint(secrets)) > 1e-6]  # a whole number could be anyone's
     assert secrets.size >= 7 and np.abs(np.concatenate(sent)[:, None] - secrets).min() > 1e-10
+
+
+def on_a_chain(random, index, count):
+    """Each shares a variable and a limit with either neighbour, so no rank holds all of x."""
+    ends = [cp.Variable(2, name=f"joint {k}") for k in (index, index + 1)]
+    cost = sum(cp.sum_squares(end - random.normal(size=2) - 2) for end in ends)
+    return cp.Problem(cp.Minimize(cost)), ends, {f"cap {index + k}": end <= 1 for k, end in enumerate(ends)}
+
+
+@pytest.mark.parametrize("model, graph", [(models.random_model("qp", "both"), "cycle"), (on_a_chain, "sharing")])
+def test_a_run_that_is_cut_short_has_the_bound_and_the_limits_of_one_process(comm, model, graph):
+    from mpi4py import MPI
+
+    alone, result = (solve(models.maker(model), graph, comm.size, rounds=4, comm=on) for on in (MPI.COMM_SELF, comm))
+    for name in ("objective_bound", "coupled_violation"):
+        assert result.metrics[name] == pytest.approx(alone.metrics[name], rel=1e-6)
+    assert result.summary["answer"][1:3] == alone.summary["answer"][1:3]
+    assert result.metrics["objective_bound"] < models.central(models.parts_of(model, comm.size))[0]

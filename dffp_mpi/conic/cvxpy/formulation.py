@@ -17,6 +17,7 @@ from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse, special
 
+from dffp_mpi.arrays import Vector
 from dffp_mpi.operators.layout import Name, Role
 
 _SHARES, _NEAR = (1e-6, 1e-9, 1e-12), 10.0
@@ -95,10 +96,23 @@ class Formulation:
         attributes = {f"bound {k} of {x.name()}": one for x in self.variables for k, one in enumerate(x.domain)}
         for title, constraint in (self.constraints | attributes).items():
             checks[title] = partial(_Point.violation, constraint=constraint)
-        known = {id(leaf): Estimate(value, None) for leaf, value in self.data.items()}
-        known |= {id(variable): variables[variable.name()] for variable in self.variables}
+        known = self._known(variables)
         with self._as_compiled(), np.errstate(all="ignore"):
             return {title: _error(check, known) for title, check in checks.items()}
+
+    def inequality_terms(self, variables: Mapping[str, Any]) -> Vector:
+        """The entries of all `terms`, with NaN where the name is no inequality or CVXPY has no value."""
+        point = _Point(self._known({name: Estimate(value, None) for name, value in variables.items()}), 0.0)
+        found = [np.full(name.size, np.nan) for name in self.terms]
+        with self._as_compiled(), np.errstate(all="ignore"):
+            for values, (name, term) in zip(found, self.terms.items(), strict=True):
+                with suppress(_NoValue):
+                    values[:] = np.ravel(_dense(point.evaluate(term).value)).real if name.role == "<=" else np.nan
+        return np.concatenate(found)
+
+    def _known(self, variables: Mapping[str, Estimate]) -> dict[int, Estimate]:
+        known = {id(leaf): Estimate(value, None) for leaf, value in self.data.items()}
+        return known | {id(variable): variables[variable.name()] for variable in self.variables}
 
     @contextmanager
     def _as_compiled(self) -> Iterator[None]:

@@ -1,5 +1,6 @@
 """What the kind `python` becomes where its agents come from `from_cvxpy`."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import why_unsolvable_alone
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
+from dffp_mpi.conic.duality import dual_bound
 from dffp_mpi.conic.interior import least_memory
 from dffp_mpi.conic.units import find_units
 from dffp_mpi.errors import InputError
@@ -16,6 +18,7 @@ from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.base import Details, Evidence, Reference
 from dffp_mpi.models.conic import ConicModel
 from dffp_mpi.models.cvxpy.accuracy import own_errors, runaway
+from dffp_mpi.models.cvxpy.limits import CoupledTerms, describe_limits
 from dffp_mpi.models.cvxpy.outputs import details_of
 from dffp_mpi.models.cvxpy.reference import Piece, central, pieces_of
 from dffp_mpi.operators.layout import Name
@@ -24,7 +27,7 @@ from dffp_mpi.operators.layout import Name
 class CvxpyModel(ConicModel):
     def __init__(self, keys: Any, agents: Sequence[CvxpyAgent]) -> None:
         super().__init__(keys)
-        self._agents = agents
+        self._agents, self._bound = agents, math.nan
 
     def names(self) -> list[list[Name]]:
         return [[port.name for port in agent.ports] for agent in self._agents]
@@ -40,6 +43,8 @@ class CvxpyModel(ConicModel):
         for row, answer in self.block.solve_alone().items():
             raise InputError(f"{site.label(row)} {why_unsolvable_alone(self.block.programs[row], ports[row], answer)}")
         self._sign = -1 if all(site.world.allgather(all(agent.maximises for agent in agents))) else 1
+        is_coupled = any(site.world.allgather(self.block.is_price.any()))
+        self._terms = CoupledTerms(agents, self.block) if is_coupled else None
         return self.block
 
     def private_data(self) -> list[Piece]:
@@ -48,12 +53,25 @@ class CvxpyModel(ConicModel):
     def reference(self, data: list[list[Piece]]) -> Reference:
         return central([piece for pieces in data for piece in pieces], self.block.layout.all_names)
 
+    def local_sums(self, x: Rows, reference: Reference | None) -> Sequence[float]:
+        sums = super().local_sums(x, reference)
+        self._limits = self._terms.measure(self.residuals) if self._terms else None
+        return sums
+
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         now = self.residuals
-        found = {"objective": self._sign * now.cost}
+        found = {"objective": self._sign * now.cost, "objective_bound": math.nan}
+        found |= {"coupled_violation": self._limits.violation} if self._limits else {}
         if reference:  # neither the variables nor the prices need be unique
             found["optimality_gap"] = abs(now.cost - reference.facts["cost"]) / now.cost_scale
         return found
+
+    def costly_metrics(self, converged: bool) -> dict[str, float]:
+        """At a solution the duality gap, which is known, spares the cold solves."""
+        now = self.residuals
+        bound = now.cost - now.gap if converged else dual_bound(self.block, now)
+        self._bound = self._sign * bound if math.isfinite(bound) else math.nan
+        return {"objective_bound": self._bound}
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         found = [
@@ -71,5 +89,13 @@ class CvxpyModel(ConicModel):
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         own = [agent.variables(self.block.decisions(row)) for row, agent in enumerate(self._agents)]
-        lines = super().details(x, mean, total).lines
-        return details_of(self.site, self.block.layout, own, mean, self._sign * self.residuals.cost, lines)
+        details = details_of(self.site, self.block.layout, own, mean, self._sign * self.residuals.cost)
+        lines = [f"objective {details.values['objective']:.9g}"]
+        if not math.isnan(self._bound):
+            lines[0] += f"; the optimum is at {'least' if self._sign > 0 else 'most'} {self._bound:.9g}"
+        if self.site.world.is_root:
+            details.facts["cvxpy"]["maximises"] = self._sign < 0
+        if self._limits:
+            lines += describe_limits(self._limits, self.site.holders, details)
+        details.lines[:0] = lines + super().details(x, mean, total).lines
+        return details

@@ -1,16 +1,17 @@
 """The answer by the user's names."""
 
+from collections.abc import Container
 from typing import Any
 
+import numpy as np
+
 from dffp_mpi.arrays import Vector
-from dffp_mpi.models.base import Details
+from dffp_mpi.models.base import Details, first_lines, shown
 from dffp_mpi.models.site import Site
 from dffp_mpi.operators.layout import Layout, subscripts
 
 
-def details_of(
-    site: Site, layout: Layout, own: list[dict[str, Any]], x: Vector, objective: float, lines: list[str]
-) -> Details:
+def details_of(site: Site, layout: Layout, own: list[dict[str, Any]], x: Vector, objective: float) -> Details:
     """Collective. `own` has the variables of each of this rank's agents."""
     variables = dict(zip(site.agents.tolist(), own, strict=True))
     labels = dict(zip(variables, site.part.names, strict=False))
@@ -21,7 +22,8 @@ def details_of(
     details = Details(values={"variables": variables, "prices": prices, "objective": objective})
     if not site.world.is_root:
         return details
-    details.lines = [f"objective {objective:.9g}", *lines]
+    private = by_name(variables, {name.name for name in names if name.role == "shared"})
+    details.lines = first_lines((_in_words(name, held, labels) for name, held in private.items()), "variable")
     details.facts["cvxpy"] = {
         "objective": objective,
         "prices": _shapes(prices),
@@ -32,6 +34,23 @@ def details_of(
     if prices:
         details.tables["prices.csv"] = [["name", "entry", "value"], *_rows(prices)]
     return details
+
+
+def by_name(variables: dict[int, dict[str, Any]], shared: Container[str]) -> dict[str, dict[int, Any]]:
+    """The variables that are not `shared`, by name and then by agent."""
+    found: dict[str, dict[int, Any]] = {}
+    for agent, named in variables.items():
+        for name in (name for name, values in named.items() if name not in shared and values.size):
+            found.setdefault(name, {})[agent] = named[name]
+    return found
+
+
+def _in_words(name: str, by_agent: dict[int, Any], labels: dict[int, str]) -> str:
+    if len(by_agent) == 1:
+        ((agent, values),) = by_agent.items()
+        return f"{name} of agent {labels[agent]} = {shown(values)}"
+    entries = np.concatenate([values.ravel() for values in by_agent.values()]) + 0.0
+    return f"{name} of {len(by_agent):,} agents: from {entries.min():.6g} to {entries.max():.6g}"
 
 
 def _shapes(named: dict[str, Any]) -> dict[str, list[int]]:

@@ -5,13 +5,14 @@ import numpy as np
 from dffp_mpi.report.parts import Section
 from dffp_mpi.report.solutions.game import game_section
 from dffp_mpi.report.solutions.learning import learning_section
+from dffp_mpi.report.solutions.names import names_section
 from dffp_mpi.report.solutions.opf import opf_section
 from dffp_mpi.report.solutions.vector import vector_section
 from dffp_mpi.report.solutions.vpp import vpp_section
 from dffp_mpi.results.layout import SOLUTION
 from dffp_mpi.results.load_run import Run
 
-# Any other kind is shown as a vector.
+# Any other kind is shown by its names, or else as a vector.
 _SECTIONS = {
     "matrix-game": game_section,
     "least-squares": learning_section,
@@ -28,7 +29,8 @@ def solution_section(run: Run) -> Section:
         return Section("No solution", "The agents stopped at different rounds, so their points were not kept.")
     if status == "diverged" or not (np.abs(run.solution.values) < _LARGEST_DRAWN).all():
         return Section("No solution", f"The last iterate has grown out of bounds. It is in {SOLUTION}.")
-    section = _SECTIONS.get(run.summary.kind, vector_section)(run, run.solution)
+    has_names = "shared" in run.content or "cvxpy" in run.content
+    section = _SECTIONS.get(run.summary.kind, names_section if has_names else vector_section)(run, run.solution)
     if status == "infeasible":
         section.title = "Last iterate, which is no solution"
     elif not run.summary.rounds:

@@ -13,7 +13,7 @@ from dffp_mpi.report.wording import number, scientific
 
 _MOST_BARS = 150
 _MOST_STROKES = 1500
-_MOST_UNFOLDED = 15
+MOST_UNFOLDED = 15
 
 
 def draw_entries(axes: Any, values: Vector, colour: str = COLOURS[0]) -> None:
@@ -44,4 +44,4 @@ def entries_table(title: str, header: tuple[str, str], names: Sequence[str], cop
     rows = [[names[j], number(mean[j], 8), scientific(spread[j])] for j in shown]
     title += ": the largest entries" * (len(rows) < mean.size)
     header_cells = (*header, "Farthest agent is off by")
-    return Table(title, header_cells, rows, left_out=mean.size - len(rows), folded=len(rows) > _MOST_UNFOLDED)
+    return Table(title, header_cells, rows, left_out=mean.size - len(rows), folded=len(rows) > MOST_UNFOLDED)
