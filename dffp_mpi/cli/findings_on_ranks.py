@@ -64,7 +64,7 @@ def check_input(job: Job, world: World) -> None:
     """Set up as a run does, and call each agent at the starting point."""
     with np.errstate(over="ignore", invalid="ignore"):
         setup = make_method(build_problem(job, world))
-        with blaming(setup.site, lambda: "at the starting point"):
+        with blaming(setup.context, lambda: "at the starting point"):
             Driver(setup, None, None).begin()
     world.barrier()
     if world.is_root:
@@ -74,14 +74,14 @@ def check_input(job: Job, world: World) -> None:
 
 
 def _describe(setup: Setup) -> None:
-    assert setup.atlas
-    graph, method = setup.atlas.graph, chosen_name(setup.method)
+    assert setup.global_graph
+    graph, method = setup.global_graph.graph, chosen_name(setup.method)
     show("ok", f"{setup.problem.common.kind}: {counted(graph.size, 'agent')} of dim {setup.block.dim:,}, by {method}")
-    crossing = cut_edges(graph, setup.atlas.owners)
+    crossing = cut_edges(graph, setup.global_graph.owners)
     show("ok", f"the graph is connected, with {counted(len(graph.edges), 'edge')}, {crossing:,} of them between ranks")
     for note in setup.notes:
         show("note", note)
-    for rank, agents in enumerate(setup.atlas.agents_by_rank):
+    for rank, agents in enumerate(setup.global_graph.agents_by_rank):
         names = [repr(graph.names[agent]) for agent in agents[:_NAMES_SHOWN] if graph.names[agent] != str(agent)]
         named = f" ({', '.join(names)}{', ...' * (agents.size > _NAMES_SHOWN)})" if names else ""
         held = f"agent{'s' * (agents.size > 1)} {as_ranges(agents.tolist())}"

@@ -13,7 +13,7 @@ from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.links.keys import FOR_GOOD, RANGES, LinkKeys, Outage, outages_of, values_of
 from dffp_mpi.links.tables import Tables
-from dffp_mpi.transport.exchange import Atlas
+from dffp_mpi.transport.exchange import GlobalGraph
 from dffp_mpi.transport.link_layout import link_ends, opposite_links
 from dffp_mpi.transport.world import World
 
@@ -100,17 +100,17 @@ class Conditions:
 
 
 def read_conditions(
-    table: Any, world: World, atlas: Atlas | None, folder: Path, options: ReadOptions, notes: list[str]
+    table: Any, world: World, global_graph: GlobalGraph | None, folder: Path, options: ReadOptions, notes: list[str]
 ) -> Conditions | None:
     """None where the links are perfect and two-way. Collective; only the root reads the table and its files."""
-    if table is None and not world.broadcast(atlas is not None and atlas.graph.directions is not None):
+    if table is None and not world.broadcast(global_graph is not None and global_graph.graph.directions is not None):
         return None
-    if not atlas:
+    if not global_graph:
         return world.scatter(None)
     keys = check_keys(LinkKeys, {} if table is None else table, "links.")
-    whole = _of_whole_graph(keys, Tables(atlas.graph, folder, options), notes)
+    whole = _of_whole_graph(keys, Tables(global_graph.graph, folder, options), notes)
     whole = replace(whole, settings={}) if table is None else whole
-    shares = [whole.share(*own) for own in zip(atlas.agents_by_rank, atlas.links_by_rank, strict=True)]
+    shares = [whole.share(*own) for own in zip(global_graph.agents_by_rank, global_graph.links_by_rank, strict=True)]
     return replace(world.scatter(shares), whole=whole.outward)
 
 

@@ -17,7 +17,7 @@ from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
 from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack, stamp
 from dffp_mpi.network.placement import Part
-from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm, Plan, State
+from dffp_mpi.transport.exchange import Exchange, GlobalGraph, MessageForm, Plan, State
 from dffp_mpi.transport.kernels import mix_columns, take_columns
 from dffp_mpi.transport.link_exchange import LinkExchange
 from dffp_mpi.transport.link_layout import link_ends, one_way, row_a_link
@@ -35,14 +35,20 @@ class Simulated(Exchange):
     """
 
     def __init__(
-        self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None, conditions: Conditions
+        self,
+        world: World,
+        part: Part,
+        size: int,
+        form: MessageForm,
+        global_graph: GlobalGraph | None,
+        conditions: Conditions,
     ) -> None:
         self.conditions, self._riders = conditions, form.riders
         self._round = self._turns = self._tree_messages = self._tree_bytes = 0
         self._begun = False
         self._take: Callable[[], None] | None = None
         self._trips: dict[int, tuple[Vector, Vector]] = {}
-        super().__init__(world, part, size, form, atlas)
+        super().__init__(world, part, size, form, global_graph)
 
     def _open(self, shape: tuple[int, ...]) -> None:
         conditions, part, links, width = self.conditions, self._part, self.links, math.prod(shape)
@@ -198,11 +204,11 @@ class Simulated(Exchange):
             return
         if numbers not in self._trips:
             shares = None
-            if self._atlas and self.conditions.whole:
+            if self._global_graph and self.conditions.whole:
                 from dffp_mpi.links.tree import tree_times
 
-                up, down = tree_times(self._atlas.graph, self.conditions.whole, 8 * numbers)
-                shares = [(up[agents], down[agents]) for agents in self._atlas.agents_by_rank]
+                up, down = tree_times(self._global_graph.graph, self.conditions.whole, 8 * numbers)
+                shares = [(up[agents], down[agents]) for agents in self._global_graph.agents_by_rank]
             self._trips[numbers] = self._world.scatter(shares)
         (up, down), now = self._trips[numbers], self._clock.now
         now[:] = self._world.max((now + up).max(keepdims=True)) + down
@@ -222,9 +228,9 @@ class Simulated(Exchange):
             return {}
         seconds, counts = self._seconds(), self._counts()
         whole = self.gather({"waits": self._clock.waits}, by_link=True)
-        if not self._atlas:
+        if not self._global_graph:
             return {}
-        graph = self._atlas.graph
+        graph = self._global_graph.graph
         edges, agents = np.zeros(len(graph.edges)), np.zeros(graph.size)
         np.maximum.at(edges, graph.adjacency[2], whole["waits"][:, 0])
         np.maximum.at(agents, link_ends(graph)[1], whole["waits"][:, 1])

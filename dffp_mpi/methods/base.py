@@ -11,7 +11,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.block import Block
-from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm, Plan
+from dffp_mpi.transport.exchange import Exchange, GlobalGraph, MessageForm, Plan
 from dffp_mpi.transport.link_exchange import LinkExchange, SparseExchange
 from dffp_mpi.transport.world import World
 
@@ -148,16 +148,16 @@ def open_exchange(
     part: Part,
     size: int,
     agents: Block,
-    atlas: Atlas | None,
+    global_graph: GlobalGraph | None,
     links: Conditions | None,
 ) -> Exchange:
     form = method._message_form(agents, links)
     if links:
         from dffp_mpi.links.simulated import Simulated, SimulatedByLink  # its kernels load only here
 
-        return (SimulatedByLink if form.by_link else Simulated)(world, part, size, form, atlas, links)
+        return (SimulatedByLink if form.by_link else Simulated)(world, part, size, form, global_graph, links)
     exchange = LinkExchange if form.by_link else Exchange if form.columns is None else SparseExchange
-    return exchange(world, part, size, form, atlas)
+    return exchange(world, part, size, form, global_graph)
 
 
 def buffers(method: Method) -> dict[str, Rows]:

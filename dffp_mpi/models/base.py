@@ -13,8 +13,8 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import Scaler
-from dffp_mpi.models.site import Site
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Name, headings
@@ -98,12 +98,12 @@ class Kind(ABC):
         return None
 
     @abstractmethod
-    def on_rank(self, site: Site) -> "Model":
+    def on_rank(self, context: RankContext) -> "Model":
         """Collective."""
 
 
 class Model(Kind):
-    """A problem on one rank. A method that says "collective" may communicate through `site.world`.
+    """A problem on one rank. A method that says "collective" may communicate through `context.world`.
 
     Set-up calls `names`, `build` and perhaps `scaler`, each with what the one before gave. The other methods
     describe what was built. `mean` is the agents' mean x̄, and `total` is ΣGᵢx̄. They and `x` are in the user's
@@ -113,10 +113,10 @@ class Model(Kind):
 
     # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
     audited: ClassVar[bool] = True
-    site: Site
+    context: RankContext
 
-    def on_rank(self, site: Site) -> "Model":
-        self.site = site
+    def on_rank(self, context: RankContext) -> "Model":
+        self.context = context
         return self
 
     def names(self) -> Sequence[Sequence[Name]] | None:
@@ -125,17 +125,17 @@ class Model(Kind):
 
     @abstractmethod
     def build(self) -> Block:
-        """This rank's agents, from `self.site`. Collective."""
+        """This rank's agents, from `self.context`. Collective."""
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         """For `auto`: the agents of `block` in variables that suit the method, with their `Scaling`. Collective."""
-        return Scaler(self.site, block)
+        return Scaler(self.context, block)
 
     def start(self, dim: int) -> Vector:
-        """The common starting point of the `dim` shared entries. The user's is `site.start`."""
-        given = self.site.start
+        """The common starting point of the `dim` shared entries. The user's is `context.start`."""
+        given = self.context.start
         if given is not None and given.size != dim:
-            raise InputError(f"{self.site.start_source} has {given.size} numbers, but x has {dim}. Give {dim}.")
+            raise InputError(f"{self.context.start_source} has {given.size} numbers, but x has {dim}. Give {dim}.")
         return self.default_start(dim) if given is None else given
 
     def default_start(self, dim: int) -> Vector:
@@ -183,7 +183,7 @@ class Model(Kind):
 
     def columns(self, dim: int) -> list[str]:
         """On the root: the header of solution.csv after `agent`."""
-        return headings(self.site.layout.all_names) if self.site.layout else [f"x{j}" for j in range(dim)]
+        return headings(self.context.layout.all_names) if self.context.layout else [f"x{j}" for j in range(dim)]
 
     def rows(self, x: Rows) -> Rows:
         """This rank's rows of solution.csv. Private entries have been cut off."""
@@ -191,7 +191,7 @@ class Model(Kind):
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         """Collective, once, at the end. The root's is used, but for `values`."""
-        names = self.site.layout.all_names if self.site.layout else [Name("x", "shared", mean.shape)]
+        names = self.context.layout.all_names if self.context.layout else [Name("x", "shared", mean.shape)]
         lines = []
         for noun, is_shared in (("shared name", True), ("price", False)):
             own = (name for name in names if (name.role == "shared") == is_shared)

@@ -42,7 +42,7 @@ class ConicModel(Model):
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         self.block = self.block.in_natural_scales()
-        return Scaler(self.site, self.block, Scaling(self.block.scales), _SUMS_FOR_UNITS * block.layout.size)
+        return Scaler(self.context, self.block, Scaling(self.block.scales), _SUMS_FOR_UNITS * block.layout.size)
 
     def local_sums(self, x: Rows, reference: Reference | None) -> Sequence[float]:
         """Distances from the mean take several reductions, so the sums are taken here."""
@@ -72,7 +72,7 @@ class ConicModel(Model):
             ]
 
         return first(
-            {check.name: check for theirs in self.site.world.allgather(first(own)) for check in theirs}.values()
+            {check.name: check for theirs in self.context.world.allgather(first(own)) for check in theirs}.values()
         )
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
@@ -112,7 +112,7 @@ class ConicModel(Model):
         )
 
     def _describe(self, weights: Vector) -> str:
-        names = self.site.world.broadcast(self.block.layout.all_names)
+        names = self.context.world.broadcast(self.block.layout.all_names)
         counts = weights >= _PART_OF_IT * weights.max()
         named = [(name, k) for name in names for k in np.flatnonzero(name.of(counts))]
         verbs = {"meet the coupled constraints": False, "agree on the shared variables": True}

@@ -13,9 +13,9 @@ from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
 from dffp_mpi.models.base import Kind, KindKeys, Model, Seed
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.python_scaling import scaler_of_agents
 from dffp_mpi.models.scaler import Scaler
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent, setting_up
@@ -35,18 +35,20 @@ class PythonKind(Kind):
     def generated(self) -> bool:
         return False
 
-    def on_rank(self, site: Site) -> Model:
+    def on_rank(self, context: RankContext) -> Model:
         """The agents are made here, since their type decides the model."""
         function = self.keys.agent
         if not callable(function):
-            function = load_definition(str(function), site.folder, "agent")
-        function = partial(function, **self._settings_for(function, site))
-        agents = [self._make(function, site, row) for row in range(site.agents.size)]
-        site.common(_first_with(site, agents, lambda one: type(one).__name__ if one.model else "Agent"), "the type")
+            function = load_definition(str(function), context.folder, "agent")
+        function = partial(function, **self._settings_for(function, context))
+        agents = [self._make(function, context, row) for row in range(context.agents.size)]
+        context.common(
+            _first_with(context, agents, lambda one: type(one).__name__ if one.model else "Agent"), "the type"
+        )
         model = resolve_name(agents[0].model) if agents[0].model else FunctionModel
-        return model(self.keys, agents).on_rank(site)
+        return model(self.keys, agents).on_rank(context)
 
-    def _settings_for(self, function: Any, site: Site) -> dict[str, Any]:
+    def _settings_for(self, function: Any, context: RankContext) -> dict[str, Any]:
         """The arguments that the function's signature names after the index and the count. Its default `seed` holds."""
         try:
             parameters = list(inspect.signature(function).parameters.values())
@@ -56,10 +58,10 @@ class PythonKind(Kind):
         by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
         named = {one.name: one for one in parameters if one.kind in by_name and one not in leading}
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)
-        given = self.keys.arguments | site.objects
+        given = self.keys.arguments | context.objects
         settings = {name: value for name, value in given.items() if takes_any or name in named}
         for name in sorted(given.keys() - settings.keys()):
-            site.notes.append(
+            context.notes.append(
                 f"The agent's function has no parameter '{name}', so that argument is not used."
                 + nearest(name, list(named))
             )
@@ -72,13 +74,13 @@ class PythonKind(Kind):
         return settings
 
     @staticmethod
-    def _make(function: Callable[[int, int], Agent], site: Site, row: int) -> Agent:
-        with setting_up(row, site.label(row)):
-            agent = function(int(site.agents[row]), site.count)
+    def _make(function: Callable[[int, int], Agent], context: RankContext, row: int) -> Agent:
+        with setting_up(row, context.label(row)):
+            agent = function(int(context.agents[row]), context.count)
             if not (isinstance(agent, Agent) and agent.model):
                 check_agent(agent)
             if isinstance(agent, CvxpyAgent):  # now, since the next agent's function may set the same parameters
-                site.warnings += [f"{site.label(row)}: {text}" for text in agent.warnings()]
+                context.warnings += [f"{context.label(row)}: {text}" for text in agent.warnings()]
         return agent
 
 
@@ -90,33 +92,33 @@ class FunctionModel(Model):
         self._agents = agents
 
     def names(self) -> list[list[Name]] | None:
-        uses_names = _first_with(self.site, self._agents, lambda agent: "a dictionary" if agent.shares else None)
-        if self.site.common(uses_names, "shares =") is None:
+        uses_names = _first_with(self.context, self._agents, lambda agent: "a dictionary" if agent.shares else None)
+        if self.context.common(uses_names, "shares =") is None:
             return None
         shares = (agent.shares or {} for agent in self._agents)
         return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
 
     def build(self) -> Block:
-        site, agents, layout = self.site, self._agents, self.site.layout
-        private = max(site.world.allgather(max(int(agent.private) for agent in agents)))
+        context, agents, layout = self.context, self._agents, self.context.layout
+        private = max(context.world.allgather(max(int(agent.private) for agent in agents)))
         if layout is None:
-            sizes = _first_with(site, agents, lambda agent: int(agent.dim - agent.private))
-            layout = Layout.all_shared(site.common(sizes, "dim − private =" if private else "dim"), len(agents))
+            sizes = _first_with(context, agents, lambda agent: int(agent.dim - agent.private))
+            layout = Layout.all_shared(context.common(sizes, "dim − private =" if private else "dim"), len(agents))
         layout = layout.with_private((agent.private for agent in agents), private)
         require_memory(4 * 8 * layout.dim * len(agents), f"{len(agents):,} agents of dim {layout.dim:,}")
-        return FunctionBlock(agents, self._start(layout), [site.label(row) for row in range(len(agents))], layout)
+        return FunctionBlock(agents, self._start(layout), [context.label(row) for row in range(len(agents))], layout)
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         assert isinstance(block, FunctionBlock)
-        return scaler_of_agents(self.site, block, self._start(block.layout))
+        return scaler_of_agents(self.context, block, self._start(block.layout))
 
     def _start(self, layout: Layout) -> Vector:
         return layout.whole_rows(self.start(layout.entries.size))
 
 
-def _first_with(site: Site, agents: Sequence[Agent], fact: Callable[[Agent], Any]) -> dict[Any, str]:
+def _first_with(context: RankContext, agents: Sequence[Agent], fact: Callable[[Agent], Any]) -> dict[Any, str]:
     """For each value of a fact, the first agent here that has it."""
     rows: dict[Any, int] = {}
     for row, agent in enumerate(agents):
         rows.setdefault(fact(agent), row)
-    return {value: site.label(row) for value, row in rows.items()}
+    return {value: context.label(row) for value, row in rows.items()}

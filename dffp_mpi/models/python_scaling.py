@@ -11,8 +11,8 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import suppress_failure
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import NEVER, Scaler, matrix_sizes
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.functions import FunctionBlock
 from dffp_mpi.operators.jacobian import Jacobian
 from dffp_mpi.operators.rescaling import can_rescale, rescaled_agent, rows_of
@@ -25,15 +25,17 @@ _FIRST_REVISION, _REVISION_FACTOR = 200, 3  # rounds
 _WORTH_SCALES, _WORTH_A_RESTART = 2.0, 16.0  # the ratio between the largest and the least change of a scale
 
 
-def scaler_of_agents(site: Site, plain: FunctionBlock, start: Vector) -> Scaler:
-    fits = 1 < plain.dim <= _MOST_PROBED and site.count * plain.dim**2 <= _MOST_NUMBERS and plain.layout.is_rectangular
+def scaler_of_agents(context: RankContext, plain: FunctionBlock, start: Vector) -> Scaler:
+    fits = (
+        1 < plain.dim <= _MOST_PROBED and context.count * plain.dim**2 <= _MOST_NUMBERS and plain.layout.is_rectangular
+    )
     fits = fits and all(can_rescale(agent.resolvent) for agent in plain.agents)
-    return _AgentScaler(site, plain, start) if all(site.world.allgather(fits)) else Scaler(site, plain)
+    return _AgentScaler(context, plain, start) if all(context.world.allgather(fits)) else Scaler(context, plain)
 
 
 class _AgentScaler(Scaler):
-    def __init__(self, site: Site, plain: FunctionBlock, start: Vector) -> None:
-        super().__init__(site, copy.copy(plain))
+    def __init__(self, context: RankContext, plain: FunctionBlock, start: Vector) -> None:
+        super().__init__(context, copy.copy(plain))
         self._agents, self._start, self.next_revision = plain.agents, start, _FIRST_REVISION
         if jacobians := self._jacobians(np.tile(start, (plain.size, 1))):
             scales = self._scales_for(jacobians)
@@ -44,12 +46,12 @@ class _AgentScaler(Scaler):
     def revise(self, u: Rows, round: int) -> bool:
         x, self.next_revision = self.scaling.invert(u), _REVISION_FACTOR * round
         shared, points = self.block.shared, x.copy()
-        points[:, :shared] = self.sum(x[:, :shared]) / self.site.count
+        points[:, :shared] = self.sum(x[:, :shared]) / self.context.count
         jacobians, mean = self._jacobians(points), np.concatenate([points[0, :shared], self._start[shared:]])
         if not (jacobians and self._take_if_far(self._scales_for(jacobians), _WORTH_A_RESTART, mean)):
             return False
         u[:] = self.scaling.apply(x)
-        self.block.watch.level(self.sum(self.block.lipschitz[:, None])[0] / self.site.count)
+        self.block.watch.level(self.sum(self.block.lipschitz[:, None])[0] / self.context.count)
         return True
 
     def state(self) -> dict[str, Any]:
@@ -80,7 +82,7 @@ class _AgentScaler(Scaler):
 
         def make() -> bool:
             agents = [rescaled_agent(agent, scales) for agent in self._agents]
-            made.append(FunctionBlock(agents, start / scales, [self.site.label(row) for row in range(len(agents))]))
+            made.append(FunctionBlock(agents, start / scales, [self.context.label(row) for row in range(len(agents))]))
             made[0].layout = self.block.layout
             return True
 
@@ -95,4 +97,4 @@ class _AgentScaler(Scaler):
         # G need not be defined far from the run's path. A failure on that path comes again, and then names its agent.
         with suppress_failure(), np.errstate(all="ignore"):
             holds = check()
-        return all(self.site.world.allgather(holds))
+        return all(self.context.world.allgather(holds))

@@ -14,7 +14,7 @@ def find_reference(model: Model, wanted: bool, notes: list[str]) -> Reference | 
     """Collective. The root's `notes` say why there is none."""
     if not wanted:
         return None
-    world, reference = model.site.world, None
+    world, reference = model.context.world, None
     data = world.gather(model.private_data())
     if world.is_root:
         try:

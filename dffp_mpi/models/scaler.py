@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Rows, Vector
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import Scaling
 
@@ -38,8 +38,15 @@ class Scaler:
     advice_if_slow = ""
     start: Vector | None = None
 
-    def __init__(self, site: Site, block: Block, scaling: Scaling | None = None, numbers_shared: int = 0) -> None:
-        self.site, self.block, self.scaling, self.numbers_shared = site, block, scaling or Scaling(), numbers_shared
+    def __init__(
+        self, context: RankContext, block: Block, scaling: Scaling | None = None, numbers_shared: int = 0
+    ) -> None:
+        self.context, self.block, self.scaling, self.numbers_shared = (
+            context,
+            block,
+            scaling or Scaling(),
+            numbers_shared,
+        )
 
     @property
     def scales(self) -> Vector:
@@ -67,12 +74,12 @@ class Scaler:
     def sum(self, terms: Any) -> Any:
         """Over all agents, given a row for each of this rank's."""
         self.numbers_shared += terms[0].size
-        return self.site.sum_over_agents(terms)
+        return self.context.sum_over_agents(terms)
 
     def largest(self, own: Vector) -> Vector:
         """Over all ranks, rounded up to a power of 2."""
         self.numbers_shared += own.size
-        return self.site.world.max(np.ldexp(np.sign(own), np.frexp(own)[1]))
+        return self.context.world.max(np.ldexp(np.sign(own), np.frexp(own)[1]))
 
     def balanced(self, own_sizes: Sizes, scales: Vector) -> Vector:
         """Ruiz's iteration, from the given scales."""

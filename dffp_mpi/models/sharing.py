@@ -10,10 +10,10 @@ import numpy as np
 
 from dffp_mpi.arrays import IndexRows, Indices
 from dffp_mpi.errors import InputError
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.network.sharing import Group, least_gap, most_links, with_relays
 from dffp_mpi.operators.layout import Layout, Name, ranges
-from dffp_mpi.transport.exchange import Atlas
+from dffp_mpi.transport.exchange import GlobalGraph
 
 _MOST_NOTES = 5
 
@@ -40,16 +40,16 @@ class _Share(NamedTuple):
     widest_link: int = 0
 
 
-def gather_names(site: Site, used: Sequence[Sequence[Name]]) -> Directory | None:
+def gather_names(context: RankContext, used: Sequence[Sequence[Name]]) -> Directory | None:
     """The directory, on the root. `used` has the names of each of this rank's agents. Collective."""
-    own = [(int(site.agents[row]), site.label(row), names) for row, names in enumerate(used)]
+    own = [(int(context.agents[row]), context.label(row), names) for row, names in enumerate(used)]
     first: dict[tuple[bool, str], tuple[Name, str]] = {}
     users: dict[tuple[bool, str], list[int]] = {}
-    for agent, label, names in sorted(one for theirs in site.world.gather(own) for one in theirs):
+    for agent, label, names in sorted(one for theirs in context.world.gather(own) for one in theirs):
         for name in names:
             _require_alike(name, label, *first.setdefault(name.key, (name, label)))
             users.setdefault(name.key, []).append(agent)
-    if not site.world.is_root:
+    if not context.world.is_root:
         return None
     if not first:
         raise InputError("No agent has a shared variable or a coupled constraint. Give from_cvxpy one of them.")
@@ -58,20 +58,26 @@ def gather_names(site: Site, used: Sequence[Sequence[Name]]) -> Directory | None
         directory.names.append(first[key][0]._replace(first=size))
         directory.users.append(tuple(users[key]))
         size += first[key][0].size
-    alone = [name for name, group in zip(*directory, strict=True) if len(group) == 1 < site.count]
-    site.notes += [
+    alone = [name for name, group in zip(*directory, strict=True) if len(group) == 1 < context.count]
+    context.notes += [
         f"Only one agent has {name.title}. If others should, check how they spell it." for name in alone[:_MOST_NOTES]
     ]
     if len(alone) > _MOST_NOTES:
-        site.notes.append(f"Only one agent has each of {len(alone) - _MOST_NOTES:,} more names.")
+        context.notes.append(f"Only one agent has each of {len(alone) - _MOST_NOTES:,} more names.")
     return directory
 
 
 def lay_out(
-    site: Site, used: Sequence[Sequence[Name]], directory: Directory | None, atlas: Atlas | None, rectangular: bool
+    context: RankContext,
+    used: Sequence[Sequence[Name]],
+    directory: Directory | None,
+    global_graph: GlobalGraph | None,
+    rectangular: bool,
 ) -> Layout:
     """Collective. Unless it must be `rectangular`, an agent holds only the names that it uses or relays."""
-    share: _Share = site.world.scatter(_shares(directory, atlas, rectangular) if directory and atlas else None)
+    share: _Share = context.world.scatter(
+        _shares(directory, global_graph, rectangular) if directory and global_graph else None
+    )
     layout = replace(share.layout, all_names=directory.names if directory else ())
     sizes = np.array([name.size for name in layout.names], dtype=np.int64)
     number = {name.key: k for k, name in enumerate(layout.names)}
@@ -84,14 +90,14 @@ def lay_out(
     own_columns = [columns(row, [number[name.key] for name in names]) for row, names in enumerate(used)]
     if share.by_agent is None:
         return replace(layout, own_columns=own_columns)
-    firsts, rows = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(used)), np.diff(site.part.offsets))
+    firsts, rows = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(used)), np.diff(context.part.offsets))
     places = _padded([ranges(firsts[held], sizes[held]) for held in by_agent], layout.shared, int(sizes.sum()))
     on_links = _padded(list(map(columns, rows.tolist(), share.by_link)), share.widest_link, -1)
     return replace(layout, own_columns=own_columns, places=places, link_columns=on_links)
 
 
-def _shares(directory: Directory, atlas: Atlas, rectangular: bool) -> list[_Share]:
-    graph, names, ranks = atlas.graph, directory.names, atlas.agents_by_rank
+def _shares(directory: Directory, global_graph: GlobalGraph, rectangular: bool) -> list[_Share]:
+    graph, names, ranks = global_graph.graph, directory.names, global_graph.agents_by_rank
     size, (offsets, heads, _) = sum(name.size for name in names), graph.adjacency
     neighbours = [own.tolist() for own in np.split(heads, offsets[1:-1])]
     routes = {} if rectangular else {group: with_relays(group, neighbours) for group in set(directory.users)}
@@ -111,7 +117,9 @@ def _shares(directory: Directory, atlas: Atlas, rectangular: bool) -> list[_Shar
     degrees = most_links(groups, [set(others) for others in neighbours])
     gap = least_gap(graph, groups, degrees)
     digest = hashlib.sha256(repr((names, [routes[group] for group in directory.users])).encode()).hexdigest()[:12]
-    ranks_of = {group: tuple(np.unique(atlas.owners[list(holders)]).tolist()) for group, holders in routes.items()}
+    ranks_of = {
+        group: tuple(np.unique(global_graph.owners[list(holders)]).tolist()) for group, holders in routes.items()
+    }
 
     def share(rank: int, agents: list[int]) -> _Share:
         place = {k: place for place, k in enumerate(sorted(set[int]().union(*(held[agent] for agent in agents))))}

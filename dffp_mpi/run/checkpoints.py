@@ -52,16 +52,16 @@ class Checkpoints:
         arrays |= prefixed("method.", own.by_agent) | prefixed("links.", own.by_link)
         arrays |= prefixed("clocks.", links.by_agent) | prefixed("channels.", links.by_link)
         streams = gather_streams(setup.world, arrays, self._spreads(arrays))
-        if not setup.atlas:
+        if not setup.global_graph:
             return
         record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
-        record["exchange"], record["column_rules"] = links.shared, column_rules(setup.site.read)
+        record["exchange"], record["column_rules"] = links.shared, column_rules(setup.context.read)
         record["metric"] = {"name": setup.scaling.name, "state": setup.scaler.state()}
         if isinstance(setup.method.parameters, AutoParameters):
             record["restated"] = setup.block is not setup.plain_block
         try:
-            whole = {**streams, "weights": setup.atlas.weights, "history": history.rows}
+            whole = {**streams, "weights": setup.global_graph.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
             for old in checkpoints_in(self._folder):
                 if old not in (path, self._previous):
@@ -100,10 +100,12 @@ class Checkpoints:
 
     def _spreads(self, names: Iterable[str]) -> dict[str, Spread]:
         """Collective."""
-        setup, atlas = self._setup, self._setup.atlas
-        spreads = dict.fromkeys(names, Spread(setup.site.agents, atlas.agents_by_rank if atlas else []))
+        setup, global_graph = self._setup, self._setup.global_graph
+        spreads = dict.fromkeys(
+            names, Spread(setup.context.agents, global_graph.agents_by_rank if global_graph else [])
+        )
         if of_links := [name for name in spreads if name.startswith(_BY_LINK)]:
-            by_rank = atlas.links_by_rank if atlas else []
+            by_rank = global_graph.links_by_rank if global_graph else []
             spreads |= dict.fromkeys(of_links, Spread(setup.world.scatter(by_rank), by_rank))
         return spreads
 
@@ -114,20 +116,22 @@ class Checkpoints:
         self._state()
 
     def _identity(self) -> dict[str, Any]:
-        setup, atlas = self._setup, self._setup.atlas
-        assert atlas
+        setup, global_graph = self._setup, self._setup.global_graph
+        assert global_graph
         keys = msgspec.structs.asdict(setup.model.keys)
         identity = {
             "problem": {"kind": setup.problem.common.kind, "dim": setup.block.dim, "layout": setup.block.layout.digest}
             | {key: value for key, value in keys.items() if not callable(value)},
             "graph": {
-                "agents": atlas.graph.size,
-                "edges": len(atlas.graph.edges),
-                "digest": atlas.graph.digest(),
+                "agents": global_graph.graph.size,
+                "edges": len(global_graph.graph.edges),
+                "digest": global_graph.graph.digest(),
             },
             "method": {"name": setup.method_name, "class": chosen_name(setup.method)}
             | msgspec.structs.asdict(setup.method.parameters),
-            "mixing matrix": {"weights": atlas.chosen_weights is not None and f"{_mark(atlas.chosen_weights):.9g}"},
+            "mixing matrix": {
+                "weights": global_graph.chosen_weights is not None and f"{_mark(global_graph.chosen_weights):.9g}"
+            },
             "link model": {"table [links]": "given" if setup.exchange.settings() else "absent"}
             | setup.exchange.settings(),
         }
@@ -160,7 +164,9 @@ class Checkpoints:
         setup, probes = self._setup, self._probes
         with np.errstate(invalid="ignore"):  # each probe is a number and its scale
             differ = np.abs(saved[:, ::2] - probes[:, ::2]) > tol * np.maximum(saved, probes)[:, 1::2]
-        if agents := [agent for own in setup.world.gather(setup.site.agents[differ.any(axis=1)][:1]) for agent in own]:
+        if agents := [
+            agent for own in setup.world.gather(setup.context.agents[differ.any(axis=1)][:1]) for agent in own
+        ]:
             agent = min(agents)
             raise InputError(f"{self._previous} is of another problem: the data of agent {agent} differ. {_CURE}")
 

@@ -45,7 +45,7 @@ class Collector:
     def collect(self, ending: Ending, last: Sample) -> Result:
         """Collective."""
         setup, world, model, layout = self.setup, self.setup.world, self.setup.model, self.setup.block.layout
-        x, mean = setup.scaling.invert(setup.method.x), setup.site.holders.to_all(last.user_mean)
+        x, mean = setup.scaling.invert(setup.method.x), setup.context.holders.to_all(last.user_mean)
         shared = x[:, : layout.shared]
         own = {"values": np.array(rows := model.rows(shared))}
         own |= {"entries": layout.in_rows(layout.entries, -1)} if rows is shared and not layout.is_rectangular else {}
@@ -53,26 +53,26 @@ class Collector:
         state = None if ending[0] in NO_ANSWER else self._warm_state(mean)
         self._has_answer = True
 
-        local, agents, solution = _as_rows(own, mean), setup.site.agents.tolist(), None
+        local, agents, solution = _as_rows(own, mean), setup.context.agents.tolist(), None
         if setup.job.out or setup.job.all_rows:
             solution = _as_rows(whole, mean) if (whole := setup.exchange.gather(own)) else None
             if state:  # the other ranks drop their rows, so that a warm start does not send them again
                 state = gathered(state, world)
                 state = state if world.is_root else WarmState(mean)
         if solution is not None and setup.job.all_rows:
-            local, agents = solution, list(range(setup.site.count))
+            local, agents = solution, list(range(setup.context.count))
         private, of_links = self._private(x), setup.exchange.facts()
         names = [name for name in world.broadcast(layout.all_names) if name.role == "shared"]
 
         summary: dict[str, Any] = {}
-        if setup.atlas:
+        if setup.global_graph:
             for note in _advice_on_speed(setup, self.driver.round):
                 setup.notes.append(note)
                 say(f"note: {note}")
             tables = {**history_file(self.driver.history), **details.tables}
             if solution is not None and setup.job.out:
-                tables |= solution_file(setup.atlas.graph.names, model.columns(layout.size), solution)
-                tables |= private_file(setup.atlas.graph.names, private) if private else {}
+                tables |= solution_file(setup.global_graph.graph.names, model.columns(layout.size), solution)
+                tables |= private_file(setup.global_graph.graph.names, private) if private else {}
             facts = {"columns": local.shape[1], "answer": details.lines}
             facts |= {"reference": self.reference and self.reference.facts} | details.facts
             facts |= {"shared": {name.name: name.shape for name in names}} if names else {}
@@ -94,15 +94,15 @@ class Collector:
     def _warm_state(self, mean: Vector) -> WarmState:
         setup = self.setup
         state = state_at_the_end(
-            setup.site, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
+            setup.context, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
         )
-        if setup.atlas:
-            state.identity.update(identity_of(setup.problem.common.kind, setup.atlas, setup.block.layout))
+        if setup.global_graph:
+            state.identity.update(identity_of(setup.problem.common.kind, setup.global_graph, setup.block.layout))
         return state
 
     def _private(self, x: Rows) -> dict[int, Vector]:
         """The private entries of this rank's agents, and on the root those of all agents. Collective."""
-        block, agents = self.setup.block, self.setup.site.agents.tolist()
+        block, agents = self.setup.block, self.setup.context.agents.tolist()
         if block.shared == block.dim or not self.setup.model.audited:
             return {}
         own = {agent: x[row, block.shared :][: block.private[row]].copy() for row, agent in enumerate(agents)}

@@ -31,7 +31,7 @@ class Driver:
     def __init__(self, setup: Setup, reference: Reference | None, checkpoints: Checkpoints | None) -> None:
         self._setup, self._checkpoints = setup, checkpoints
         self._metrics, self._is_scored = Metrics(setup, reference), reference is not None
-        self.monitor, self.history, self._revisions = Monitor(warm=setup.site.warm), History(), Revisions()
+        self.monitor, self.history, self._revisions = Monitor(warm=setup.context.warm), History(), Revisions()
         self.judge, self._link_stall = Judge(setup, self.monitor), LinkStallCheck()
         self.warnings: list[str] = []
         self.round = 0
@@ -70,7 +70,7 @@ class Driver:
             self._exchanges_at_first = setup.world.exchanges
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
-        self._warn(setup.site.warnings)
+        self._warn(setup.context.warnings)
 
     def run(self) -> Ending:
         job, world = self._setup.job, self._setup.world
@@ -140,7 +140,7 @@ class Driver:
             self.monitor.verdict = None
         if self.round and (why := setup.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.monitor.verdict = ["infeasible", why]
-        of_links, holders = setup.exchange.measures(), setup.site.holders
+        of_links, holders = setup.exchange.measures(), setup.context.holders
         x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
         if setup.world.is_root:
             metrics = self._metrics.metrics(sample, residual, x) | of_links
@@ -151,7 +151,7 @@ class Driver:
             setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
             or sample.has_warnings
         ):
-            self._warn([f"{setup.site.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
+            self._warn([f"{setup.context.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
         if self._has_callback and for_callback:
             self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
         self.sample_seconds += time.monotonic() - began
@@ -201,7 +201,7 @@ class Driver:
     def _revise_constants(self, sample: Sample) -> None:
         """Go on with other steps if a Lipschitz constant proved too small, or far too large."""
         setup = self._setup
-        if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.site.count):
+        if self._revisions.revise(setup.block.watch, setup.method.x, self.round, sample, setup.context.count):
             setup.exchange.reductions += 1  # the numbers that the metrics carried
             setup.restart_method()
 

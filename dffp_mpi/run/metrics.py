@@ -73,7 +73,7 @@ class Metrics:
     def sample(self) -> Sample:
         setup, values, at_mean = self._setup, self._values, self._points
         method, block, watch, scaling = setup.method, setup.block, setup.block.watch, setup.scaling
-        layout, holders, shared = block.layout, setup.site.holders, block.shared
+        layout, holders, shared = block.layout, setup.context.holders, block.shared
         own_sums = setup.model.local_sums(scaling.invert(method.x), self._kinds_reference)
         block.measure(method.x, values)
         value_norms, inverse_steps = _add_subgradients(method.x, values, setup.argument(), method.steps)
@@ -159,7 +159,7 @@ class Metrics:
         if (own := self._setup.model.residual(sample.sums)) is not None:
             return own
         # The sums of norms and slopes are over all agents, but only its holders act on an entry.
-        density = self._setup.site.holders.density
+        density = self._setup.context.holders.density
         slope, now = density * sample.slope, density**0.5 * sample.value_norms
         length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
         bound = slope * length  # on how much the operators' values change between 0 and x
@@ -186,7 +186,7 @@ class Metrics:
         reference = self._reference
         own = self._setup.model.metrics(sample.user_mean, sample.user_total, sample.sums, self._kinds_reference)
         if reference and (reference.given or "optimality_gap" not in own):
-            holders = self._setup.site.holders
+            holders = self._setup.context.holders
             error = math.hypot(sample.user_spread / math.sqrt(holders.density * holders.agents), _norm(x - reference.x))
             found["optimality_gap"] = error / (_norm(reference.x) or 1.0)
             own.pop("optimality_gap", None)
@@ -197,7 +197,9 @@ class Metrics:
         if not (setup.shares_resolvent and setup.world.is_root):
             return None
         mean, stepped = sample.user_mean, np.empty((1, sample.mean.size))
-        setup.plain_block.resolve((mean - tau / setup.site.count * sample.user_total)[None], np.array([tau]), stepped)
+        setup.plain_block.resolve(
+            (mean - tau / setup.context.count * sample.user_total)[None], np.array([tau]), stepped
+        )
         return _norm(mean - stepped[0]) / tau
 
 

@@ -15,8 +15,8 @@ from dffp_mpi.files.limits import MAX_AGENTS
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.problems.schema import check_keys
 from dffp_mpi.models.base import Kind
+from dffp_mpi.models.context import is_per_agent
 from dffp_mpi.models.registry import KINDS
-from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, is_topology
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.operators.arguments import numbers

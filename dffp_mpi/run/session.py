@@ -65,7 +65,7 @@ class Session:
         built, job, world = self._built, self._built.job, self._built.world
         began, self._build_seconds = time.monotonic() - self._build_seconds, 0.0
         if self._last_state:
-            built.earlier, built.site.warm = gathered(self._last_state, world), True
+            built.earlier, built.context.warm = gathered(self._last_state, world), True
         setup = make_method(built)
         _return_freed_memory()
 
@@ -78,7 +78,7 @@ class Session:
         checkpoints_at = checkpoint_folder(job.out, resume=job.resume) if job.out and world.is_root else job.out
         checkpoints = Checkpoints(setup, checkpoints_at) if checkpoints_at else None
         driver = Driver(setup, reference, checkpoints)
-        with blaming(setup.site, lambda: "in round 0"):
+        with blaming(setup.context, lambda: "in round 0"):
             driver.begin()
         if checkpoints and job.checkpoint_every:
             checkpoints.require_storable()
@@ -95,7 +95,7 @@ class Session:
 
 def _iterate(collector: Collector) -> Result:
     setup, driver = collector.setup, collector.driver
-    with blaming(setup.site, lambda: f"in round {driver.round}"):
+    with blaming(setup.context, lambda: f"in round {driver.round}"):
         ending = driver.run()
         collector.seconds["iterate"] = driver.counts()["seconds"]
         release_state(setup.method)
@@ -111,7 +111,7 @@ def _introduce(setup: Setup, driver: Driver) -> None:
         chosen = chosen_name(setup.method)
         method = chosen if setup.method_name == chosen else f"auto, which chose {chosen}"
         resumed = "" if driver.resumed_from is None else f", resumed from round {driver.resumed_from:,}"
-        where = f"{counted(setup.site.count, 'agent')} on {counted(setup.world.size, 'rank')}"
+        where = f"{counted(setup.context.count, 'agent')} on {counted(setup.world.size, 'rank')}"
         say(f"{setup.problem.common.kind}: {where}, method {method}{resumed}")
     for kind, lines in (("read", setup.read), ("note", setup.notes)):
         for line in lines[:_NOTES_SHOWN]:

@@ -24,8 +24,8 @@ from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
 from dffp_mpi.models.base import Model
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import Scaler
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
@@ -38,7 +38,7 @@ from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import Problem, check_problem, given_start
 from dffp_mpi.run.problem_file import read_problem
 from dffp_mpi.run.warm_start import WarmStart, earlier_run
-from dffp_mpi.transport.exchange import Atlas, Exchange
+from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
 
@@ -63,7 +63,7 @@ class BuiltProblem:
         block: the agents that the method runs on, in its variables u.
         plain_block: the same in the user's variables, x = `scaling.invert(u)`. `start` is in these too.
         named_method: None for `auto`.
-        atlas, read: on the root alone. `read` says how the files were understood.
+        global_graph, read: on the root alone. `read` says how the files were understood.
         earlier: on the root, the run that the next solve is warm-started from.
     """
 
@@ -71,7 +71,7 @@ class BuiltProblem:
     world: World
     problem: Problem
     model: Model
-    site: Site
+    context: RankContext
     block: Block
     plain_block: Block
     scaler: Scaler
@@ -80,13 +80,13 @@ class BuiltProblem:
     named_method: type[Method] | None
     parameters: Any
     terms: _CheckpointTerms
-    atlas: Atlas | None
+    global_graph: GlobalGraph | None
     read: list[str]
     earlier: WarmState | None
 
     @property
     def method_name(self) -> str:
-        return self.site.method
+        return self.context.method
 
 
 @dataclass
@@ -136,69 +136,83 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
         named = find_method(problem.method)
         parameters = _parameters(named, problem)  # before the data are read, so that a mistyped key is found at once
         earlier, terms = earlier_run(None if job.resume else job.start, world), _checkpoint_terms(job, world)
-        atlas, site = place_agents(problem, job, world)
-        site.method, site.objects = name_of(named) if named else "auto", job.objects
-        site.read = ResumedOptions(**asdict(site.read), column_rules=terms.column_rules) if job.resume else site.read
+        global_graph, context = place_agents(problem, job, world)
+        context.method, context.objects = name_of(named) if named else "auto", job.objects
+        context.read = (
+            ResumedOptions(**asdict(context.read), column_rules=terms.column_rules) if job.resume else context.read
+        )
         given, source = (earlier.mean, "The earlier run's x") if earlier else (None, "")
         if world.is_root and not earlier:
             given, source = given_start(problem, job)
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
-        rectangular = _has_one_way_links(atlas, world) or bool(named) or terms.rectangular
-        with blaming(site):
-            model = problem.kind.on_rank(site)
-            atlas = site.atlas = share_names(model, problem, job, atlas, rectangular)
-            links = read_conditions(problem.common.links, world, atlas, problem.folder, problem.common.read, site.notes)
-            share_start(site, given, source, warm=earlier is not None)
+        rectangular = _has_one_way_links(global_graph, world) or bool(named) or terms.rectangular
+        with blaming(context):
+            model = problem.kind.on_rank(context)
+            global_graph = context.global_graph = share_names(model, problem, job, global_graph, rectangular)
+            links = read_conditions(
+                problem.common.links, world, global_graph, problem.folder, problem.common.read, context.notes
+            )
+            share_start(context, given, source, warm=earlier is not None)
             block = plain_block = model.build()
-            site.holders = site.holders if site.layout else Holders(world, block.layout, site.count)
-            _require_in_range(block, site)
+            context.holders = context.holders if context.layout else Holders(world, block.layout, context.count)
+            _require_in_range(block, context)
             block.solves_exactly &= terms.may_solve_exactly
-            scaler = Scaler(site, block)
+            scaler = Scaler(context, block)
             if isinstance(parameters, AutoParameters) and parameters.metric != "none" and terms.may_scale:
                 scaler = model.scaler(block, parameters.metric)
                 block = scaler.block
                 if parameters.metric == "full" and scaler.scaling.name != "full":
-                    site.notes.append(f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".')
+                    context.notes.append(
+                        f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".'
+                    )
             start = model.start(block.layout.entries.size)
-            start = block.layout.whole_rows(scaler.start if site.start is None and scaler.start is not None else start)
+            start = block.layout.whole_rows(
+                scaler.start if context.start is None and scaler.start is not None else start
+            )
     read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     return BuiltProblem(
-        job, world, problem, model, site, block, plain_block, scaler, links, start, named, parameters, terms, atlas,
-        read, earlier,
+        job, world, problem, model, context, block, plain_block, scaler, links, start, named, parameters, terms,
+        global_graph, read, earlier,
     )  # fmt: skip
 
 
 def make_method(built: BuiltProblem) -> Setup:
     """Open the exchange, and make the method at its starting points."""
-    world, problem, site, atlas, links = built.world, built.problem, built.site, built.atlas, built.links
+    world, problem, context, global_graph, links = (
+        built.world,
+        built.problem,
+        built.context,
+        built.global_graph,
+        built.links,
+    )
     block, plain_block, scaler, start = built.block, built.plain_block, built.scaler, built.start
-    wanted, parameters, one_way = built.named_method, built.parameters, _has_one_way_links(atlas, world)
-    with blaming(site):
+    wanted, parameters, one_way = built.named_method, built.parameters, _has_one_way_links(global_graph, world)
+    with blaming(context):
         warm, agents, points = None, block, np.broadcast_to(scaler.scaling.apply(start), (block.size, block.dim)).copy()
-        if site.warm:
-            warm, built.earlier = WarmStart(built.earlier, problem.common.kind, site, block, atlas), None
+        if context.warm:
+            warm, built.earlier = WarmStart(built.earlier, problem.common.kind, context, block, global_graph), None
             points = warm.points(start, scaler)
             agents = warm.agents(block, scaler.scaling)
         elif built.terms.warm_started:
             agents = warm_started(block, *np.zeros((2, *points.shape)))
 
-    notes = list(dict.fromkeys(note for theirs in world.gather(site.notes) for note in theirs))
+    notes = list(dict.fromkeys(note for theirs in world.gather(context.notes) for note in theirs))
     facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
     shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
-    block.watch.level(sum(fact[2] for fact in facts) / site.count)
+    block.watch.level(sum(fact[2] for fact in facts) / context.count)
     built_in_kind = None if problem.kind.has_users_operators else problem.common.kind
     chosen = fit_method(wanted, Offer(built_in_kind, offered, shares_resolvent, one_way))
-    exchange = open_exchange(chosen or Auto, world, site.part, site.count, block, atlas, links)
+    exchange = open_exchange(chosen or Auto, world, context.part, context.count, block, global_graph, links)
     arguments = agents, exchange, points, parameters
     method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)
-    with blaming(site):
+    with blaming(context):
         method.prepare()
     if warm:
         warm.tune(method, exchange)
-    if atlas and atlas.chosen_weights is not None and not atlas.mixing:
+    if global_graph and global_graph.chosen_weights is not None and not global_graph.mixing:
         notes.append(
-            f"{site.method} weighs the edges itself, so your mixing matrix is not used. To use it, name a method."
+            f"{context.method} weighs the edges itself, so your mixing matrix is not used. To use it, name a method."
         )
     return Setup(**vars(built), exchange=exchange, method=method, shares_resolvent=shares_resolvent, notes=notes)
 
@@ -221,14 +235,14 @@ def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:
     return world.broadcast(terms)
 
 
-def _has_one_way_links(atlas: Atlas | None, world: World) -> bool:
-    return world.broadcast(bool(atlas and atlas.graph.directions is not None))
+def _has_one_way_links(global_graph: GlobalGraph | None, world: World) -> bool:
+    return world.broadcast(bool(global_graph and global_graph.graph.directions is not None))
 
 
-def _require_in_range(block: Block, site: Site) -> None:
+def _require_in_range(block: Block, context: RankContext) -> None:
     require_memory(8 * _VECTORS_AN_AGENT * block.dim * block.size, f"{block.size:,} agents of dim {block.dim:,}")
     if not (finite := np.isfinite(block.lipschitz)).all():
-        raise InputError(f"{site.label(int(finite.argmin()))} has data too large for float64. Rescale them.")
+        raise InputError(f"{context.label(int(finite.argmin()))} has data too large for float64. Rescale them.")
 
 
 def _offered(block: Block) -> Needs:
@@ -246,9 +260,9 @@ def _parameters(method: type[Method] | None, problem: Problem) -> Any:
 
 
 @contextmanager
-def blaming(site: Site, when: Callable[[], str] = lambda: "in set-up, before round 0") -> Iterator[None]:
+def blaming(context: RankContext, when: Callable[[], str] = lambda: "in set-up, before round 0") -> Iterator[None]:
     """Turn the failure of one of this rank's agents into an error that names the agent, and says `when` it failed."""
     try:
         yield
     except AgentFault as fault:
-        raise AgentError(f"{site.label(fault.row)} failed {when()}: {fault}") from fault.__cause__
+        raise AgentError(f"{context.label(fault.row)} failed {when()}: {fault}") from fault.__cause__

@@ -80,7 +80,7 @@ def solve_central(
     with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported as divergence
         setup = make_method(build_problem(job, World()))
         driver = Driver(setup, None, None)
-        with blaming(setup.site, lambda: f"in round {driver.round}"):
+        with blaming(setup.context, lambda: f"in round {driver.round}"):
             driver.begin()
             ending, _ = driver.conclude(driver.run())
     x, metrics = setup.method.x[:1].copy(), history.last_metrics()

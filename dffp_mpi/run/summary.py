@@ -21,8 +21,8 @@ _LIBRARIES = ("numpy", "scipy", "networkx", "mpi4py", "cvxopt", "daqp")
 def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: dict[str, float]) -> dict[str, Any]:
     """On the root."""
     job, problem, world = setup.job, setup.problem, setup.world
-    assert setup.atlas
-    graph, counts = setup.atlas.graph, driver.counts()
+    assert setup.global_graph
+    graph, counts = setup.global_graph.graph, driver.counts()
     links = graph.edges.size if graph.directions is None else int(graph.directions.sum())
     messages = links * counts["exchanges"]
     summary: dict[str, Any] = {
@@ -64,10 +64,12 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "network": msgspec.to_builtins(problem.common.network)
         | {
             "graph": problem.graph if isinstance(problem.graph, str | Path) else "a NetworkX graph",
-            "mixing": (_users_mixing(setup) or setup.atlas.mixing) if setup.atlas.mixing else "the method's own",
-            "cut_edges": cut_edges(graph, setup.atlas.owners),
+            "mixing": (_users_mixing(setup) or setup.global_graph.mixing)
+            if setup.global_graph.mixing
+            else "the method's own",
+            "cut_edges": cut_edges(graph, setup.global_graph.owners),
             "hosts": world.hosts,
-            "rank_of_agent": setup.atlas.owners,
+            "rank_of_agent": setup.global_graph.owners,
             "names": graph.names,
             "edges": graph.edges,
             "directions": graph.directions,

@@ -12,15 +12,15 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import chosen_name
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import NEVER, Scaler
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import warm_started
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
-from dffp_mpi.transport.exchange import Atlas, Exchange
+from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.world import World
 
 
@@ -50,13 +50,19 @@ def _require_answer(status: str, source: str) -> None:
         raise InputError(f"{source} is a run that ended {status}, so it has no answer to start from. Drop the start.")
 
 
-def identity_of(kind: str, atlas: Atlas, layout: Layout) -> dict[str, str]:
-    agents = hashlib.sha256("\0".join(atlas.graph.names).encode(errors="replace")).hexdigest()
-    return {"kind": kind, "agents": agents, "graph": atlas.graph.digest(), "layout": layout.digest}
+def identity_of(kind: str, global_graph: GlobalGraph, layout: Layout) -> dict[str, str]:
+    agents = hashlib.sha256("\0".join(global_graph.graph.names).encode(errors="replace")).hexdigest()
+    return {"kind": kind, "agents": agents, "graph": global_graph.graph.digest(), "layout": layout.digest}
 
 
 def state_at_the_end(
-    site: Site, block: Block, scaling: Scaling, method: Method, argument: Rows, exchange: Exchange, mean: Vector
+    context: RankContext,
+    block: Block,
+    scaling: Scaling,
+    method: Method,
+    argument: Rows,
+    exchange: Exchange,
+    mean: Vector,
 ) -> WarmState:
     """The state of a method that has ended. It may keep the method's arrays without a copy. Collective."""
     values = np.empty_like(method.x)
@@ -66,35 +72,37 @@ def state_at_the_end(
     by_agent["multipliers"] = scaling.invert_dual(multipliers)[:, : block.shared]
     tuning, by_link = method.tuning()
     by_link = exchange.gather(by_link, by_link=True)
-    return WarmState(mean, site.agents, by_agent, {"method": chosen_name(method)}, tuning, by_link)
+    return WarmState(mean, context.agents, by_agent, {"method": chosen_name(method)}, tuning, by_link)
 
 
 class WarmStart:
     """This rank's share of an earlier run. All methods are collective."""
 
-    def __init__(self, earlier: WarmState | None, kind: str, site: Site, block: Block, atlas: Atlas | None) -> None:
+    def __init__(
+        self, earlier: WarmState | None, kind: str, context: RankContext, block: Block, global_graph: GlobalGraph | None
+    ) -> None:
         """`earlier` is the root's."""
-        self._site, self._block, shares = site, block, None
+        self._context, self._block, shares = context, block, None
         self._by_link: dict[str, Any] = {}
-        private = site.world.gather(block.private)
-        if earlier and atlas:
-            now, rows = identity_of(kind, atlas, block.layout), earlier.by_agent
+        private = context.world.gather(block.private)
+        if earlier and global_graph:
+            now, rows = identity_of(kind, global_graph, block.layout), earlier.by_agent
             same = {name for name in now if now[name] == earlier.identity.get(name, "")}
-            fits = {"kind", "agents", "layout"} <= same and earlier.agents.size == site.count
+            fits = {"kind", "agents", "layout"} <= same and earlier.agents.size == context.count
             fits = fits and rows["x"].shape[1] == block.dim
-            ranks = atlas.agents_by_rank
+            ranks = global_graph.agents_by_rank
             if not (
                 fits and all(np.array_equal(rows["private"][own], k) for own, k in zip(ranks, private, strict=True))
             ):
                 cause = "had other agents, or agents of other sizes" if rows else "left no multipliers"
-                site.notes.append(f"The earlier run {cause}, so this one starts from its x alone.")
+                context.notes.append(f"The earlier run {cause}, so this one starts from its x alone.")
                 rows, same = {}, set()
             self._by_link = earlier.by_link
             earlier = WarmState(
                 np.empty(0), identity=earlier.identity if "graph" in same else {}, tuning=earlier.tuning
             )
             shares = [replace(earlier, by_agent={name: array[own] for name, array in rows.items()}) for own in ranks]
-        self._own: WarmState = site.world.scatter(shares)
+        self._own: WarmState = context.world.scatter(shares)
 
     def points(self, start: Vector, scaler: Scaler) -> Rows:
         """In the method's variables. A scaling that follows the iterates is taken there."""
@@ -109,7 +117,10 @@ class WarmStart:
         if not (rows and block.shared):
             return block
         # Their sum is what was left of the residual. It must be 0, or the problem would be another.
-        holders, multipliers = self._site.holders, np.pad(rows["multipliers"], ((0, 0), (0, block.dim - block.shared)))
+        holders, multipliers = (
+            self._context.holders,
+            np.pad(rows["multipliers"], ((0, 0), (0, block.dim - block.shared))),
+        )
         multipliers -= block.layout.whole_rows(holders.exact_sum(multipliers) / holders.count)
         return warm_started(block, scaling.apply_dual(rows["pulls"]), scaling.apply_dual(multipliers))
 

@@ -35,7 +35,7 @@ class Plan:
 
 
 @dataclass
-class Atlas:
+class GlobalGraph:
     """What only the root knows: the whole graph, the user's weights if any, and what lies on which rank.
 
     `mixing` names the matrix that the method asked for. It is None where the method has weights of its own.
@@ -104,11 +104,13 @@ class Exchange:
         message_bytes, halo_bytes: of the mean message, and of all that this rank gets from others in an exchange.
     """
 
-    def __init__(self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None) -> None:
+    def __init__(
+        self, world: World, part: Part, size: int, form: MessageForm, global_graph: GlobalGraph | None
+    ) -> None:
         self.size, self.form = size, form
         self.degrees = np.diff(part.offsets)
         self.reductions = 0
-        self._world, self._part, self._atlas = world, part, atlas
+        self._world, self._part, self._global_graph = world, part, global_graph
         self._weights = np.zeros(part.neighbours.size)
         self._open(form.shape)
         self.message, self.mixed = self._outgoing, self._incoming
@@ -206,15 +208,19 @@ class Exchange:
         self.reductions += 1
         gathered = self.gather(dict(enumerate(facts))).values()
         shares = None
-        if atlas := self._atlas:
-            weights = MIXINGS[mixing](atlas.graph) if atlas.chosen_weights is None else atlas.chosen_weights
-            plan = planner(atlas.graph, weights, *gathered)
-            atlas.weights = weights if plan.weights is None else plan.weights
-            atlas.mixing = mixing if plan.weights is None else None
+        if global_graph := self._global_graph:
+            weights = (
+                MIXINGS[mixing](global_graph.graph)
+                if global_graph.chosen_weights is None
+                else global_graph.chosen_weights
+            )
+            plan = planner(global_graph.graph, weights, *gathered)
+            global_graph.weights = weights if plan.weights is None else plan.weights
+            global_graph.mixing = mixing if plan.weights is None else None
             shared = {name: float(value) for name, value in plan.shared.items()}
             shares = [
-                Plan(atlas.weights[edges], {name: array[agents] for name, array in plan.agents.items()}, shared)
-                for agents, edges in zip(atlas.agents_by_rank, atlas.edges_by_rank, strict=True)
+                Plan(global_graph.weights[edges], {name: array[agents] for name, array in plan.agents.items()}, shared)
+                for agents, edges in zip(global_graph.agents_by_rank, global_graph.edges_by_rank, strict=True)
             ]
         share = self._world.scatter(shares)
         self._weights[:] = share.weights
@@ -223,9 +229,9 @@ class Exchange:
     def gather(self, own: dict[Any, NDArray[Any]], *, by_link: bool = False) -> dict[Any, NDArray[Any]]:
         """On the root, the arrays with a row an agent, or a link, of which `own` are this rank's shares."""
         pieces = self._world.gather(own)
-        if not (self._atlas and own):
+        if not (self._global_graph and own):
             return {}
-        places = self._atlas.links_by_rank if by_link else self._atlas.agents_by_rank
+        places = self._global_graph.links_by_rank if by_link else self._global_graph.agents_by_rank
         count = sum(map(len, places))
         whole = {name: np.empty((count, *array.shape[1:]), dtype=array.dtype) for name, array in own.items()}
         for rows, piece in zip(places, pieces, strict=True):
@@ -235,7 +241,7 @@ class Exchange:
 
     def scatter_links(self, whole: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         """This rank's shares of the root's arrays."""
-        ranks = self._atlas.links_by_rank if self._atlas else []
+        ranks = self._global_graph.links_by_rank if self._global_graph else []
         return self._world.scatter([{name: array[own] for name, array in whole.items()} for own in ranks])
 
     # Perfect links have nothing to say to these. `links/simulated.py` has.

@@ -8,7 +8,7 @@ import numpy as np
 from dffp_mpi.arrays import Flags, Rows
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.placement import Part
-from dffp_mpi.transport.exchange import Atlas, Exchange, MessageForm
+from dffp_mpi.transport.exchange import Exchange, GlobalGraph, MessageForm
 from dffp_mpi.transport.kernels import copy_rows, mix_columns, take_columns
 from dffp_mpi.transport.link_layout import row_a_link
 from dffp_mpi.transport.world import World
@@ -41,10 +41,12 @@ class LinkExchange(Exchange):
 class SparseExchange(Exchange):
     """`message` has a row an agent, of which each link takes the `form`'s columns. An entry is mixed over its links."""
 
-    def __init__(self, world: World, part: Part, size: int, form: MessageForm, atlas: Atlas | None) -> None:
+    def __init__(
+        self, world: World, part: Part, size: int, form: MessageForm, global_graph: GlobalGraph | None
+    ) -> None:
         assert form.columns is not None
         self._whole_rows = np.zeros((2, part.agents.size, form.shape[0] + form.private))
-        super().__init__(world, part, size, MessageForm(form.columns.shape[1:], columns=form.columns), atlas)
+        super().__init__(world, part, size, MessageForm(form.columns.shape[1:], columns=form.columns), global_graph)
         self.message, self.mixed = self._whole_rows
         self._take = bind(take_columns, self.message, self.links.row, form.columns, self._outgoing)
 

@@ -11,7 +11,7 @@ from dffp_mpi.links.conditions import read_conditions
 from dffp_mpi.links.simulated import Simulated, SimulatedByLink
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.placement import split
-from dffp_mpi.transport.exchange import Atlas, MessageForm, Plan
+from dffp_mpi.transport.exchange import GlobalGraph, MessageForm, Plan
 from dffp_mpi.transport.world import World
 
 
@@ -21,10 +21,13 @@ def opened(network, table, width=3, by_link=False, riders=0):
     ways = np.array([(network.has_edge(i, j), network.has_edge(j, i)) for i, j in edges])
     graph = Graph(list(map(str, range(size))), np.array(edges), np.arange(size), None, None if ways.all() else ways)
     (part,), edges_by_rank = split(graph, np.zeros(size, dtype=np.int64), 1)
-    atlas, world = Atlas(graph, None, np.zeros(size, dtype=np.int64), [part.agents], edges_by_rank), World()
-    conditions = read_conditions(table, world, atlas, Path(), ReadOptions(), [])
+    global_graph, world = (
+        GlobalGraph(graph, None, np.zeros(size, dtype=np.int64), [part.agents], edges_by_rank),
+        World(),
+    )
+    conditions = read_conditions(table, world, global_graph, Path(), ReadOptions(), [])
     form = MessageForm((width,), by_link, riders=riders)
-    exchange = (SimulatedByLink if by_link else Simulated)(world, part, size, form, atlas, conditions)
+    exchange = (SimulatedByLink if by_link else Simulated)(world, part, size, form, global_graph, conditions)
     exchange.plan(lambda graph, weights: Plan(np.ones(len(edges))))
     return exchange
 

@@ -73,14 +73,14 @@ class Affine(Model):
         return self.block
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
-        scaler, plain = Scaler(self.site, block), self.block
+        scaler, plain = Scaler(self.context, block), self.block
         scales, _ = scaler.equilibrated(matrix_sizes(self._matrices))
         if (scales == 1).all():
             return scaler
         matrices, constants = [rescaled_matrix(matrix, scales) for matrix in self._matrices], []
         with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
             constants = [matrix_constants(matrix, "") for matrix in matrices]
-        if all(self.site.world.allgather(bool(constants))):
+        if all(self.context.world.allgather(bool(constants))):
             scaler.scaling = Scaling(scales)
             scaler.block = AffineBlock(matrices, constants, plain.offsets * scales, plain.region, scales)
         return scaler
@@ -103,10 +103,10 @@ class Affine(Model):
 
     def _generate(self) -> tuple[Any, list[str], Rows]:
         """A symmetric part, singular unless the family is co-coercive, and but for gradients a skew part."""
-        size, own, family = self.keys.size or _SIZE, self.site.agents.size, self.keys.family or "monotone"
+        size, own, family = self.keys.size or _SIZE, self.context.agents.size, self.keys.family or "monotone"
         require_memory(8 * size * size * (own + 6), f"{own:,} matrices of size {size:,}")
         matrices, offsets = np.empty((own, size, size)), np.empty((own, size))
-        for row, random in enumerate(self.site.own_randoms(self.keys.seed)):
+        for row, random in enumerate(self.context.own_randoms(self.keys.seed)):
             factor = random.standard_normal((size, (size + 1) // 2))
             turn = random.standard_normal((size, size))
             matrices[row], offsets[row] = factor @ factor.T / size, random.standard_normal(size)
@@ -114,16 +114,16 @@ class Affine(Model):
                 matrices[row] += (turn - turn.T) / (2 * size**0.5)
             if family != "monotone":
                 matrices[row] += 0.5 * np.eye(size)
-        return matrices, [self.site.label(row) for row in range(own)], offsets
+        return matrices, [self.context.label(row) for row in range(own)], offsets
 
     def _read(self) -> tuple[list[Any], list[str], Rows]:
-        keys, site = self.keys, self.site
+        keys, context = self.keys, self.context
         if keys.matrix is None:
             raise InputError("The key 'offset' is given without 'matrix'. Add 'matrix', or drop both to generate.")
         for key in ("size", "family"):
             if getattr(keys, key) is not None:
                 raise InputError(f"The keys 'matrix' and '{key}' are both given. Drop '{key}', which generates.")
-        tables = site.tables(keys.matrix)
+        tables = context.tables(keys.matrix)
         dims: dict[int, str] = {}
         for table in tables:
             rows, columns = table.values.shape
@@ -133,10 +133,10 @@ class Affine(Model):
                     "Leave out any column of row numbers, and give the offset in a file of its own."
                 )
             dims.setdefault(rows, str(table.path))
-        dim = site.common(dims, "size")
-        offsets = np.zeros((site.agents.size, dim))
+        dim = context.common(dims, "size")
+        offsets = np.zeros((context.agents.size, dim))
         if keys.offset is not None:
-            offsets[:] = [_vector(table, dim) for table in site.tables(keys.offset)]
+            offsets[:] = [_vector(table, dim) for table in context.tables(keys.offset)]
         return [table.values for table in tables], [str(table.path) for table in tables], offsets
 
     def private_data(self) -> tuple[Any, Vector]:

@@ -9,7 +9,7 @@ from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.conic.cvxpy.formulation import Estimate
 from dffp_mpi.conic.program import Program
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 
 _LEAST_SIZE = 1e-3  # of its unit, for a variable or a cost that is 0 at the solution
 _RUN_OFF = 1e8  # times its unit
@@ -45,7 +45,7 @@ def _duality_gap(program: Program, ports: Indices, w: Vector, y: Vector) -> tupl
     return float(unbalanced @ np.abs(w)), float(size)
 
 
-def runaway(site: Site, agents: Sequence[CvxpyAgent], block: ConicBlock) -> str:
+def runaway(context: RankContext, agents: Sequence[CvxpyAgent], block: ConicBlock) -> str:
     """A sentence on the variable that has grown furthest beyond its unit, if any has run off. Collective."""
     found = [(_RUN_OFF, "")]
     for row, agent in enumerate(agents):
@@ -53,8 +53,8 @@ def runaway(site: Site, agents: Sequence[CvxpyAgent], block: ConicBlock) -> str:
         for name in (name for name, value in values.items() if value.any()):
             size = float(np.abs(values[name]).max())
             text = (
-                f"The variable {name!r} of {site.label(row)} has grown to {size:.1e}, far beyond its data. The problem "
-                "may be unbounded: bound that variable, or write it in larger units."
+                f"The variable {name!r} of {context.label(row)} has grown to {size:.1e}, far beyond its data. "
+                "The problem may be unbounded: bound that variable, or write it in larger units."
             )
             found.append((size / float(np.abs(units[name]).max()), text))
-    return max(site.world.allgather(max(found)))[1]
+    return max(context.world.allgather(max(found)))[1]

@@ -33,17 +33,19 @@ class CvxpyModel(ConicModel):
         return [[port.name for port in agent.ports] for agent in self._agents]
 
     def build(self) -> ConicBlock:
-        site, agents = self.site, self._agents
+        context, agents = self.context, self._agents
         for row, agent in enumerate(agents):
-            require_memory(least_memory(agent.program), f"{site.label(row)}, with its semidefinite matrices,")
+            require_memory(least_memory(agent.program), f"{context.label(row)}, with its semidefinite matrices,")
         ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
-        units, own_units = find_units(site.holders, [agent.program for agent in agents], ports, site.label)
+        units, own_units = find_units(context.holders, [agent.program for agent in agents], ports, context.label)
         programs = [agent.program.scaled(*own) for agent, own in zip(agents, own_units, strict=True)]
-        self.block = ConicBlock(site.holders, programs, ports, units, own_units, site.method == "auto")
+        self.block = ConicBlock(context.holders, programs, ports, units, own_units, context.method == "auto")
         for row, answer in self.block.solve_alone().items():
-            raise InputError(f"{site.label(row)} {why_unsolvable_alone(self.block.programs[row], ports[row], answer)}")
-        self._sign = -1 if all(site.world.allgather(all(agent.maximises for agent in agents))) else 1
-        is_coupled = any(site.world.allgather(self.block.is_price.any()))
+            raise InputError(
+                f"{context.label(row)} {why_unsolvable_alone(self.block.programs[row], ports[row], answer)}"
+            )
+        self._sign = -1 if all(context.world.allgather(all(agent.maximises for agent in agents))) else 1
+        is_coupled = any(context.world.allgather(self.block.is_price.any()))
         self._terms = CoupledTerms(agents, self.block) if is_coupled else None
         return self.block
 
@@ -76,7 +78,7 @@ class CvxpyModel(ConicModel):
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         found = [
             [
-                Evidence(f"{part} of {self.site.label(row)}", error, 1.0, 0.0)
+                Evidence(f"{part} of {self.context.label(row)}", error, 1.0, 0.0)
                 for error, part in own_errors(agent, self.block, row, self.residuals.size)
             ]
             for row, agent in enumerate(self._agents)
@@ -85,17 +87,17 @@ class CvxpyModel(ConicModel):
         return super().certificate(x, mean, total) + self.worst(written) + self.worst(gaps)
 
     def diagnosis(self) -> str:
-        return runaway(self.site, self._agents, self.block) or super().diagnosis()
+        return runaway(self.context, self._agents, self.block) or super().diagnosis()
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         own = [agent.variables(self.block.decisions(row)) for row, agent in enumerate(self._agents)]
-        details = details_of(self.site, self.block.layout, own, mean, self._sign * self.residuals.cost)
+        details = details_of(self.context, self.block.layout, own, mean, self._sign * self.residuals.cost)
         lines = [f"objective {details.values['objective']:.9g}"]
         if not math.isnan(self._bound):
             lines[0] += f"; the optimum is at {'least' if self._sign > 0 else 'most'} {self._bound:.9g}"
-        if self.site.world.is_root:
+        if self.context.world.is_root:
             details.facts["cvxpy"]["maximises"] = self._sign < 0
         if self._limits:
-            lines += describe_limits(self._limits, self.site.holders, details)
+            lines += describe_limits(self._limits, self.context.holders, details)
         details.lines[:0] = lines + super().details(x, mean, total).lines
         return details

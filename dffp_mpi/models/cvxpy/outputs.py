@@ -7,20 +7,20 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.models.base import Details, first_lines, shown
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.operators.layout import Layout, subscripts
 
 
-def details_of(site: Site, layout: Layout, own: list[dict[str, Any]], x: Vector, objective: float) -> Details:
+def details_of(context: RankContext, layout: Layout, own: list[dict[str, Any]], x: Vector, objective: float) -> Details:
     """Collective. `own` has the variables of each of this rank's agents."""
-    variables = dict(zip(site.agents.tolist(), own, strict=True))
-    labels = dict(zip(variables, site.part.names, strict=False))
-    for theirs, their_labels in site.world.gather((variables, labels)):
+    variables = dict(zip(context.agents.tolist(), own, strict=True))
+    labels = dict(zip(variables, context.part.names, strict=False))
+    for theirs, their_labels in context.world.gather((variables, labels)):
         variables, labels = variables | theirs, labels | their_labels
-    variables, names = dict(sorted(variables.items())), site.world.broadcast(layout.all_names)
+    variables, names = dict(sorted(variables.items())), context.world.broadcast(layout.all_names)
     prices = {name.name: name.of(x) for name in names if name.role != "shared"}
     details = Details(values={"variables": variables, "prices": prices, "objective": objective})
-    if not site.world.is_root:
+    if not context.world.is_root:
         return details
     private = by_name(variables, {name.name for name in names if name.role == "shared"})
     details.lines = first_lines((_in_words(name, held, labels) for name, held in private.items()), "variable")

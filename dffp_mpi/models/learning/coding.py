@@ -10,16 +10,16 @@ from dffp_mpi.arrays import Indices
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.tables.table import Table
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.learning.choice import listed, title
 from dffp_mpi.models.learning.keys import LearningKeys
 from dffp_mpi.models.learning.levels import agreed_levels, cells_as_written, in_sorted_order
 from dffp_mpi.models.learning.targets import Target
-from dffp_mpi.models.site import Site
 
 _MOST_DENSE = 100  # indicators
 
 
-def rows_to_use(site: Site, missing: str, table: Table, columns: list[int], target: Target) -> Indices:
+def rows_to_use(context: RankContext, missing: str, table: Table, columns: list[int], target: Target) -> Indices:
     """A row without its target has nothing to teach, so "mean" drops it too."""
     lacking = np.isnan(target.table.column(target.column))
     what = "no target"
@@ -36,7 +36,7 @@ def rows_to_use(site: Site, missing: str, table: Table, columns: list[int], targ
     if lacking.any():
         if missing == "refuse":
             raise _refusal(target.table, int(lacking.argmax()), target.column)
-        site.notes.append(f"{table.path}: left out {counted(int(lacking.sum()), 'row')} with {what}.")
+        context.notes.append(f"{table.path}: left out {counted(int(lacking.sum()), 'row')} with {what}.")
     return np.flatnonzero(~lacking)
 
 
@@ -61,21 +61,21 @@ class Piece:
         return cls(table, columns, rows, table.values[rows][:, columns])
 
 
-def fill_gaps(site: Site, pieces: list[Piece], width: int) -> None:
+def fill_gaps(context: RankContext, pieces: list[Piece], width: int) -> None:
     """With each column's mean over all agents. Collective."""
     terms = np.zeros((len(pieces), 2, width))
     for (sums, counts), piece in zip(terms, pieces, strict=True):
         values = piece.values if isinstance(piece.values, np.ndarray) else None
         sums[: len(piece.columns)] = piece.values.sum(axis=0) if values is None else np.nansum(values, axis=0)
         counts[:] = piece.rows.size if values is None else (~np.isnan(values)).sum(axis=0)
-    sums, counts = site.sum_over_agents(terms)
+    sums, counts = context.sum_over_agents(terms)
     for piece in pieces:
         if isinstance(piece.values, np.ndarray):
             piece.values = np.where(np.isnan(piece.values), sums / np.maximum(counts, 1), piece.values)
 
 
 def code_categories(
-    site: Site, keys: LearningKeys, pieces: list[Piece], names: list[str]
+    context: RankContext, keys: LearningKeys, pieces: list[Piece], names: list[str]
 ) -> tuple[list[Any], list[str]]:
     """Each piece's features, with indicators in the place of a category, and their names. Collective."""
     if keys.categories is False:
@@ -84,15 +84,15 @@ def code_categories(
     for piece in pieces:
         coded = {*listed(piece.table, keys.categories), *piece.table.words}
         own |= {place for place, column in enumerate(piece.columns) if column in coded}
-    places = sorted(set().union(*site.world.allgather(own)))
+    places = sorted(set().union(*context.world.allgather(own)))
     written = {piece.table: {piece.columns[place] for place in places} for piece in pieces}
-    cells = {table: cells_as_written(table, columns, site.read) for table, columns in written.items()}
+    cells = {table: cells_as_written(table, columns, context.read) for table, columns in written.items()}
     categories = {}
     for place in places:
         columns = {piece.table: cells[piece.table][piece.columns[place]] for piece in pieces}
-        levels = agreed_levels(site, names[place], columns)
+        levels = agreed_levels(context, names[place], columns)
         own_rows = [[levels[piece.table][row] for row in piece.rows] for piece in pieces]
-        categories[place] = _Category(site, own_rows, keys.intercept)
+        categories[place] = _Category(context, own_rows, keys.intercept)
     # Indicators are put after the columns, and then moved to their places.
     order: list[int] = []
     coded_names, end = [], len(names)
@@ -119,9 +119,9 @@ def code_categories(
 class _Category:
     """One column's levels over all agents. `cells` has a list for each of this rank's. Collective."""
 
-    def __init__(self, site: Site, cells: list[list[Any]], drop_first: bool) -> None:
+    def __init__(self, context: RankContext, cells: list[list[Any]], drop_first: bool) -> None:
         counts = Counter(cell for own in cells for cell in own if cell is not None)
-        counts = sum(site.world.allgather(counts), Counter())
+        counts = sum(context.world.allgather(counts), Counter())
         self.levels = in_sorted_order(counts)[drop_first:]
         self._shares = np.array([counts[level] / counts.total() for level in self.levels])
         self._cells = cells

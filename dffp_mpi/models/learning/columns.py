@@ -8,8 +8,8 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.models.base import Evidence
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.learning.rows import Examples
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.scaling import Centring, Scaling
 
 _ROUND_OFF = 2 * np.finfo(float).eps  # a column that varies by less than this, relative to its mean, is constant
@@ -30,11 +30,11 @@ class Columns:
     """
 
     def __init__(
-        self, site: Site, examples: Examples, intercept: bool, level: float, curvature: float, l2: Vector
+        self, context: RankContext, examples: Examples, intercept: bool, level: float, curvature: float, l2: Vector
     ) -> None:
         width = examples.center.size
         centred = (np.arange(width) < width - 1) & intercept
-        stored_means, deviations = _moments(site, examples)
+        stored_means, deviations = _moments(context, examples)
         means = stored_means - examples.center
         self.means = means * centred
         self.spreads = np.hypot(deviations, means - self.means)
@@ -72,11 +72,11 @@ def centred_gradient(columns: Columns, x: Vector, gradient: Vector, l1: Vector, 
     return Evidence("centred gradient", float(np.abs(residual).max()), spread, float(round_off))
 
 
-def _moments(site: Site, examples: Examples) -> tuple[Vector, Vector]:
+def _moments(context: RankContext, examples: Examples) -> tuple[Vector, Vector]:
     """The stored columns' means and standard deviations over all agents."""
     pieces, count = examples.by_agent(), examples.count
-    rough = site.sum_over_agents(np.array([piece.sum(axis=0) for piece in pieces])) / count
-    sums = site.sum_over_agents(np.array([_sums_about(piece, rough) for piece in pieces])) / count
+    rough = context.sum_over_agents(np.array([piece.sum(axis=0) for piece in pieces])) / count
+    sums = context.sum_over_agents(np.array([_sums_about(piece, rough) for piece in pieces])) / count
     means, deviations = rough + sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0.0))
     return means, np.where(deviations > _ROUND_OFF * np.abs(means), deviations, 0.0)
 

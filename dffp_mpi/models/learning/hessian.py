@@ -7,11 +7,11 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.limits import require_memory
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.learning.block import LossBlock
 from dffp_mpi.models.learning.columns import Columns
 from dffp_mpi.models.learning.coupled_l1 import CoupledL1Block
 from dffp_mpi.models.scaler import NEVER, Scaler
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm
 from dffp_mpi.operators.scaling import Basis, Scaling, times
@@ -32,11 +32,13 @@ class HessianScaler(Scaler):
         flat_directions: how many the objective has, to round-off.
     """
 
-    def __init__(self, site: Site, plain: Block, columns: Columns, logistic: bool, l1: Vector, l2: Vector) -> None:
-        super().__init__(site, plain, columns.scaling, columns.numbers_shared)
+    def __init__(
+        self, context: RankContext, plain: Block, columns: Columns, logistic: bool, l1: Vector, l2: Vector
+    ) -> None:
+        super().__init__(context, plain, columns.scaling, columns.numbers_shared)
         self._l1, self._l2, self._logistic = l1 * columns.scales, l2 * columns.scales**2, logistic
         examples, width = columns.examples, l2.size
-        require_memory(8 * width * (3 * site.agents.size * width + 3 * len(examples.targets)), 'metric = "full"')
+        require_memory(8 * width * (3 * context.agents.size * width + 3 * len(examples.targets)), 'metric = "full"')
         self._examples = replace(examples, features=examples.dense(), center=np.zeros(width))
         self._basis, self._inverse, self._own_l2, self.flat_directions = self._basis_for(self._hessian(np.zeros(width)))
         self._constants_at = np.empty(0)  # a point w, or none for constants that hold everywhere
@@ -45,8 +47,8 @@ class HessianScaler(Scaler):
 
     def revise(self, u: Rows, round: int) -> bool:
         """Near a good fit the loss is far flatter than its bound, so the constants follow the Hessians for a time."""
-        world, w = self.site.world, times(self._basis, u)
-        mean = self.sum(w) / self.site.count
+        world, w = self.context.world, times(self._basis, u)
+        mean = self.sum(w) / self.context.count
         hessian, is_last = self._hessian(mean), round >= _LAST_REVISION
         self.next_revision = NEVER if is_last else 2 * round
         if not world.broadcast(world.is_root and self._is_worth_taking(hessian, is_last)):
@@ -86,13 +88,13 @@ class HessianScaler(Scaler):
 
     def _basis_for(self, hessian: Rows) -> tuple[Rows, Rows, Vector, int]:
         """The root alone factors, since two hosts' eigenvectors need not agree."""
-        world = self.site.world
+        world = self.context.world
         return world.broadcast(_diagonalise(hessian, self._l2) if world.is_root else None)  # type: ignore[return-value]
 
     def _in_the_basis(self) -> tuple[Scaling, LossBlock]:
-        pieces, l2 = self._examples.by_agent(), self._own_l2 / self.site.count
+        pieces, l2 = self._examples.by_agent(), self._own_l2 / self.context.count
         examples = replace(self._examples, features=np.concatenate([rows @ self._basis for rows in pieces]))
-        agents = examples, self._logistic, self._l1 / self.site.count, l2
+        agents = examples, self._logistic, self._l1 / self.context.count, l2
         block = CoupledL1Block(*agents, self._inverse) if self._l1.any() else LossBlock(*agents)
         if self._constants_at.size:
             for row, (rows, in_u) in enumerate(zip(pieces, examples.by_agent(), strict=True)):

@@ -12,7 +12,7 @@ from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.tables.reading import read_table
 from dffp_mpi.files.tables.table import Table
 from dffp_mpi.files.text.numerals import parse
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 
 Cells: TypeAlias = list[str | None]
 """Row by row, with None for a gap."""
@@ -32,13 +32,13 @@ def cells_as_written(table: Table, columns: set[int], options: ReadOptions) -> d
     return found
 
 
-def agreed_levels(site: Site, name: str, columns: dict[Table, Cells]) -> dict[Table, Cells]:
+def agreed_levels(context: RankContext, name: str, columns: dict[Table, Cells]) -> dict[Table, Cells]:
     """The cells as all agents spell them, with notes on levels that look alike. Collective.
 
     pandas writes 2 as 2.0 in a column that has a gap. So the two are one level, unless some file has both.
     """
     own = {frozenset(filter(None, cells)) for cells in columns.values()}
-    files: set[frozenset[str]] = set().union(*site.world.allgather(own))
+    files: set[frozenset[str]] = set().union(*context.world.allgather(own))
     levels: set[str] = set().union(*files)
     short = {}
     if not any(f"{level}.0" in seen for seen in files for level in seen):
@@ -46,15 +46,15 @@ def agreed_levels(site: Site, name: str, columns: dict[Table, Cells]) -> dict[Ta
         pointed = (level for level in levels if level.endswith(".0") and _WHOLE.fullmatch(level))
         short = {level: level[:-2] for level in pointed if all_whole or level[:-2] in levels}
     levels = {short.get(level, level) for level in levels}
-    note_cases(site, f"levels of {quote(name)}", levels, "kept apart")
+    note_cases(context, f"levels of {quote(name)}", levels, "kept apart")
     if equal := _alike(levels, lambda level: level if (number := _number(level)) is None else number):
-        site.notes.append(f"These levels of {quote(name)} are equal as numbers, and are kept apart: {equal}.")
+        context.notes.append(f"These levels of {quote(name)} are equal as numbers, and are kept apart: {equal}.")
     return {table: [cell and short.get(cell, cell) for cell in cells] for table, cells in columns.items()}
 
 
-def note_cases(site: Site, what: str, names: Collection[str], outcome: str) -> None:
+def note_cases(context: RankContext, what: str, names: Collection[str], outcome: str) -> None:
     if alike := _alike(names, str.casefold):
-        site.notes.append(f"These {what} differ only in case, and are {outcome}: {alike}.")
+        context.notes.append(f"These {what} differ only in case, and are {outcome}: {alike}.")
 
 
 def in_sorted_order(levels: Collection[str]) -> list[str]:

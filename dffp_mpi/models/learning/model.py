@@ -37,34 +37,34 @@ class LeastSquares(Model):
         return [path for path in (self.keys.data, self.keys.target_file) if path]
 
     def build(self) -> LossBlock:
-        keys, site = self.keys, self.site
-        self.own, self.checks = read_examples(site, keys, self.logistic), Tally(site)
-        self._standardized = standardize(site, self.own) if keys.standardize else None
+        keys, context = self.keys, self.context
+        self.own, self.checks = read_examples(context, keys, self.logistic), Tally(context)
+        self._standardized = standardize(context, self.own) if keys.standardize else None
         self.penalised = np.append(np.ones(self.own.center.size), [0.0] * keys.intercept)
         if keys.intercept:
             add_intercept(self.own)
-        share = self.penalised / site.count
+        share = self.penalised / context.count
         return LossBlock(self.own, self.logistic, keys.l1 * share, keys.l2 * share)
 
     @cached_property
     def _columns(self) -> Columns:
         """Collective on first use."""
         l2 = self.keys.l2 * self.penalised
-        return Columns(self.site, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
+        return Columns(self.context, self.own, self.keys.intercept, self._level, most_curvature(self.logistic), l2)
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
-        keys, site, self._is_scaled = self.keys, self.site, True
+        keys, context, self._is_scaled = self.keys, self.context, True
         start = np.append(np.zeros(block.dim - 1), self._level)
         if metric == "full":
             self._full = HessianScaler(
-                site, block, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
+                context, block, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
             )
             self._full.start = start
             return self._full
-        columns, share = self._columns, self.penalised / site.count
+        columns, share = self._columns, self.penalised / context.count
         l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
         block = LossBlock(columns.examples, self.logistic, l1, l2)
-        scaler = Scaler(site, block, columns.scaling, columns.numbers_shared)
+        scaler = Scaler(context, block, columns.scaling, columns.numbers_shared)
         scaler.start = start
         if block.dim <= _WIDEST_FOR_FULL:
             scaler.advice_if_slow = (
@@ -79,7 +79,7 @@ class LeastSquares(Model):
         if self.logistic or not self.keys.intercept:
             return 0.0
         sums = np.array([[own.sum()] for own in np.split(self.own.targets, self.own.offsets[1:-1])])
-        return float(self.site.sum_over_agents(sums)[0]) / self.own.count
+        return float(self.context.sum_over_agents(sums)[0]) / self.own.count
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         if self._is_scaled or not self.keys.intercept:  # under a scaling, every check sees centred columns
@@ -91,7 +91,7 @@ class LeastSquares(Model):
     @cached_property
     def _target_variance(self) -> float:
         """Collective on first use."""
-        targets, count, world = self.own.targets, self.own.count, self.site.world
+        targets, count, world = self.own.targets, self.own.count, self.context.world
         level = world.sum(targets.sum(keepdims=True))[0] / count
         return float(world.sum(np.square(targets - level).sum(keepdims=True))[0]) / count
 
@@ -132,7 +132,7 @@ class LeastSquares(Model):
         predictions, targets, count = self.own.predictions(mean), self.own.targets, self.own.count
         losses = np.logaddexp(0, -targets * predictions) if self.logistic else (predictions - targets) ** 2 / 2
         sums = np.array([losses.sum(), (targets * predictions > 0).sum()])
-        loss, accuracy = self.site.world.sum(sums) / count
+        loss, accuracy = self.context.world.sum(sums) / count
         weights = mean * self.penalised
         objective = loss + self.keys.l1 * np.abs(weights).sum() + self.keys.l2 * weights @ weights / 2
         facts = {"rows": count, "objective": objective, "loss": loss}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 
 
 @dataclass
@@ -39,10 +39,10 @@ class Examples:
         return (self.features if isinstance(self.features, np.ndarray) else self.features.toarray()) - self.center
 
 
-def standardize(site: Site, examples: Examples) -> tuple[Vector, Vector]:
+def standardize(context: RankContext, examples: Examples) -> tuple[Vector, Vector]:
     """Scale the columns in place to mean 0 and variance 1 over all agents. Returns the means and scales."""
     features, count = examples.features, examples.count
-    means = site.world.sum(np.asarray(features.sum(axis=0), dtype=np.float64)) / count
+    means = context.world.sum(np.asarray(features.sum(axis=0), dtype=np.float64)) / count
     if isinstance(features, np.ndarray):
         features -= means
         squares = np.einsum("ij,ij->j", features, features)
@@ -50,7 +50,7 @@ def standardize(site: Site, examples: Examples) -> tuple[Vector, Vector]:
         stored = np.bincount(features.indices, minlength=means.size)
         squares = np.bincount(features.indices, (features.data - means[features.indices]) ** 2, means.size)
         squares = squares + (features.shape[0] - stored) * means**2
-    scales = np.sqrt(site.world.sum(squares) / count)
+    scales = np.sqrt(context.world.sum(squares) / count)
     constant = scales <= count * np.finfo(float).eps * np.abs(means)  # what varies is round-off
     scales[constant] = 1.0
     if isinstance(features, np.ndarray):

@@ -31,7 +31,7 @@ class SeparationSearch:
     """
 
     def __init__(self, tally: Tally, examples: Examples) -> None:
-        world = self._world = tally.site.world
+        world = self._world = tally.context.world
         self._tally, self._examples, self.found = tally, examples, False
         self._mean_row = self._add_up(self._weighted_rows(np.ones(len(examples.targets))))
         if world.is_root:

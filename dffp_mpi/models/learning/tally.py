@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 
 
 @dataclass
 class Tally:
-    site: Site
+    context: RankContext
     reductions: int = 0
     numbers_shared: int = 0
 
     def sum_over_ranks(self, own: Vector) -> Vector:
-        return self._counted(self.site.world.sum(own))
+        return self._counted(self.context.world.sum(own))
 
     def sum_over_agents(self, terms: Any) -> Vector:
-        return self._counted(self.site.sum_over_agents(terms))
+        return self._counted(self.context.sum_over_agents(terms))
 
     def _counted(self, sums: Vector) -> Vector:
         self.reductions += 1

@@ -8,8 +8,8 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, quote
 from dffp_mpi.files.tables.table import Table
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.learning.levels import note_cases
-from dffp_mpi.models.site import Site
 
 
 class Target(NamedTuple):
@@ -42,14 +42,18 @@ def find_target(data: Table, labels: Table, column: str | int) -> Target:
     return Target(labels, labels.index(column))
 
 
-def signs_of_classes(site: Site, targets: list[Target], used: list[Indices]) -> tuple[list[Vector], tuple[Any, ...]]:
+def signs_of_classes(
+    context: RankContext, targets: list[Target], used: list[Indices]
+) -> tuple[list[Vector], tuple[Any, ...]]:
     """−1 for the smaller label or the word that sorts first, and +1 for the other; and those two. Collective."""
     labels = [target.labels() for target in targets]
     kinds = ["words" if own.dtype == object else "numbers" for own in labels]
-    site.common({kind: str(target.table.path) for kind, target in zip(kinds, targets, strict=True)}, "labels that are")
+    context.common(
+        {kind: str(target.table.path) for kind, target in zip(kinds, targets, strict=True)}, "labels that are"
+    )
     keys = [np.array([word.casefold() for word in own], object) if own.dtype == object else own for own in labels]
     seen = np.concatenate([own[rows] for own, rows in zip(keys, used, strict=True)])
-    ends = [end for theirs in site.world.allgather([seen.min(), seen.max()] if seen.size else []) for end in theirs]
+    ends = [end for theirs in context.world.allgather([seen.min(), seen.max()] if seen.size else []) for end in theirs]
     if not ends:
         return [np.zeros(len(own)) for own in labels], ()
     low, high = min(ends), max(ends)
@@ -66,11 +70,11 @@ def signs_of_classes(site: Site, targets: list[Target], used: list[Indices]) -> 
     classes = low, high
     if isinstance(high, str):
         spellings = set().union(
-            *site.world.allgather({w for own, rows in zip(labels, used, strict=True) for w in own[rows]})
+            *context.world.allgather({w for own, rows in zip(labels, used, strict=True) for w in own[rows]})
         )
-        note_cases(site, "labels", spellings, "one class")
+        note_cases(context, "labels", spellings, "one class")
         low, high = (min(word for word in spellings if word.casefold() == key) for key in classes)
-        site.notes.append(f"{_shown(high)} is the positive class, and {_shown(low)} the negative.")
+        context.notes.append(f"{_shown(high)} is the positive class, and {_shown(low)} the negative.")
     return [np.where(own == classes[1], 1.0, -1.0) for own in keys], (low, high)
 
 

@@ -68,7 +68,7 @@ def _flat_direction(tally: Tally, spans: list[Rows]) -> Vector | None:
         sums = tally.sum_over_agents(np.array(terms))
         return sums[:-1], sums[-1]
 
-    point = tally.site.random(0).standard_normal(width)
+    point = tally.context.random(0).standard_normal(width)
     step = residual = projected(point, point)[0]
     for _ in range(_MOST_STEPS):
         image, within_spans = projected(step, point)

@@ -10,10 +10,10 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.context import is_per_agent
 from dffp_mpi.models.matrix_game.block import GameBlock
 from dffp_mpi.models.matrix_game.scaling import GameScaler, common_level
 from dffp_mpi.models.scaler import Scaler
-from dffp_mpi.models.site import is_per_agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norms
 from dffp_mpi.operators.scaling import MetricName
@@ -37,7 +37,7 @@ class MatrixGame(Model):
         return [] if self.keys.payoff is None else [self.keys.payoff]
 
     def build(self) -> GameBlock:
-        template, own = self.keys.payoff, self.site.agents.size
+        template, own = self.keys.payoff, self.context.agents.size
         if template is not None and self.keys.size is not None:
             raise InputError("The keys 'payoff' and 'size' are both given. Drop 'size', which generates a game.")
         if template is None or is_per_agent(template):
@@ -47,54 +47,56 @@ class MatrixGame(Model):
             self._levels = np.array([common_level(payoff) for payoff in stack] if template else np.zeros(own))
         else:
             whole = self._read(template, 0)
-            height, dealt = len(whole), [self.site.dealt(len(whole), row) for row in range(own)]
+            height, dealt = len(whole), [self.context.dealt(len(whole), row) for row in range(own)]
             places, counts = np.concatenate(dealt), list(map(len, dealt))
-            self.site.common({whole.shape: str(self.site.path(template))}, "shape")
+            self.context.common({whole.shape: str(self.context.path(template))}, "shape")
             rows, self._levels = whole[places], np.full(own, common_level(whole))
         self.block = GameBlock(rows, np.cumsum([0, *counts]), places, height)
         return self.block
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
-        site, game, levels = self.site, self.block, self._levels
+        context, game, levels = self.context, self.block, self._levels
         if self.generated:
-            return Scaler(site, block)
+            return Scaler(context, block)
         if levels.any():
             payoffs = game.payoffs - levels.repeat(np.diff(game.offsets))[:, None]
             game = self.block = GameBlock(payoffs, game.offsets, game.places, game.height)
-        self._level = float(site.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0])
-        scaler = GameScaler(site, game)
+        self._level = float(
+            context.sum_over_agents(levels[:, None])[0] if is_per_agent(self.keys.payoff) else levels[0]
+        )
+        scaler = GameScaler(context, game)
         scaler.start = self._random_strategies(scaler.scales**2)
         return scaler
 
     def _generate(self) -> Any:
         """Mᵢ = 1.1‖Kᵢ‖I − Kᵢ with Kᵢ = (i + 1)·uniform, which makes the equilibrium unique."""
-        size, agents = self.keys.size or _PAPER_SIZE, self.site.agents
+        size, agents = self.keys.size or _PAPER_SIZE, self.context.agents
         require_memory(8 * size * size * (agents.size + 3), f"{agents.size:,} payoff matrices of size {size:,}")
         stack = np.empty((agents.size, size, size))
-        for random, payoff in zip(self.site.own_randoms(self.keys.seed), stack, strict=True):
+        for random, payoff in zip(self.context.own_randoms(self.keys.seed), stack, strict=True):
             random.random(out=payoff)
         stack *= -(agents + 1.0)[:, None, None]
         stack[:, range(size), range(size)] += 1.1 * spectral_norms(stack)[:, None]
         return stack
 
     def _read_own(self, template: str) -> Any:
-        payoffs = [self._read(template, row) for row in range(self.site.agents.size)]
-        shapes = {payoffs[row].shape: str(self.site.path(template, row)) for row in reversed(range(len(payoffs)))}
-        shape = self.site.common(dict(reversed(shapes.items())), "shape")
+        payoffs = [self._read(template, row) for row in range(self.context.agents.size)]
+        shapes = {payoffs[row].shape: str(self.context.path(template, row)) for row in reversed(range(len(payoffs)))}
+        shape = self.context.common(dict(reversed(shapes.items())), "shape")
         return np.fromiter(_emptying(payoffs), dtype=(np.float64, shape), count=len(payoffs))
 
     def _read(self, template: str, row: int) -> Rows:
         from dffp_mpi.files.games.reading import read_payoff
 
-        table = read_payoff(self.site.path(template, row), self.site.read)
-        self.site.notes += table.notes
+        table = read_payoff(self.context.path(template, row), self.context.read)
+        self.context.notes += table.notes
         return table.dense()
 
     def default_start(self, dim: int) -> Vector:
         return self._random_strategies(np.ones(dim))
 
     def _random_strategies(self, weights: Vector) -> Vector:
-        u, v = np.split(self.site.random(self.keys.seed).random(weights.size) * weights, [self.block.width])
+        u, v = np.split(self.context.random(self.keys.seed).random(weights.size) * weights, [self.block.width])
         return np.concatenate([u / u.sum(), v / v.sum()])
 
     def private_data(self) -> Rows:
@@ -119,7 +121,7 @@ class MatrixGame(Model):
         """The gap's scale is what the payoffs in play vary by, so no offset and no unplayed penalty inflates it."""
         columns, rows = np.split(total, [self.block.width])
         stakes = self.block.stakes(mean, int(rows.argmin()), int(columns.argmin()))
-        variation, size = self.site.world.sum(stakes).tolist()
+        variation, size = self.context.world.sum(stakes).tolist()
         found = self.metrics(mean, total, np.empty(0), None)
         # At a saddle point the payoffs in play do not vary, so the scale is then the value or the largest regret. An
         # offset may inflate the first and a penalty the second, so the smaller is taken.

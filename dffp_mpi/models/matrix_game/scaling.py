@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.matrix_game.block import GameBlock, ScaledGameBlock
 from dffp_mpi.models.scaler import EVEN, NEVER, Scaler, is_even
-from dffp_mpi.models.site import Site
 from dffp_mpi.operators.scaling import Scaling
 
 _FAR = 16.0  # times the payoffs' spread
@@ -30,8 +30,8 @@ def common_level(payoffs: Rows) -> float:
 
 
 class GameScaler(Scaler):
-    def __init__(self, site: Site, plain: GameBlock) -> None:
-        super().__init__(site, plain)
+    def __init__(self, context: RankContext, plain: GameBlock) -> None:
+        super().__init__(context, plain)
         self._plain, self._gap = plain, np.inf
         self._sides = slice(plain.width), slice(plain.width, None)
         sizes = self._sizes(self.scales)
@@ -70,7 +70,7 @@ class GameScaler(Scaler):
 
     def _gap_and_blame(self, x: Rows) -> tuple[float, Vector]:
         """A strategy is to blame for what it would gain if it were played, or loses by being played."""
-        mean, values = self.sum(x) / self.site.count, np.empty_like(x)
+        mean, values = self.sum(x) / self.context.count, np.empty_like(x)
         self._plain.measure(np.tile(mean, (len(x), 1)), values)
         losses = self.sum(values)
         for side in self._sides:

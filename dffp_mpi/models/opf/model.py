@@ -51,16 +51,16 @@ class PowerFlow(ConicModel):
         return self._grid.graph(self._owners, self._names), case.source.notes + notes
 
     def build(self) -> ConicBlock:
-        site, shares = self.site, None
-        if site.atlas:
+        context, shares = self.context, None
+        if context.global_graph:
             grid, units = self._grid, units_of(self._grid)
             areas, self._ties = cut_into_areas(grid, self._owners, units), tie_lines(grid, self._owners)
             common = units, price_spread(grid, units), self._ties.size, why_out_of_balance(grid)
-            shares = [([areas[area] for area in own], *common) for own in site.atlas.agents_by_rank]
+            shares = [([areas[area] for area in own], *common) for own in context.global_graph.agents_by_rank]
         self._areas: list[Area]
-        self._areas, self._units, self._spread, ties, self._why = site.world.scatter(shares)
-        site.layout = self._layout(ties)
-        site.holders = holders_of(site.world, site.layout, site.count)
+        self._areas, self._units, self._spread, ties, self._why = context.world.scatter(shares)
+        context.layout = self._layout(ties)
+        context.holders = holders_of(context.world, context.layout, context.count)
         if not self._why:
             self.block = self._block_of([area.program() for area in self._areas])
             self._why = self._why_alone()
@@ -70,8 +70,8 @@ class PowerFlow(ConicModel):
 
     def _layout(self, ties: int) -> Layout:
         """Users never meet its names, so results and checkpoints leave them out."""
-        site, areas = self.site, self._areas
-        if site.method != "auto" or not ties:
+        context, areas = self.context, self._areas
+        if context.method != "auto" or not ties:
             own = [ranges(2 * area.ties, np.full(area.ties.size, 2)) for area in areas]
             names = [Name("ties", "shared", (max(2 * ties, 1),))]
             return replace(Layout.all_shared(names[0].size, len(areas)), names=names, own_columns=own)
@@ -81,16 +81,18 @@ class PowerFlow(ConicModel):
 
         used = [
             [between(agent, *pair) for pair in np.transpose(np.unique(area.neighbours, return_counts=True)).tolist()]
-            for agent, area in zip(site.agents.tolist(), areas, strict=True)
+            for agent, area in zip(context.agents.tolist(), areas, strict=True)
         ]
-        return replace(lay_out(site, used, gather_names(site, used), site.atlas, False), all_names=(), digest="")
+        return replace(
+            lay_out(context, used, gather_names(context, used), context.global_graph, False), all_names=(), digest=""
+        )
 
     def _block_of(self, programs: list[Program]) -> ConicBlock:
         """The programs are in their units already."""
-        holders, ports = self.site.holders, [np.arange(2 * area.ties.size) for area in self._areas]
+        holders, ports = self.context.holders, [np.arange(2 * area.ties.size) for area in self._areas]
         own_units = [conic.OwnUnits(np.ones(one.q.size), np.ones(one.b.size), 1.0) for one in programs]
         arguments = holders, programs, ports, conic.Units(*np.ones((2, holders.layout.entries.size))), own_units
-        if self.site.method == "auto":
+        if self.context.method == "auto":
             return ConicBlock(*arguments, for_auto=True)
         block, free = (
             DampedAreas(*arguments, for_auto=False),
@@ -102,9 +104,11 @@ class PowerFlow(ConicModel):
         return block
 
     def _why_alone(self) -> str | None:
-        site, failed = self.site, self.block.solve_alone()
-        own = [(site.agents[row], site.part.names[row]) for row in failed if is_infeasible(self.block.programs[row])]
-        if proven := [area for theirs in site.world.allgather(own) for area in theirs]:
+        context, failed = self.context, self.block.solve_alone()
+        own = [
+            (context.agents[row], context.part.names[row]) for row in failed if is_infeasible(self.block.programs[row])
+        ]
+        if proven := [area for theirs in context.world.allgather(own) for area in theirs]:
             return (
                 f"Area {min(proven)[1]} cannot balance its buses within the limits of its lines and generators, "
                 "whatever its neighbours do. Lower its load, or raise those limits."
@@ -115,7 +119,7 @@ class PowerFlow(ConicModel):
 
     def start(self, dim: int) -> Vector:
         """An earlier run's points come back area by area. Their mean is of no use."""
-        if self.site.start is not None and not self.site.warm:
+        if self.context.start is not None and not self.context.warm:
             raise InputError("The kind opf cannot start from a vector. Give an earlier run as the start, or none.")
         return np.zeros(dim)
 
@@ -134,7 +138,7 @@ class PowerFlow(ConicModel):
         """A cost is added up only to be scored."""
         super().local_sums(x, reference)
         squares = (
-            self.site.holders.own_share(np.square(one)) for one in (self.residuals.apart, self.residuals.imbalance)
+            self.context.holders.own_share(np.square(one)) for one in (self.residuals.apart, self.residuals.imbalance)
         )
         return [*squares, sum(map(Area.cost, self._areas, self._dispatches())) if reference else 0.0]
 
@@ -153,7 +157,7 @@ class PowerFlow(ConicModel):
         """Each tie on its own scale, and each area against the case."""
         block, now, (power, price, angle, _) = self.block, self.residuals, self._units
         apart, dispatches = 2 * block.in_rows(now.apart), self._dispatches()
-        largest = max(self.site.world.allgather(max(np.abs(one.flows).max(initial=power) for one in dispatches)))
+        largest = max(self.context.world.allgather(max(np.abs(one.flows).max(initial=power) for one in dispatches)))
         as_flows = [
             angle
             * apart[row, own[1::2]]
@@ -180,7 +184,7 @@ class PowerFlow(ConicModel):
             for area, entries in zip(self._areas, layout.own_entries, strict=True)
             for k in np.flatnonzero(layout.entries[entries] == worst)
         ]
-        lines = [line for theirs in self.site.world.gather(own) for line in theirs]
+        lines = [line for theirs in self.context.world.gather(own) for line in theirs]
         ends = (
             lines
             and self._grid.buses.number[[self._grid.lines.start[lines[0]], self._grid.lines.end[lines[0]]]].tolist()
@@ -189,7 +193,7 @@ class PowerFlow(ConicModel):
             "The lines cannot carry the load: the areas' prices prove that no flows on the ties suit all of them. The "
             "prices are most extreme at the tie from bus {} to bus {}. Lower the load, or raise the limits of lines "
             "near there."
-        ).format(*self.site.world.broadcast(ends))
+        ).format(*self.context.world.broadcast(ends))
 
     def diagnosis(self) -> str:
         return "" if self._conflict is None else "The lines may be unable to carry the load, but that is not proven."
@@ -202,7 +206,7 @@ class PowerFlow(ConicModel):
         return np.array([(area.buses.load.sum(), found.outputs.sum(), area.cost(found)) for area, found in areas])
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        world, details, flows = self.site.world, Details({"opf": {"cost": None}}), None
+        world, details, flows = self.context.world, Details({"opf": {"cost": None}}), None
         own = [(area.places, found) for area, found in zip(self._areas, self._dispatches(), strict=True)]
         if pieces := [piece for theirs in world.gather(own) for piece in theirs]:
             whole, mismatch = assemble(self._grid, pieces)

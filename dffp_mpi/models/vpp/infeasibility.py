@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.infeasibility import find_separation
-from dffp_mpi.models.site import Site
 from dffp_mpi.models.vpp import scheduling as column
 from dffp_mpi.models.vpp.plant import Grid
 from dffp_mpi.operators.block import Support
@@ -23,9 +23,9 @@ class Headroom(Support):
 
     is_price = True
 
-    def __init__(self, site: Site, batteries: Stack, grid: Grid) -> None:
+    def __init__(self, context: RankContext, batteries: Stack, grid: Grid) -> None:
         self._batteries, self._grid = batteries, grid
-        self._holders = Holders(site.world, Layout.all_shared(grid.periods, len(batteries)), site.count)
+        self._holders = Holders(context.world, Layout.all_shared(grid.periods, len(batteries)), context.count)
 
     def support(self, directions: Rows) -> Rows:
         supply = directions * np.where(directions > 0, self._grid.capacity, 0.0)

@@ -50,13 +50,13 @@ class PowerPlant(Model):
         return PAPER_PARAMETERS.get(method, {}) if self.keys.form == "lifted" else {}
 
     def build(self) -> Form:
-        site = self.site
+        context = self.context
         self.batteries, self.grid = self._read() if self.files else self._generate()
         self.block: Form
         if self.keys.form == "price":
-            self.block = PriceBlock(self.batteries, self.grid, site.count)
+            self.block = PriceBlock(self.batteries, self.grid, context.count)
         else:
-            self.block = LiftedBlock(self.batteries, self.grid, site.agents, site.count)
+            self.block = LiftedBlock(self.batteries, self.grid, context.agents, context.count)
         return self.block
 
     def _read(self) -> tuple[Stack, Grid]:
@@ -69,23 +69,23 @@ class PowerPlant(Model):
         for key in ("periods", "headroom"):
             if getattr(keys, key) is not None:
                 raise InputError(f"The keys 'grid' and '{key}' are both given. Drop '{key}', which generates a grid.")
-        grid = read_grid(self.site, keys.grid)
-        return read_batteries(self.site, keys.batteries, grid.periods), grid
+        grid = read_grid(self.context, keys.grid)
+        return read_batteries(self.context, keys.batteries, grid.periods), grid
 
     def _generate(self) -> tuple[Stack, Grid]:
-        keys, own = self.keys, self.site.agents.size
+        keys, own = self.keys, self.context.agents.size
         periods = keys.periods or _PERIODS
         require_memory(8 * _NUMBERS_A_PERIOD * periods * own, f"A plant of {own:,} batteries and {periods:,} periods")
         grid = daily_grid(periods, _HEADROOM if keys.headroom is None else keys.headroom)
         if grid.capacity[0] < 0:
             raise InputError(f"headroom = {keys.headroom:g} is infeasible: it makes the capacity negative. Raise it.")
-        return np.array([random_battery(random, periods) for random in self.site.own_randoms(keys.seed)]), grid
+        return np.array([random_battery(random, periods) for random in self.context.own_randoms(keys.seed)]), grid
 
     def default_start(self, dim: int) -> Vector:
         return self.grid.demand.copy() if self.keys.form == "price" else np.zeros(dim)
 
     def private_data(self) -> Any:
-        return self.site.agents, self.batteries
+        return self.context.agents, self.batteries
 
     def reference(self, data: list[Any]) -> Equilibrium:
         from dffp_mpi.models.vpp.reference import solve_plant
@@ -103,7 +103,7 @@ class PowerPlant(Model):
     def local_sums(self, x: Rows, reference: Any) -> list[float]:
         if not reference:
             return []
-        right = reference.schedules[self.site.agents]
+        right = reference.schedules[self.context.agents]
         error = self.rows(x) - right
         return [np.sum((part if reference.unique else net_draws(part)) ** 2) for part in (error, right)]
 
@@ -116,7 +116,7 @@ class PowerPlant(Model):
     def _unit(self) -> float:
         """The power of the smallest battery, or 0. A draw moves by no more than the price. Collective on first use."""
         powers = np.minimum(self.batteries[:, :2].max(axis=(1, 2)), np.ptp(self.grid.demand))
-        least = -float(self.site.world.max(np.array([-powers.min(initial=np.inf, where=powers > 0)]))[0])
+        least = -float(self.context.world.max(np.array([-powers.min(initial=np.inf, where=powers > 0)]))[0])
         return least if least < np.inf else 0.0
 
     def units(self, dim: int) -> Vector | None:
@@ -124,14 +124,14 @@ class PowerPlant(Model):
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         draws = net_draws(self.rows(x))
-        draw, moved = np.split(self.site.world.sum(np.append(draws.sum(axis=0), np.abs(draws).sum(axis=0))), 2)
+        draw, moved = np.split(self.context.world.sum(np.append(draws.sum(axis=0), np.abs(draws).sum(axis=0))), 2)
         scale = max(float(moved.max()), self._unit)
-        round_off = _ROUND_OFF * self.site.count * float(max(np.abs(mean).max(), np.abs(self.grid.demand).max()))
+        round_off = _ROUND_OFF * self.context.count * float(max(np.abs(mean).max(), np.abs(self.grid.demand).max()))
         return [Evidence("violation", self.grid.violation(draw), scale, round_off)]
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         _, surcharge, load = self.block.market(mean, total)
-        return Headroom(self.site, self.batteries, self.grid).why_infeasible(surcharge, load)
+        return Headroom(self.context, self.batteries, self.grid).why_infeasible(surcharge, load)
 
     def columns(self, dim: int) -> list[str]:
         return [f"{way}{t}" for way in ("charge", "discharge") for t in range(self.grid.periods)]
@@ -141,4 +141,4 @@ class PowerPlant(Model):
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         price, _, _ = self.block.market(mean, total)
-        return describe_plant(self.site, self.batteries, self.grid, self.rows(x), price, self.keys.form)
+        return describe_plant(self.context, self.batteries, self.grid, self.rows(x), price, self.keys.form)

@@ -4,16 +4,18 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Stack, Vector
 from dffp_mpi.models.base import Details
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.vpp.plant import Grid, levels, net_draws, own_violation
 
 _AT_CAPACITY = 1e-6  # of the batteries' largest total draw
 
 
-def describe_plant(site: Site, batteries: Stack, grid: Grid, schedules: Rows, price: Vector, form: str) -> Details:
+def describe_plant(
+    context: RankContext, batteries: Stack, grid: Grid, schedules: Rows, price: Vector, form: str
+) -> Details:
     """Collective."""
     own = np.stack([*np.hsplit(schedules, 2), levels(batteries, schedules)], axis=2)
-    pieces = site.world.gather((site.agents, site.part.names, own, own_violation(batteries, schedules)))
+    pieces = context.world.gather((context.agents, context.part.names, own, own_violation(batteries, schedules)))
     if not pieces:
         return Details()
     agents, names, records, violations = zip(*pieces, strict=True)

@@ -10,7 +10,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted, listing, nearest
 from dffp_mpi.files.tables.reading import Table
 from dffp_mpi.files.tables.table import COUNTER_NAMES, matching
-from dffp_mpi.models.site import Site, is_per_agent
+from dffp_mpi.models.context import RankContext, is_per_agent
 from dffp_mpi.models.vpp.plant import Grid
 from dffp_mpi.models.vpp.scheduling import COLUMNS
 
@@ -18,21 +18,21 @@ _LARGEST = 1e30  # the scheduling multiplies several numbers, and halves its way
 _ROUND_OFF = 1e-13
 
 
-def read_grid(site: Site, template: str) -> Grid:
+def read_grid(context: RankContext, template: str) -> Grid:
     checksums: dict[str, str] = {}
-    for table in site.tables(template):
-        grid = _grid(table, site.notes)
+    for table in context.tables(template):
+        grid = _grid(table, context.notes)
         checksums.setdefault(f"{zlib.crc32(np.array([grid.demand, grid.capacity]).data):08x}", str(table.path))
-    site.common(checksums, "a demand and capacity with the checksum")
+    context.common(checksums, "a demand and capacity with the checksum")
     return grid
 
 
-def read_batteries(site: Site, template: str, periods: int) -> Stack:
-    batteries = [_battery(table, periods, site.notes) for table in site.tables(template)]
+def read_batteries(context: RankContext, template: str, periods: int) -> Stack:
+    batteries = [_battery(table, periods, context.notes) for table in context.tables(template)]
     if is_per_agent(template):
         return np.array(batteries)
-    site.notes.append(f"'{template}' has neither {{agent}} nor {{name}}, so all agents have the same battery.")
-    return np.array(batteries * site.agents.size)
+    context.notes.append(f"'{template}' has neither {{agent}} nor {{name}}, so all agents have the same battery.")
+    return np.array(batteries * context.agents.size)
 
 
 def _grid(table: Table, notes: list[str]) -> Grid:

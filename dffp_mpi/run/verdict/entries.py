@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Points, Rows, Vector
-from dffp_mpi.models.site import Site
+from dffp_mpi.models.context import RankContext
 from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.transport.holders import Holders
@@ -58,12 +58,12 @@ class ScatteredEntries(Entries):
     No other rank is told of entries that its agents do not hold. Its own vector is one number that means nothing.
     """
 
-    def __init__(self, site: Site, layout: Layout, holders: Holders) -> None:
-        super().__init__(site.world, site.count)
+    def __init__(self, context: RankContext, layout: Layout, holders: Holders) -> None:
+        super().__init__(context.world, context.count)
         self._layout, self._holders = layout, holders
-        labels = [site.label(row) for row in range(site.agents.size)]
-        by_rank = site.world.gather((site.agents, layout.private, layout.in_rows(layout.entries, -1), labels))
-        counts = np.zeros(site.count * site.world.is_root, dtype=np.int64)
+        labels = [context.label(row) for row in range(context.agents.size)]
+        by_rank = context.world.gather((context.agents, layout.private, layout.in_rows(layout.entries, -1), labels))
+        counts = np.zeros(context.count * context.world.is_root, dtype=np.int64)
         self._labels: dict[int, str] = {}
         for agents, private, _, labels in by_rank:
             counts[agents] = private
@@ -72,7 +72,7 @@ class ScatteredEntries(Entries):
         self._size = layout.size + int(counts.sum()) if by_rank else 1
         self._places = [self._places_of(*theirs[:3]) for theirs in by_rank]
         count = np.zeros(layout.entries.size) + holders.count
-        self.holders = self._joined(count, np.ones((site.agents.size, layout.dim)))
+        self.holders = self._joined(count, np.ones((context.agents.size, layout.dim)))
 
     def _places_of(self, agents: Indices, private: Indices, entries: Indices) -> Indices:
         """For each cell of a rank's rows, its entry. The padding lies just past the end."""

@@ -31,9 +31,9 @@ class Judge:
     def __init__(self, setup: Setup, monitor: Monitor) -> None:
         self._setup, self.job, self.monitor = setup, setup.job, monitor
         self._model, layout = setup.model, setup.block.layout
-        self._entries = Entries(setup.world, setup.site.count)
+        self._entries = Entries(setup.world, setup.context.count)
         if self._model.audited and not layout.is_plain:
-            self._entries = ScatteredEntries(setup.site, layout, setup.site.holders)
+            self._entries = ScatteredEntries(setup.context, layout, setup.context.holders)
         self._start = setup.start if layout.is_plain else np.broadcast_to(setup.start, setup.method.x.shape)
         self._peak, self._units = np.abs(self._start), self._model.units(layout.size)
         self._marks: list[tuple[int, Sample]] = []  # the last two samples at which a search was due

@@ -69,7 +69,7 @@ class Probe:
 
     def __init__(self, setup: Setup, entries: Entries) -> None:
         self._setup, self.entries, self.scaling = setup, entries, entries.scaling(setup.scaling)
-        self.world, self.count, self.block = setup.world, setup.site.count, setup.block
+        self.world, self.count, self.block = setup.world, setup.context.count, setup.block
         self.x, self.argument, self.steps = setup.method.x, setup.argument(), setup.method.steps
         self.queries = 0
 
@@ -168,7 +168,7 @@ class Probe:
     def agents_away(self, point: Vector, least: float) -> list[str]:
         """Those whose sets are more than `least` from the point in some entry."""
         gaps = np.abs(point - self._nearest(point)).max(axis=1)
-        own = [self._setup.site.label(row) for row in np.flatnonzero(gaps > least).tolist()]
+        own = [self._setup.context.label(row) for row in np.flatnonzero(gaps > least).tolist()]
         return [label for theirs in self.world.gather(own) for label in theirs]
 
     def _added_up(self, normals: Rows) -> Normals:

@@ -13,7 +13,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.layout import Layout
-from dffp_mpi.transport.exchange import Atlas
+from dffp_mpi.transport.exchange import GlobalGraph
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World, sum_over_agents
 
@@ -28,14 +28,14 @@ def is_per_agent(template: str) -> bool:
 
 
 @dataclass
-class Site:
+class RankContext:
     """Attributes:
     count: the number of agents on all ranks.
     folder: that of the problem file, where paths begin.
     objects: further arguments for the agents, from Python.
     method: the name of the one that was asked for.
     start: the user's starting point by entry, if any.
-    atlas: on the root, the whole graph and where its agents are.
+    global_graph: on the root, the whole graph and where its agents are.
     layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
     warm: `start` is the mean of an earlier run.
     notes: for the user. The root shows those of all ranks, once each.
@@ -54,7 +54,7 @@ class Site:
     method: str = "auto"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    atlas: Atlas | None = None
+    global_graph: GlobalGraph | None = None
     layout: Layout | None = None
     holders: Holders = field(init=False)
 
