@@ -41,49 +41,47 @@ markdown_extensions:
 
 validation:
   anchors: warn
+  omitted_files: warn
 
-# A page that is not listed here goes under "More".
 nav:
   - Overview: index.md
-  - Start:
-      - maths.md
+  - Guides:
+      - guides/own-model.md
+      - guides/games.md
+      - guides/experiment.md
       - tutorial.md
-      - own-problem.md
-      - notebooks.md
-      - peers.md
-  - Problems:
-      - cvxpy.md
-      - learning.md
-      - affine.md
-      - vpp.md
-      - opf.md
-  - Examples:
       - gallery.md
-      - svm.md
-      - cournot.md
-      - backbone.md
-  - Runs:
-      - running.md
-      - results.md
-      - verdicts.md
-      - links.md
-      - warm-starts.md
-      - compare.md
-      - cluster.md
-      - checkpoints.md
-  - Methods:
-      - methods.md
-      - auto.md
-      - scaling.md
-      - own-method.md
-      - centralized.md
+  - Explanations:
+      - explanations/problem.md
+      - explanations/auto.md
+      - explanations/verdicts.md
   - Reference:
-      - python.md
-      - operators.md
-      - api.md
-      - file-formats.md
-      - tables.md
-  - Evidence:
-      - benchmarks.md
-      - paper-study.md
-      - architecture.md
+      - reference/affine.md
+      - reference/agents.md
+      - reference/api.md
+      - reference/centralized.md
+      - reference/checkpoints.md
+      - reference/compare.md
+      - reference/cvxpy.md
+      - reference/file-formats.md
+      - reference/learning.md
+      - reference/links.md
+      - reference/methods.md
+      - reference/notebooks.md
+      - reference/operators.md
+      - reference/opf.md
+      - reference/own-method.md
+      - reference/python.md
+      - reference/ranks.md
+      - reference/results.md
+      - reference/running.md
+      - reference/scaling.md
+      - reference/tables.md
+      - reference/vpp.md
+      - reference/warm-starts.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/peers.md
+      - benchmarks/paper-study.md
+  - Contributors:
+      - contributors/architecture.md

@@ -1,4 +1,4 @@
-"""The public cases in docs/opf.md: our tables and central cost against MATPOWER's own, which runs in Octave.
+"""The public cases in docs/reference/opf.md: our tables and central cost against MATPOWER's own, which runs in Octave.
 
     pip install -e '.[bench]'
     python benchmarks/public_grids.py [PART_OF_A_NAME ...]

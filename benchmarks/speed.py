@@ -1,4 +1,4 @@
-"""The speeds in docs/benchmarks.md. Each is a ratio of two costs that are measured one right after the other.
+"""The speeds in docs/benchmarks/index.md. Each is a ratio of two costs that are measured one right after the other.
 
 python benchmarks/speed.py [--repeats 5] [GROUP ...]
 

@@ -1,4 +1,4 @@
-"""The time to an answer beside DISROPT and decent-bench, in docs/peers.md.
+"""The time to an answer beside DISROPT and decent-bench, in docs/benchmarks/peers.md.
 
 python benchmarks/time_to_answer.py [--repeats 1] [--tune] [--peer NAME] [--python PYTHON3.13] [CASE ...]
 

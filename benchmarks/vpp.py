@@ -1,4 +1,4 @@
-"""The plant in docs/benchmarks.md: rounds to CVXOPT's schedules, rounds near infeasibility, what 100 batteries cost.
+"""The plant in the benchmarks: rounds to CVXOPT's schedules, rounds near infeasibility, what 100 batteries cost.
 
     DFFP_DATA=folder python benchmarks/vpp.py [rounds] [edge] [speed] [--no-lifted]
 

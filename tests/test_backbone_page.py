@@ -12,7 +12,7 @@ from launching import ROOT, launch, summary
 
 @pytest.mark.long
 def test_the_commands_give_the_pages_figures(data, tmp_path):
-    page = (ROOT / "docs/backbone.md").read_text()
+    page = (ROOT / "docs/guides/experiment.md").read_text()
     env = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "DFFP_DATA": str(data)}
     for code in re.findall(r"^```bash\n(.*?)^```$", page, re.MULTILINE | re.DOTALL):
         code = code.replace("dffp compare", "dffp compare --no-plots").replace("--seeds 3", "--seeds 1")

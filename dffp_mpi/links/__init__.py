@@ -1,1 +1,1 @@
-"""Real links, simulated: delay, loss, coding and each agent's clock. docs/links.md has the model."""
+"""Real links, simulated: delay, loss, coding and each agent's clock. docs/reference/links.md has the model."""

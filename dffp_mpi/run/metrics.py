@@ -1,4 +1,4 @@
-"""The metrics of a sampled round, from two reductions. docs/results.md defines them."""
+"""The metrics of a sampled round, from two reductions. docs/reference/results.md defines them."""
 
 import math
 from collections.abc import Callable

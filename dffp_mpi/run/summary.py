@@ -1,4 +1,4 @@
-"""The content of summary.json. docs/results.md lists its keys."""
+"""The content of summary.json. docs/reference/results.md lists its keys."""
 
 import platform
 import sys

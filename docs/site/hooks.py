@@ -2,6 +2,7 @@
 
 import html
 import re
+from functools import partial
 from pathlib import Path
 
 from gallery import gallery
@@ -13,7 +14,7 @@ import dffp_mpi
 import dffp_mpi.operators
 
 ROOT = Path(__file__).parents[2]
-_OUTSIDE = re.compile(r"(?<=\]\()(?:\.\./)?((?:problems|launch|benchmarks)/[^)#]*)(?=\))")
+_OUTSIDE = re.compile(r"(?<=\]\()(?:\.\./)*((?:problems|launch)/[^)#]*|benchmarks/[^)#]*\.py)(?=\))")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -21,26 +22,23 @@ def on_files(files, config):
     def add(name, content):
         files.append(File.generated(config, name, content=content))
 
-    def served(link):
+    def served(link, page):
         """A file of the repository as text that a browser shows. A folder is a list of its files."""
         path, name = ROOT / link[1], f"files/{link[1].rstrip('/')}.txt"
         if not files.get_file_from_path(name):
             text = "\n".join(sorted(file.name for file in path.iterdir())) if path.is_dir() else path.read_text()
             add(name, text.encode("utf-8-sig"))
-        return name
+        return "../" * page.src_uri.count("/") + name
 
     add("index.md", (ROOT / "README.md").read_text().replace("](docs/", "]("))
     add("tutorial.md", tutorial(ROOT / "docs/tutorial.ipynb", add))
     made = {"<!-- gallery -->": lambda: gallery(ROOT / "problems", add), "<!-- names -->": _public_names}
     for page in files.documentation_pages():
-        text = _OUTSIDE.sub(served, page.content_string)
+        text = _OUTSIDE.sub(partial(served, page=page), page.content_string)
         for mark in (mark for mark in made if mark in text):
             text = text.replace(mark, made[mark]())
         if text != page.content_string:
             page.content_string = text
-    listed = re.findall(r"[\w-]+\.md", str(config.nav))
-    if others := sorted(page.src_uri for page in files.documentation_pages() if page.src_uri not in listed):
-        config.nav.append({"More": others})
     return files
 
 

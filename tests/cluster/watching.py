@@ -11,7 +11,7 @@ from launching import DFFP, TIME_LIMIT, started
 from dffp_mpi import solve
 from dffp_mpi.results.checkpoint_file import checkpoints_in, round_of
 
-ENDS_WITHIN = 15  # seconds after a fault or after the stall limit, as docs/checkpoints.md states
+ENDS_WITHIN = 15  # seconds after a fault or after the stall limit, as docs/reference/checkpoints.md states
 PROBLEM = 'kind = "python"\nagent = "troubled_agents.py:make_agent"\nagents = 4\nmethod = "ni-dffp"\n'
 ENDLESS = ["problem.toml", "--tol", 0, "--rounds", 10**12, "--checkpoint-every", 50, "--out", "out"]
 

@@ -88,7 +88,7 @@ def growing(calls):
 
 
 def test_repeated_failures_end_in_the_plain_round_whose_energy_falls():
-    """The energy is the V of docs/auto.md. Between two agents A has the eigenvalues 0 and 1, so v adds nothing."""
+    """The energy is the V of the manual. Between two agents A has the eigenvalues 0 and 1, so v adds nothing."""
     problem = Jolted(ROTATION, growing)
     assert scheme_of(problem.run(1100)) == "plain splitting"
     alphas = problem.steps

@@ -159,7 +159,7 @@ def test_a_peak_is_shaved_at_any_price(tmp_path, twist):
     [({"costs": 1e-6}, 3), ({"costs": 1e3}, 3.5), ({"costs": 1e6}, 4.5), ({"base": 1e3}, 1.5), ({"base": 1e6}, 1.5)],
 )
 def test_costs_and_a_base_load_take_few_more_rounds_where_the_limit_binds(tmp_path, twist, factor):
-    """The aim is three times the plain rounds. High costs miss it, as docs/vpp.md says."""
+    """The aim is three times the plain rounds. High costs miss it, as docs/reference/vpp.md says."""
     batteries, demand = fleet(12, 12, 1), daily_grid(12, 0).demand
     plain = solve("vpp", agents=12, keys=saved(tmp_path, batteries, demand, 8.4))
     batteries[:, 2:6] *= twist.get("costs", 1)

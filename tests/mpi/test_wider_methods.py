@@ -17,7 +17,7 @@ def make_agent(index, count):
 
 
 def documented_method():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own-method.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/own-method.md").read_text(), re.DOTALL)
     (source,) = (block for block in blocks if "LinkMethod" in block)
     assert source.count("\n") < 40
     names = {}

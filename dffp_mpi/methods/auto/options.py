@@ -104,7 +104,7 @@ class Splitting(Fields):
 
 
 class Plain(Splitting):
-    """y = x + z − z⁻. With a short step this converges for every monotone G, as docs/auto.md shows."""
+    """y = x + z − z⁻. With a short step this converges for every monotone G, as docs/explanations/auto.md shows."""
 
     @recurrence
     def extrapolate(s) -> None:

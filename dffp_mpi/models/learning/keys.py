@@ -1,4 +1,4 @@
-"""The keys of the learning kinds. docs/learning.md explains them."""
+"""The keys of the learning kinds. docs/reference/learning.md explains them."""
 
 from typing import Annotated, Literal, TypeAlias
 

@@ -1,1 +1,1 @@
-"""The kind `vpp`: batteries that share a grid limit. docs/vpp.md states the game."""
+"""The kind `vpp`: batteries that share a grid limit. docs/reference/vpp.md states the game."""

@@ -1,4 +1,4 @@
-"""Check an answer entry by entry, each on its own scale. docs/verdicts.md gives the rules and their reasons."""
+"""Check an answer entry by entry, each on its own scale. docs/explanations/verdicts.md has the rules."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
