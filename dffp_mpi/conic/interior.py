@@ -12,6 +12,7 @@ from dffp_mpi.conic.program import Cone, Program
 from dffp_mpi.errors import describe
 
 _FAR = 1e3  # in the units of `units.py`
+_WITHIN_REACH = 1e-9
 
 
 class Answer(NamedTuple):
@@ -39,6 +40,14 @@ def least_memory(program: Program) -> float:
 
 
 def solve_cold(program: Program, tol: float = 1e-11, infeasibility_tol: float = 1e-8) -> Answer:
+    """On its way to a goal that round-off bars, Clarabel may pass a good point and return a worse one."""
+    answer = _solve(program, tol, infeasibility_tol)
+    if answer.status == "AlmostSolved" and tol < _WITHIN_REACH < answer.error / 100:
+        return min(answer, _solve(program, _WITHIN_REACH, infeasibility_tol), key=lambda one: one.error)
+    return answer
+
+
+def _solve(program: Program, tol: float, infeasibility_tol: float) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol

@@ -5,7 +5,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import ROUND_OFF, is_ray, lower_bound, ray_through, without_noise
-from dffp_mpi.conic.residuals import Residuals
+from dffp_mpi.conic.residuals import Residuals, order_of_magnitude
 from dffp_mpi.operators.block import Support
 
 _REACH = 1e6  # times the present sizes: the box in which the agents look for their multipliers
@@ -60,7 +60,7 @@ def falls_without_end(block: ConicBlock, moves: Rows) -> bool:
     """Whether the agents can go on for ever much as they have moved, agree, meet all limits, and gain by it."""
     holders, world, rows = block.holders, block.holders.world, block.in_rows
     own = [moves[row, : program.q.size] for row, program in enumerate(block.programs)]
-    largest = max(world.allgather(max(np.abs(move).max(initial=1e-300) for move in own)))
+    largest = max(world.allgather(order_of_magnitude(max(np.abs(move).max(initial=1e-300) for move in own))))
     moves[:] = without_noise(moves, largest) / largest
     amounts, has_port = block.amounts(moves), block.port_units > 0
     total, size, count = map(rows, holders.sum(np.stack([amounts, np.abs(amounts), has_port], axis=1)))

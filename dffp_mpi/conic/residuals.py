@@ -5,6 +5,7 @@ agree on it and their forces add up to 0. For a price the second says that the c
 has a price.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,12 +47,17 @@ class Residuals:
     worst: float
 
 
-def measure(block: ConicBlock, common_scale: bool) -> Residuals:
+def order_of_magnitude(size: float) -> float:
+    """The power of 2 at or below it. A private number's size leaves its rank only in this form."""
+    return 2.0 ** math.floor(math.log2(size)) if 0 < size < math.inf else size
+
+
+def measure(block: ConicBlock, common_scale: bool, adds_costs: bool) -> Residuals:
     """With a `common_scale`, `worst` is relative to the largest entry, and not to each entry's own size. Collective."""
     holders, layout, (amount, worth), solver = block.holders, block.layout, block.units, block.solver
     world, count, is_price = holders.world, holders.count, layout.roles != "shared"
     length_unit, force_unit = np.where(is_price, worth, amount), count * np.where(is_price, amount, worth)
-    costs = block.cost_units * solver.costs()
+    costs = block.cost_units * solver.costs() * adds_costs
     first = holders.sums(
         {"x": block.x, "imbalance": block.forces, "force": np.abs(block.forces)},
         cost=costs.sum(),
@@ -65,7 +71,8 @@ def measure(block: ConicBlock, common_scale: bool) -> Residuals:
     apart, imbalance = np.sqrt(second.squares / count), np.abs(first.imbalance)
 
     own = np.abs(mean) / length_unit, first.force / force_unit, 1 / (amount * worth)
-    own_largest = [block.least_size, solver.largest_variable(), *(vector.max(initial=0.0) for vector in own)]
+    private = map(order_of_magnitude, (block.least_size, solver.largest_variable()))
+    own_largest = [*private, *(vector.max(initial=0.0) for vector in own)]
     by_data, largest, length, force, per_cost = world.max(np.array(own_largest)).tolist()
     size = float(min(np.fmax(by_data, largest) / _IN_SCALE, 1.0)) if by_data else 1.0
 

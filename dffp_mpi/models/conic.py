@@ -32,6 +32,7 @@ class ConicModel(Model):
     audited = False
     # Whether the entries are of a few kinds whose units are known, so that the residual may be against the largest.
     common_scale: ClassVar[bool] = False
+    adds_costs: ClassVar[bool] = True  # in every sample. The duality gap is judged against their sum
     block: ConicBlock
     residuals: Residuals
 
@@ -46,7 +47,7 @@ class ConicModel(Model):
 
     def local_sums(self, x: Rows, reference: Reference | None) -> Sequence[float]:
         """Distances from the mean take several reductions, so the sums are taken here."""
-        self.residuals = measure(self.block, self.common_scale)
+        self.residuals = measure(self.block, self.common_scale, self.adds_costs)
         return ()
 
     def residual(self, sums: Vector) -> float:

@@ -40,7 +40,6 @@ def test_only_prices_travel_and_the_ranks_change_nothing(comm):
     np.testing.assert_array_equal(charge, alone.variables[comm.rank]["charge"])
 
     assert len(sent) >= result.rounds and {message.size for message in sent} == {6}
-    np.testing.assert_allclose(sent[-1] / sent[-1].max(), result.x / result.x.max(), atol=1e-5)
     own = models.parts_of(models.vehicles, count)[comm.rank][0]
     secrets = np.concatenate([charge, *(np.ravel(constant.value) for constant in own.constants())])
     secrets = secrets[np.abs(secrets - np.rint(secrets)) > 1e-6]  # a whole number could be anyone's

@@ -19,8 +19,8 @@ def test_no_cost_or_load_is_sent_while_areas_agree(comm, monkeypatch):
 
     def keep_secrets(model, *_):
         """In place of the root's gathering of the results."""
-        (area,) = model._block.areas
-        outputs, (power, price, _, level) = model._block.dispatch(0).outputs, area.units
+        (area,) = model._areas
+        outputs, (power, price, _, level) = model._dispatches()[0].outputs, area.units
         own = area.buses.load / power, (area.offers.linear - level) / price, outputs / power, area.offers.costs(outputs)
         secrets.extend(np.concatenate([*own, outputs, area.buses.load, area.offers.linear]))
         return Details()

@@ -11,6 +11,7 @@ from dffp_mpi.conic import units as conic
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import is_infeasible
 from dffp_mpi.conic.program import Program
+from dffp_mpi.conic.residuals import order_of_magnitude
 from dffp_mpi.errors import AgentFault, InputError
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
@@ -38,7 +39,7 @@ class PowerFlow(ConicModel):
         dc_lines: bool = False
 
     examples = ({"case": "problems/power_flow/grid.m"},)
-    common_scale = True
+    common_scale, adds_costs = True, False
 
     @property
     def files(self) -> list[str]:
@@ -157,7 +158,8 @@ class PowerFlow(ConicModel):
         """Each tie on its own scale, and each area against the case."""
         block, now, (power, price, angle, _) = self.block, self.residuals, self._units
         apart, dispatches = 2 * block.in_rows(now.apart), self._dispatches()
-        largest = max(self.context.world.allgather(max(np.abs(one.flows).max(initial=power) for one in dispatches)))
+        flows = max(np.abs(one.flows).max(initial=power) for one in dispatches) / power
+        largest = power * max(self.context.world.allgather(order_of_magnitude(flows)))
         as_flows = [
             angle
             * apart[row, own[1::2]]

@@ -64,7 +64,11 @@ class Tolerances:
         self.noise: Noise = probe.noise(self.mean, lengths)
         self.inverse_steps = self.sums.inverse_steps * probe.entries.holders / probe.count
         slope = probe.entries.holders * self.lipschitz if self.lipschitz else self.inverse_steps
-        self.round_off = self._round_off(self.noise.of_operators / slope)
+        noise = self.noise.of_operators
+        if not self.lipschitz and self.allowance is not RoundOffAllowance.IMPROVING:
+            # After a long step the resolvent's argument is far larger than x, and x has no more digits than it.
+            noise = noise + EPSILON * self.sums.term_sizes
+        self.round_off = self._round_off(noise / slope)
         by_imbalance = np.abs(probe.views(self.sums.imbalance / slope))
         self.error = np.maximum.reduce([self.disagreement, by_imbalance, self.round_off])
 
