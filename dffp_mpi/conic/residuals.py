@@ -28,7 +28,6 @@ class Residuals:
         length_scale, force_scale: what `apart` and `imbalance` are judged against.
         cost, cost_scale: the sum of the agents' costs, and of their sizes.
         gap: a bound on the Lagrangian's distance from the cost, to first order.
-        error: the mean relative error of the agents' own solves.
         size: 1, or less if the solution is far smaller than the data's units. So an inactive bound sets no scale.
         worst: the relative residual.
     """
@@ -42,9 +41,27 @@ class Residuals:
     cost: float
     cost_scale: float
     gap: float
-    error: float
     size: float
     worst: float
+
+
+def stationarity(block: ConicBlock, row: int) -> tuple[Vector, Vector]:
+    """For each variable of an agent's program, what its optimality condition leaves unbalanced, and its largest term.
+
+    A solver's own error is relative to the penalty too. Under a collapsed step that would hide the whole cost.
+    """
+    program, (w, y), own = block.programs[row], block.solver.answer(row), block.layout.own_columns[row]
+    outside = np.zeros(w.size)
+    per_unit = np.where(block.is_price[row, own], block.x[row, own], -block.forces[row, own])
+    outside[block.ports[row]] = per_unit * block.port_units[row, own] / block.cost_units[row]
+    curved, of_rows = program.P @ w, np.abs(y) @ abs(program.A)
+    unbalanced = np.abs(curved + program.q + y @ program.A + outside) + np.finfo(float).eps * of_rows
+    return unbalanced, np.maximum.reduce([np.abs(curved), np.abs(program.q), of_rows])
+
+
+def own_solve_error(block: ConicBlock, row: int, size: float) -> float:
+    unbalanced, terms = stationarity(block, row)
+    return float(max(block.solver.errors[row], unbalanced.max(initial=0.0) / terms.max(initial=_IN_SCALE * size)))
 
 
 def order_of_magnitude(size: float) -> float:
@@ -62,7 +79,6 @@ def measure(block: ConicBlock, common_scale: bool, adds_costs: bool) -> Residual
         {"x": block.x, "imbalance": block.forces, "force": np.abs(block.forces)},
         cost=costs.sum(),
         cost_size=np.abs(costs).sum(),
-        error=solver.errors.sum(),
     )
     mean = first.x / count
     offsets = block.x - layout.in_rows(mean)
@@ -89,5 +105,5 @@ def measure(block: ConicBlock, common_scale: bool, adds_costs: bool) -> Residual
     cost_scale = max(first.cost_size, _LEAST_COST * size**2 * holders.agents / per_cost)
     return Residuals(
         mean, apart, first.imbalance, first.force, length_scale, force_scale, first.cost, cost_scale, second.gap,
-        first.error / holders.agents, size, float(world.max(worst.max(initial=0.0, keepdims=True))[0]),
+        size, float(world.max(worst.max(initial=0.0, keepdims=True))[0]),
     )  # fmt: skip

@@ -8,7 +8,7 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.no_solution import FeasibleSets, falls_without_end
-from dffp_mpi.conic.residuals import Residuals, measure
+from dffp_mpi.conic.residuals import Residuals, measure, own_solve_error
 from dffp_mpi.models.base import Evidence, Model, Reference
 from dffp_mpi.models.infeasibility import find_separation
 from dffp_mpi.models.scaler import Scaler
@@ -62,7 +62,11 @@ class ConicModel(Model):
             found.append(worst_entry(f"agreement on {'' if shared else 'the price of '}{name.name}", apart, length))
             found.append(worst_entry(f"{'multipliers of' if shared else 'sum of'} {name.name}", imbalance, force))
         gap = Evidence("duality gap", now.gap, now.cost_scale, 0.0)
-        return [*self.worst(found, _MOST_CHECKS), gap, Evidence("the agents' own solves", now.error, 1.0, 0.0)]
+        solves = worst_entry("the agents' own solves", self.own_solve_errors(), 1.0)
+        return [*self.worst(found, _MOST_CHECKS), gap, *self.worst([solves])]
+
+    def own_solve_errors(self) -> Vector:
+        return np.array([own_solve_error(self.block, row, self.residuals.size) for row in range(self.block.size)])
 
     def worst(self, own: Iterable[Evidence], count: int = 1) -> list[Evidence]:
         """The checks of all ranks that are nearest to failing. Collective."""

@@ -239,6 +239,17 @@ def test_a_solution_far_beyond_the_data_is_not_ruled_out(make):
 
 
 @long
+def test_a_collapsed_step_does_not_hide_the_cost():
+    def two_names(index, count):
+        energy, kwh = cp.Variable(name="joules"), cp.Variable(name="kWh")
+        limits = [kwh >= 1, energy >= 0] if index else [energy >= 3.6e6 * kwh]
+        return operators.from_cvxpy(cp.Problem(cp.Minimize(energy + kwh), limits), [energy, kwh])
+
+    result = solve(two_names, "path", 2, rounds=15_000)
+    assert result.status in ("round_limit", "stalled") or result.objective == pytest.approx(7_200_002)
+
+
+@long
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
 @pytest.mark.parametrize(
     "make, words",

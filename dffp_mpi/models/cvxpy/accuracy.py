@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.conic.cvxpy.formulation import Estimate
-from dffp_mpi.conic.program import Program
+from dffp_mpi.conic.residuals import stationarity
 from dffp_mpi.models.context import RankContext
 
 _LEAST_SIZE = 1e-3  # of its unit, for a variable or a cost that is 0 at the solution
@@ -17,8 +16,8 @@ _RUN_OFF = 1e8  # times its unit
 
 def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> list[tuple[float, str]]:
     """The relative error of the worst part of the written problem, and the relative duality gap, each by name."""
-    program, units, (w, y) = block.programs[row], block.own_units[row], block.solver.answer(row)
-    least, (gap, cost_size) = _LEAST_SIZE * size, _duality_gap(program, block.ports[row], w, y)
+    program, units, (w, _) = block.programs[row], block.own_units[row], block.solver.answer(row)
+    least, (gap, cost_size) = _LEAST_SIZE * size, _duality_gap(block, row)
     cost_size = max(cost_size, least * size)
     values = block.decisions(row)
     sizes = np.maximum(np.abs(values), least * units.columns)
@@ -33,16 +32,16 @@ def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> l
     return [worst, (gap / cost_size if gap >= 0 else np.inf, "duality gap")]
 
 
-def _duality_gap(program: Program, ports: Indices, w: Vector, y: Vector) -> tuple[float, float]:
-    """How much the private variables could still gain by moving as far as they are large, and the size of the cost.
+def _duality_gap(block: ConicBlock, row: int) -> tuple[float, float]:
+    """How much the variables could still gain by moving as far as they are large, and the size of the cost.
 
     A solver's residuals miss a variable that has run off to where the cost is all but flat.
     """
-    curved, of_rows = program.P @ w, program.A.T @ y
-    unbalanced = np.abs(curved + program.q + of_rows) + np.finfo(float).eps * (abs(program.A).T @ np.abs(y))
-    traded, unbalanced[ports] = unbalanced[ports] @ np.abs(w[ports]), 0.0
+    program, ports, (w, y) = block.programs[row], block.ports[row], block.solver.answer(row)
+    curved = program.P @ w
+    traded = np.abs(curved + program.q + y @ program.A)[ports] @ np.abs(w[ports])
     size = np.abs(w) @ (np.abs(curved) + np.abs(program.q)) + traded
-    return float(unbalanced @ np.abs(w)), float(size)
+    return float(stationarity(block, row)[0] @ np.abs(w)), float(size)
 
 
 def runaway(context: RankContext, agents: Sequence[CvxpyAgent], block: ConicBlock) -> str:

@@ -170,7 +170,7 @@ class PowerFlow(ConicModel):
             worst_entry("tie lines", power * now.apart, power * now.length_scale),
             worst_entry("tie angles", np.concatenate(as_flows), largest),
             worst_entry("tie prices", price * np.abs(now.imbalance), price * np.minimum(now.force_scale, self._spread)),
-            worst_entry("offers", price * block.solver.errors, price * min(self._spread, 1.0)),
+            worst_entry("offers", price * self.own_solve_errors(), price * min(self._spread, 1.0)),
             worst_entry("violation", np.array(list(map(Area.violation, self._areas, dispatches))), largest),
         )
         return [check for one in own for check in self.worst([one])]
