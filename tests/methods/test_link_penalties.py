@@ -70,3 +70,14 @@ def test_the_ranks_change_nothing(links):
     model, settings = fleet(12, 2), {"links": LINKS[links], "rounds": 150, "tol": 0}
     np.testing.assert_allclose(model.solve(ranks=3, **settings).x, model.solve(**settings).x, rtol=1e-14, atol=1e-15)
     np.testing.assert_array_equal(deviations().solve(ranks=2, **settings).local, deviations().solve(**settings).local)
+
+
+def test_a_step_that_works_is_kept(ceiling):
+    """The price's error is gone long before that of the amounts, so their balance would send the step up and down."""
+
+    def local(i):
+        x = cp.Variable(3)
+        return cp.Problem(cp.Minimize(cp.sum(cp.kl_div(x, [[1, 2, 1.5], [2, 1, 1.2]][i])))), [], {"all": cp.sum(x) - 1}
+
+    result = Split.of(local, 2, "path").solve(rounds=ceiling)
+    assert result.status == "converged" and result.objective == pytest.approx(6.7 + 2 * np.log(2 / 8.7))
