@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dffp_mpi.results.result import Result
     from dffp_mpi.run.solve import solve
     from dffp_mpi.run.solve_central import solve_central
+    from dffp_mpi.run.solver import Solver
     from dffp_mpi.transport.exchange import Plan
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "Method",
     "Plan",
     "Result",
+    "Solver",
     "__version__",
     "compare",
     "load",
@@ -45,6 +47,7 @@ _HOMES = {
     "Method": ".methods.base",
     "Plan": ".transport.exchange",
     "Result": ".results.result",
+    "Solver": ".run.solver",
     "compare": ".compare.in_python",
     "load": ".results.load",
     "solve": ".run.solve",

@@ -34,7 +34,7 @@ def test_the_benchmark_fails_if_runs_raise_or_do_not_converge(change, said, seed
 @pytest.mark.long
 def test_long_steps_and_offsets_that_swell_the_round_off_excuse_no_error():
     cases = ["python-linear-program:24", "python-linear-program:32", "python-equations:21", "python-basis-pursuit:21"]
-    cases += ["python-cournot:329", "python-composite:7", "links:67"]
+    cases += ["python-cournot:329", "python-composite:7", "links:67", "links:160"]
     done = launch([sys.executable, "-m", "benchmarks.stress", *cases], cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr
 

@@ -30,7 +30,7 @@ MISMATCH, COST_ERROR, BASE_MVA = 0.01, 0.01, 100.0
 
 
 def mismatch(model: PowerFlow) -> float:
-    """The 2-norm, in radians and per unit, of each area's differences in its ties' flows and in the angles at both ends."""
+    """The 2-norm of each area's differences in its ties' flows and end angles, per unit and in radians."""
     differences, (power, _, angle, _) = {}, model._units
     for row, area in enumerate(model._areas):
         flows, means = model.block.solver.answer(row)[0][: 2 * area.ties.size].reshape(-1, 2).T

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from dffp_mpi.conic.interior import Answer
 from dffp_mpi.conic.local import LocalSolver
 from dffp_mpi.conic.penalty import Cells, Penalty
 from dffp_mpi.conic.program import Program
-from dffp_mpi.conic.units import OwnUnits, Units, least_size
+from dffp_mpi.conic.units import OwnUnits, Units, least_size, order_of_magnitude
 from dffp_mpi.errors import AgentFault
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.operators.block import Block
@@ -21,6 +22,7 @@ from dffp_mpi.transport.holders import Holders
 
 _BYTES_AN_ENTRY = 128  # at least, for each agent and entry of its row
 _SHARE_OF_MOVE = 1e-5  # an error so far below the round's own move does not slow the run
+_MOST_DRIFT = 256.0  # the factor by which new data may differ in size from those that gave the units
 _NO_ANSWER = "no solver found an answer to its own problem. Rescale its data, or bound it."
 
 
@@ -74,6 +76,8 @@ class ConicBlock(Block):
         )
         self.solver, self.work = LocalSolver(self.programs, max(widths)), sum(works) / holders.agents
         self._set_scales(np.ones((size, self.dim)))
+        self._first_sizes: list[float] = []
+        self._latest: list[Any] = []  # resolvent, of this block or of its copy in other scales
 
     def _set_scales(self, scales: Rows) -> None:
         gains = self._column_units * scales ** np.where(self.is_price, 1, -1)
@@ -95,6 +99,27 @@ class ConicBlock(Block):
         block = self.in_natural_scales()
         block.share = 0.0
         return block._resolve(block._with_steps(np.ones(self.size)), *np.zeros((3, self.size, self.dim)))
+
+    def take_vectors(self, programs: Sequence[Program]) -> bool:
+        """Take q and b of these programs, which are in the user's units. Collective.
+
+        It declines data of another size than the units were chosen for, and those that leave an agent no answer.
+        """
+        before, world = list(self.programs), self.holders.world
+        for row, (new, own, old) in enumerate(zip(programs, self.own_units, before, strict=True)):
+            q = np.append(new.q * own.columns / own.cost, old.q[new.q.size :])
+            self.programs[row] = replace(old, q=q, offset=new.offset / own.cost, b=new.b / own.rows)
+        self._first_sizes = self._first_sizes or world.max(_sizes(before)).tolist()
+        now = world.max(_sizes(self.programs))
+        if (np.maximum(now, self._first_sizes) <= _MOST_DRIFT * np.minimum(now, self._first_sizes)).all():
+            self.solver.take_vectors()
+            block, penalty, r = self._latest
+            if not any(world.allgather(bool(block._resolve(penalty, r, *np.zeros((2, *r.shape)))))):
+                self.least_size = now[0]
+                return True
+        self.programs[:] = before
+        self.solver.take_vectors()
+        return False
 
     def apply(self, x: Rows, out: Rows) -> None:
         out[:] = 0.0
@@ -127,7 +152,7 @@ class ConicBlock(Block):
                 raise AgentFault(row, _NO_ANSWER)
 
     def _resolve(self, penalty: Penalty, r: Rows, out: Rows, forces: Rows) -> dict[int, Answer]:
-        failed = penalty.resolve(r, self.share, out, forces)
+        failed, self._latest[:] = penalty.resolve(r, self.share, out, forces), (self, penalty, r)
         for row in (row for row, answer in failed.items() if not (answer.infeasible or answer.unbounded)):
             raise AgentFault(row, _NO_ANSWER)
         np.multiply(out, self.scales, out=self.x)
@@ -154,3 +179,9 @@ class ConicBlock(Block):
         for name, array in self.state().items():
             if name in saved and saved[name].shape == array.shape:
                 array[...] = saved[name]
+
+
+def _sizes(programs: Sequence[Program]) -> Vector:
+    """Of w by the data, of q and of b."""
+    own = [[least_size(one), np.abs(one.q).max(initial=0.0), np.abs(one.b).max(initial=0.0)] for one in programs]
+    return np.array(list(map(order_of_magnitude, np.max(own, axis=0))))

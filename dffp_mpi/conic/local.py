@@ -36,24 +36,34 @@ class LocalSolver:
         is_flat = np.array([program.is_polyhedral for program in programs])
         self._flat, self._curved = np.flatnonzero(is_flat), np.flatnonzero(~is_flat).tolist()
         self._is_variable = np.arange(width) < np.array([[program.q.size] for program in programs])
-        self._owner, self._offsets = self._is_variable.nonzero()[0], np.array([program.offset for program in programs])
+        self._owner = self._is_variable.nonzero()[0]
         self._P = sparse.block_diag([program.P for program in programs], format="csr")
-        self._q = np.concatenate([program.q for program in programs])
         self._conditions: dict[int, Conditions] = {}
         self.pattern: tuple[Indices, ...] = ()
+        self.take_vectors()
+
+    def take_vectors(self) -> None:
+        """After some of the `programs` were replaced by ones with the same matrices."""
+        self._q = np.concatenate([program.q for program in self.programs])
+        self._offsets = np.array([program.offset for program in self.programs])
+        for row, conditions in self._conditions.items():
+            conditions.take_vectors(self.programs[row])
+        if self._flat.size and self.pattern:
+            self._polyhedral.take_vectors([self.programs[row] for row in self._flat.tolist()])
 
     def set_penalty(self, pattern: tuple[Indices, ...], values: Vector) -> None:
         """The `pattern` is in the order of the programs. A new one is analysed, which takes as long as many solves."""
         (row, i, j), count = pattern, len(self.programs)
         apart = np.flatnonzero(i != j)
-        if pattern is not self.pattern:
-            self.pattern, self._starts = pattern, row[apart].searchsorted(np.arange(count + 1))
+        if pattern is not self.pattern and not (self.pattern and all(map(np.array_equal, pattern, self.pattern))):
+            self._starts = row[apart].searchsorted(np.arange(count + 1))
             self._apart, self._of_flat = (i[apart], j[apart]), np.isin(row[apart], self._flat)
             self._conditions.clear()
             if self._flat.size:
                 programs = [(self.programs[k], *self._of_program(k, *self._apart)) for k in self._flat.tolist()]
                 arrays = self.answers, self.linear, self.diagonal, self.level, self.errors
                 self._polyhedral = PolyhedralSolver(programs, self._flat, *arrays)
+        self.pattern = pattern
         row, i, diagonal = row[i == j], i[i == j], values[i == j]
         self.diagonal[row, i], self._off_diagonal = diagonal, values[apart]
         self.level[:] = np.exp(np.bincount(row, np.log(diagonal), count) / np.bincount(row, minlength=count).clip(1))

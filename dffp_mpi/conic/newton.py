@@ -67,6 +67,9 @@ class Conditions:
         if self._affordable:
             self._matrix = KKTMatrix([(program, *map(np.concatenate, zip(*blocks, strict=True)))])
 
+    def take_vectors(self, program: Program) -> None:
+        self._constant[:] = np.append(program.q, program.b)
+
     def set_penalty(self, diagonal: Vector, off_diagonal: Vector, level: float) -> None:
         """`level` is a typical force for a unit of w."""
         self._diagonal, self._off_diagonal, self._level = diagonal, off_diagonal, level

@@ -5,7 +5,8 @@ import numpy as np
 from dffp_mpi.arrays import Rows
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import ROUND_OFF, is_ray, lower_bound, ray_through, without_noise
-from dffp_mpi.conic.residuals import Residuals, order_of_magnitude
+from dffp_mpi.conic.residuals import Residuals
+from dffp_mpi.conic.units import order_of_magnitude
 from dffp_mpi.operators.block import Support
 
 _REACH = 1e6  # times the present sizes: the box in which the agents look for their multipliers

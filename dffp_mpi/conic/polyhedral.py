@@ -77,6 +77,11 @@ class PolyhedralSolver(KKTMatrix):
         super().__init__(programs)
         self._solve = bind(_solve_all, rows, *self._arrays, *shared_arrays)
 
+    def take_vectors(self, programs: Sequence[Program]) -> None:
+        firsts, order, _, constant = self._arrays[:4]
+        vectors = np.concatenate([part for program in programs for part in (program.q, -program.b)])
+        constant[:] = vectors[order + firsts[:-1].repeat(np.diff(firsts))]
+
     def solve(self, first: int, last: int, share: float) -> int:
         """Bring the error of each of these programs down to that `share` of what it is. Returns how many failed."""
         return self._solve(first, last, share)

@@ -38,6 +38,12 @@ class Port(NamedTuple):
     columns: Indices
 
 
+def same_matrix(first: Any, second: Any) -> bool:
+    """Of two that are compressed alike, stored zeros included."""
+    parts = ("shape", "indptr", "indices", "data")
+    return first is second or all(np.array_equal(getattr(first, part), getattr(second, part)) for part in parts)
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise ½w·Pw + q·w + offset, with b − Aw in the cones. The first is the zero cone, the second nonnegative.
@@ -57,6 +63,9 @@ class Program:
     @property
     def is_polyhedral(self) -> bool:
         return len(self.cones) == 2
+
+    def has_matrices_of(self, other: "Program") -> bool:
+        return self.cones == other.cones and same_matrix(self.A, other.A) and same_matrix(self.P, other.P)
 
     def cost(self, w: Vector) -> float:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)

@@ -5,13 +5,13 @@ agree on it and their forces add up to 0. For a price the second says that the c
 has a price.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.conic.block import ConicBlock
+from dffp_mpi.conic.units import order_of_magnitude
 
 _LEAST_SIZE = 1e-4  # of the data's unit, for a name that is 0 at the solution
 _IN_SCALE = 1e-2  # of its unit: a solution of this size confirms the units
@@ -62,11 +62,6 @@ def stationarity(block: ConicBlock, row: int) -> tuple[Vector, Vector]:
 def own_solve_error(block: ConicBlock, row: int, size: float) -> float:
     unbalanced, terms = stationarity(block, row)
     return float(max(block.solver.errors[row], unbalanced.max(initial=0.0) / terms.max(initial=_IN_SCALE * size)))
-
-
-def order_of_magnitude(size: float) -> float:
-    """The power of 2 at or below it. A private number's size leaves its rank only in this form."""
-    return 2.0 ** math.floor(math.log2(size)) if 0 < size < math.inf else size
 
 
 def measure(block: ConicBlock, common_scale: bool, adds_costs: bool) -> Residuals:

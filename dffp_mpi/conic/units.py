@@ -113,10 +113,17 @@ def _is_settled(factors: "splu") -> Any:
 
 def bound_rows(program: Program) -> Any:
     """By row, whether its b is a bound that leaves w = 0 some room. It says little about the size of a solution."""
+    if program.is_polyhedral:
+        return (np.arange(program.b.size) >= program.cones[0].size) & (program.b > 0)
     cone = program.cone_of_rows()
     is_radius = program.rows_of("second order") & (np.diff(cone, prepend=-1) > 0) & (abs(program.A).sum(axis=1) == 0)
     is_bound = program.rows_of("nonnegative") | is_radius | program.rows_of("semidefinite")
     return is_bound & (program.b > 0)
+
+
+def order_of_magnitude(size: float) -> float:
+    """The power of 2 at or below it. A private number's size leaves its rank only in this form."""
+    return 2.0 ** math.floor(math.log2(size)) if 0 < size < math.inf else size
 
 
 def least_size(program: Program) -> float:

@@ -16,6 +16,7 @@ from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Name, headings
 from dffp_mpi.operators.scaling import MetricName
@@ -114,6 +115,7 @@ class Model(Kind):
     # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
     audited: ClassVar[bool] = True
     context: RankContext
+    agents: Sequence[Agent] = ()  # of this rank, where the user has made them
 
     def on_rank(self, context: RankContext) -> "Model":
         self.context = context
@@ -130,6 +132,13 @@ class Model(Kind):
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         """For `auto`: the agents of `block` in variables that suit the method, with their `Scaling`. Collective."""
         return Scaler(self.context, block)
+
+    def take(self, agents: Sequence[Any]) -> bool:
+        """Put the same agents with new values in place, if that needs no new set-up. Collective."""
+        return False
+
+    def reset(self) -> None:
+        """Before each solve but the first: forget how the last one went."""
 
     def start(self, dim: int) -> Vector:
         """The common starting point of the `dim` shared entries. The user's is `context.start`."""

@@ -41,6 +41,10 @@ class ConicModel(Model):
         self._searched_at, self._residual_then, self._answers_then = 0.0, 0.0, np.zeros(1)
         self._conflict: Vector | None = None
 
+    def reset(self) -> None:
+        self.block.solves[:] = self.block.force_sums[:] = self._searched_at = self._residual_then = 0.0
+        self._conflict = None
+
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         self.block = self.block.in_natural_scales()
         return Scaler(self.context, self.block, Scaling(self.block.scales), _SUMS_FOR_UNITS * block.layout.size)

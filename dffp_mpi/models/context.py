@@ -27,6 +27,23 @@ def is_per_agent(template: str) -> bool:
     return bool(_PLACEHOLDER.search(template))
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What a problem that is set up again takes from the one before.
+
+    Attributes:
+        agents: of this rank, by number, where they are the user's. `make_newcomer` makes one that is missing.
+        numbers: once agents have joined or left, the number by which the user knows each.
+        network: then, on the root, the graph and each agent's rank.
+    """
+
+    agents: dict[int, Any] = field(default_factory=dict)
+    make_newcomer: Any = None
+    numbers: Any = None
+    next_number: int = 0
+    network: Any = None
+
+
 @dataclass
 class RankContext:
     """Attributes:
@@ -37,7 +54,7 @@ class RankContext:
     start: the user's starting point by entry, if any.
     global_graph: on the root, the whole graph and where its agents are.
     layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
-    warm: `start` is the mean of an earlier run.
+    warm: `start` is the mean of an earlier run. If it `goes_on`, that was the last solve of the same `Solver`.
     notes: for the user. The root shows those of all ranks, once each.
     warnings: on this rank's agents, from set-up. The driver reports them with its own.
     """
@@ -56,6 +73,9 @@ class RankContext:
     warnings: list[str] = field(default_factory=list)
     global_graph: GlobalGraph | None = None
     layout: Layout | None = None
+    kept: Kept | None = None
+    stays_alive: bool = False
+    goes_on: bool = False
     holders: Holders = field(init=False)
 
     @property
@@ -63,8 +83,16 @@ class RankContext:
         """This rank's agents, one for each row of its block."""
         return self.part.agents
 
+    @property
+    def has_new_members(self) -> bool:
+        return bool(self.kept and self.kept.numbers is not None)
+
+    def numbers(self, agents: Any) -> Any:
+        """By which the user knows the agents in these places of the graph."""
+        return self.kept.numbers[agents] if self.kept and self.has_new_members else agents
+
     def label(self, row: int) -> str:
-        agent, name = self.agents[row], self.part.names[row]
+        agent, name = self.numbers(self.agents[row]), self.part.names[row]
         return f"agent {agent}" if name == str(agent) else f"agent {agent} ({name!r})"
 
     def path(self, template: str, row: int = 0) -> Path:

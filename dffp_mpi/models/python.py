@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from dffp_mpi.arrays import Vector
-from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
+from dffp_mpi.conic.cvxpy.agent import CvxpyAgent, keeping_parameters
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
@@ -37,11 +37,13 @@ class PythonKind(Kind):
 
     def on_rank(self, context: RankContext) -> Model:
         """The agents are made here, since their type decides the model."""
-        function = self.keys.agent
-        if not callable(function):
+        kept, numbers = context.kept.agents if context.kept else {}, context.numbers(context.agents).tolist()
+        function = context.kept.make_newcomer if context.kept else self.keys.agent
+        if function and not callable(function):
             function = load_definition(str(function), context.folder, "agent")
-        function = partial(function, **self._settings_for(function, context))
-        agents = [self._make(function, context, row) for row in range(context.agents.size)]
+        function = function and partial(function, **self._settings_for(function, context))
+        with keeping_parameters(context.stays_alive):
+            agents = [kept.get(number) or self._make(function, context, row) for row, number in enumerate(numbers)]
         context.common(
             _first_with(context, agents, lambda one: type(one).__name__ if one.model else "Agent"), "the type"
         )
@@ -76,7 +78,7 @@ class PythonKind(Kind):
     @staticmethod
     def _make(function: Callable[[int, int], Agent], context: RankContext, row: int) -> Agent:
         with setting_up(row, context.label(row)):
-            agent = function(int(context.agents[row]), context.count)
+            agent = function(int(context.numbers(context.agents[row])), context.count)
             if not (isinstance(agent, Agent) and agent.model):
                 check_agent(agent)
             if isinstance(agent, CvxpyAgent):  # now, since the next agent's function may set the same parameters
@@ -89,17 +91,17 @@ class FunctionModel(Model):
 
     def __init__(self, keys: Any, agents: Sequence[Agent]) -> None:
         super().__init__(keys)
-        self._agents = agents
+        self.agents = agents
 
     def names(self) -> list[list[Name]] | None:
-        uses_names = _first_with(self.context, self._agents, lambda agent: "a dictionary" if agent.shares else None)
+        uses_names = _first_with(self.context, self.agents, lambda one: None if one.shares is None else "a dictionary")
         if self.context.common(uses_names, "shares =") is None:
             return None
-        shares = (agent.shares or {} for agent in self._agents)
+        shares = (agent.shares or {} for agent in self.agents)
         return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
 
     def build(self) -> Block:
-        context, agents, layout = self.context, self._agents, self.context.layout
+        context, agents, layout = self.context, self.agents, self.context.layout
         private = max(context.world.allgather(max(int(agent.private) for agent in agents)))
         if layout is None:
             sizes = _first_with(context, agents, lambda agent: int(agent.dim - agent.private))

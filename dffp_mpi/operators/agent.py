@@ -1,8 +1,13 @@
 """An agent is its operators."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
+
+import numpy as np
+
+from dffp_mpi.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Agent:
         private: how many of the last entries belong to this agent alone. They never cross a link.
         shares: names for the other entries, in order, with their sizes. Agents that use a name agree on it, and the
             sum in its entries is over those agents alone.
+        update: a function that changes the data of G and T. `Solver.solve(values=)` calls it as `update(**values)`.
     """
 
     dim: int
@@ -32,6 +38,31 @@ class Agent:
     gradient: bool = False
     private: int = 0
     shares: Mapping[str, int] | None = None
+    update: Callable[..., object] | None = None
 
     # For a subclass whose agents need a kind of their own: "module:class" of a `Model` that takes (keys, agents).
     model: ClassVar[str] = ""
+
+    def _check_values(self, values: Mapping[str, Any]) -> None:
+        if not callable(self.update):
+            raise InputError("it takes no new values. Give its Agent a function for them, as update=f.")
+        try:
+            inspect.signature(self.update).bind(**values)
+        except TypeError as error:
+            raise InputError(f"its update does not take these values: {error}.") from None
+        except ValueError:  # a built-in function may have no signature
+            pass
+        for name, value in values.items():
+            if isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f" and np.isnan(value).any():
+                raise InputError(f"its new value of {name!r} holds a NaN. Give numbers.")
+
+    def _with_values(self, values: Mapping[str, Any]) -> "Agent":
+        assert self.update
+        self.update(**values)
+        return self
+
+    def _placeholder(self) -> "Agent":
+        """An agent that can stand beside this one's peers, and adds nothing to the problem."""
+        if self.shares is None:
+            return Agent(self.dim - self.private, gradient=True)
+        return Agent(1, gradient=True, private=1, shares={})

@@ -13,7 +13,7 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import WrongType
 from dffp_mpi.results.layout import PRIVATE
 from dffp_mpi.results.load_run import Run, load_run
-from dffp_mpi.results.result import Result
+from dffp_mpi.results.result import Result, renumbered
 from dffp_mpi.results.summary_file import Count
 from dffp_mpi.results.table_file import as_written
 from dffp_mpi.results.warm_state import read_warm_state
@@ -53,7 +53,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if facts.opf:
         lines = run.table("lines.csv", "line", "tie", "flow")
         return replace(result, x=lines["flow"][lines["tie"] > 0], objective=facts.opf.cost)
-    return replace(result, **cvxpy_values(run))
+    if facts.numbers is not None and len(facts.numbers) != summary.agents:
+        raise run.damaged("it has not one number for each agent")
+    return renumbered(replace(result, **cvxpy_values(run)), facts.numbers)
 
 
 class _Plant(msgspec.Struct):
@@ -78,6 +80,7 @@ class _Facts(msgspec.Struct):
     opf: _PowerFlow | None = None
     cvxpy: _Cvxpy | None = None
     shared: dict[str, list[Count]] = {}
+    numbers: list[int] | None = None
 
 
 def _x_of_plant(plant: _Plant, result: Result) -> Vector:

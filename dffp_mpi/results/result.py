@@ -1,6 +1,7 @@
 """What a run gives back."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -77,6 +78,18 @@ class Result:
         residual = "" if (value := self.metrics.get("residual")) is None else f", residual={value:.1e}"
         x = np.array2string(self.x, precision=4, threshold=6, edgeitems=2, max_line_width=10**6, separator=", ")
         return f"Result(status={self.status!r}, rounds={self.rounds}{residual}, x={x})"
+
+
+def renumbered(result: Result, numbers: Sequence[int] | None) -> Result:
+    """By the `numbers` that the agents have after some joined or left. Those below 0 only keep a rank busy."""
+    if numbers is None:
+        return result
+    kept = [numbers[agent] >= 0 for agent in result.local_agents]
+    fields: dict[str, Any] = {"local": vars(result)["local"] if all(kept) else result.local[kept]}
+    fields["local_agents"] = [numbers[agent] for agent in result.local_agents if numbers[agent] >= 0]
+    for name in ("private", "variables"):
+        fields[name] = {numbers[agent]: own for agent, own in getattr(result, name).items() if numbers[agent] >= 0}
+    return replace(result, **fields)
 
 
 def _whole_rows(result: Result) -> Rows:

@@ -55,10 +55,10 @@ _WANTED |= dict.fromkeys(("parameters", "keys", "links", "arguments"), _TABLE)
 _REQUIRED = ("problem", "tol", "rounds", "stall_limit")
 
 
-def require_types(given: Mapping[str, Any]) -> None:
+def require_types(given: Mapping[str, Any], partly: bool = False) -> None:
     for name, (fits, wanted) in _WANTED.items():
         value = given.get(name)
-        if (value is not None or name in _REQUIRED) and not fits(value):
+        if (value is not None or (name in _REQUIRED and not partly)) and not fits(value):
             raise WrongType(f"{name} is {value!r:.60}. Give {wanted}.")
 
 

@@ -1,8 +1,9 @@
 """The end of a solve: what the ranks hand to the root, the files that it writes, and each rank's `Result`."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError
 from dffp_mpi.models.base import Reference
+from dffp_mpi.operators.layout import Name
 from dffp_mpi.results.last_attempt import adopt_attempt, result_folder
-from dffp_mpi.results.result import NO_ANSWER, Result
+from dffp_mpi.results.result import NO_ANSWER, Result, renumbered
 from dffp_mpi.results.save_run import history_file, private_file, save_run, solution_file
 from dffp_mpi.results.sparse_rows import SparseRows
 from dffp_mpi.results.summary_file import as_json
@@ -40,6 +42,7 @@ class Collector:
     reference: Reference | None
     checkpoints_at: Path | None
     seconds: dict[str, float]
+    own_state: WarmState | None = None  # with the rows of this rank
     _has_answer: bool = False
 
     def collect(self, ending: Ending, last: Sample) -> Result:
@@ -50,7 +53,8 @@ class Collector:
         own = {"values": np.array(rows := model.rows(shared))}
         own |= {"entries": layout.in_rows(layout.entries, -1)} if rows is shared and not layout.is_rectangular else {}
         details = model.details(x, mean, last.user_total)
-        state = None if ending[0] in NO_ANSWER else self._warm_state(mean)
+        all_names = world.broadcast(layout.all_names)
+        state = self.own_state = None if ending[0] in NO_ANSWER else self._warm_state(mean, all_names)
         self._has_answer = True
 
         local, agents, solution = _as_rows(own, mean), setup.context.agents.tolist(), None
@@ -62,7 +66,7 @@ class Collector:
         if solution is not None and setup.job.all_rows:
             local, agents = solution, list(range(setup.context.count))
         private, of_links = self._private(x), setup.exchange.facts()
-        names = [name for name in world.broadcast(layout.all_names) if name.role == "shared"]
+        names = [name for name in all_names if name.role == "shared"]
 
         summary: dict[str, Any] = {}
         if setup.global_graph:
@@ -76,13 +80,16 @@ class Collector:
             facts = {"columns": local.shape[1], "answer": details.lines}
             facts |= {"reference": self.reference and self.reference.facts} | details.facts
             facts |= {"shared": {name.name: name.shape for name in names}} if names else {}
+            if setup.context.has_new_members:
+                facts["numbers"] = setup.context.numbers(np.arange(setup.context.count)).tolist()
             summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, state)
         summary, history = self._share(summary)
 
         fields: dict[str, Any] = {"x": mean, "rounds": self.driver.round, "history": history, "summary": summary}
         fields |= {"local": local, "local_agents": agents, "private": private}
         fields |= {"shared": {name.name: name.of(mean).copy() for name in names}, "warm_state": state}
-        return Result(**fields | {key: summary[key] for key in ("status", "message", "metrics")} | details.values)
+        result = Result(**fields | {key: summary[key] for key in ("status", "message", "metrics")} | details.values)
+        return renumbered(result, summary.get("numbers"))
 
     def record_failure(self, error: AgentError) -> None:
         """The ranks stopped at different rounds, so there is a history but no solution."""
@@ -91,13 +98,17 @@ class Collector:
             with suppress(AgentError):  # the first failure is the one to report
                 self._write(("failed", str(error)), {}, history_file(self.driver.history))
 
-    def _warm_state(self, mean: Vector) -> WarmState:
-        setup = self.setup
+    def _warm_state(self, mean: Vector, names: Sequence[Name]) -> WarmState:
+        setup, context = self.setup, self.setup.context
         state = state_at_the_end(
-            setup.context, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
+            context, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
         )
-        if setup.global_graph:
-            state.identity.update(identity_of(setup.problem.common.kind, setup.global_graph, setup.block.layout))
+        if global_graph := setup.global_graph:
+            numbers = context.kept.numbers if context.kept else None
+            state.identity.update(identity_of(setup.problem.common.kind, global_graph, setup.block.layout, numbers))
+            if names:
+                labels = zip(global_graph.graph.names, context.numbers(np.arange(context.count)).tolist(), strict=True)
+                state = replace(state, names=names, labels=dict(labels))
         return state
 
     def _private(self, x: Rows) -> dict[int, Vector]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.models.base import Model
-from dffp_mpi.models.context import RankContext
+from dffp_mpi.models.context import Kept, RankContext
 from dffp_mpi.models.sharing import gather_names, lay_out
 from dffp_mpi.network.choice import choose_mixing, choose_owners
 from dffp_mpi.network.graph import Graph
@@ -18,11 +18,18 @@ from dffp_mpi.transport.exchange import GlobalGraph
 from dffp_mpi.transport.holders import holders_of
 from dffp_mpi.transport.world import World
 
+CHANGED_GRAPH = "as agents joined and left"
 
-def place_agents(problem: Problem, job: Job, world: World) -> tuple[GlobalGraph | None, RankContext]:
+
+def place_agents(problem: Problem, job: Job, world: World, kept: Kept | None) -> tuple[GlobalGraph | None, RankContext]:
     """Collective."""
     global_graph, shares, notes = None, None, list[str]()
-    if world.is_root:
+    if kept and kept.numbers is not None:
+        problem.graph = CHANGED_GRAPH
+    if kept and kept.network:
+        global_graph, parts = _split(problem, job, *kept.network)
+        shares = [(part, global_graph.graph.size) for part in parts]
+    elif world.is_root:
         graph, notes = load_graph(problem, job)
         placement = problem.common.network.placement
         if _follows_names(problem) and placement == "auto":  # the agents are placed before its edges are known
@@ -30,7 +37,7 @@ def place_agents(problem: Problem, job: Job, world: World) -> tuple[GlobalGraph 
         global_graph, parts = _split(problem, job, graph, choose_owners(placement, graph, world.size, problem.folder))
         shares = [(part, graph.size) for part in parts]
     part, count = world.scatter(shares)
-    return global_graph, RankContext(world, part, count, problem.folder, problem.common.read, notes=notes)
+    return global_graph, RankContext(world, part, count, problem.folder, problem.common.read, notes=notes, kept=kept)
 
 
 def share_names(

@@ -28,6 +28,7 @@ class Job:
         own_reference: the solution, or a function that gives it, in place of the central solve.
         fallback_agents: the number of agents if nothing else gives one.
         all_rows: the root's result has the rows of all agents, and not only those of its own.
+        stays_alive: new values may come, so the agents are compiled with their parameters.
         command: the command line that repeats the run, if it came from one.
     """
 
@@ -53,6 +54,7 @@ class Job:
     progress: bool = False
     fallback_agents: int = AGENTS
     all_rows: bool = False
+    stays_alive: bool = False
     command: str | None = None
 
     def check(self) -> None:

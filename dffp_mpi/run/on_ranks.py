@@ -37,9 +37,10 @@ class RemoteSession:
             self.close()
             raise
 
-    def solve(self) -> Result:
+    def call(self, name: str, **arguments: Any) -> Any:
+        task = pack(partial(_call, name=name, **arguments))
         with self._pool.watching():
-            self._run(pack(_solve))
+            self._run(task)
         return self._answer()
 
     def close(self) -> None:
@@ -58,9 +59,9 @@ class RemoteSession:
         if not self._pool.groups:  # the ranks have ended, and this raises unless they have said why
             self._workers.exit_code(self._job.spelled, self._job.out is not None)
         answer = self._workers.take_answer()
-        if self._pool.signals and not (answer and answer.status == "interrupted"):
+        if self._pool.signals and not (isinstance(answer, Result) and answer.status == "interrupted"):
             raise KeyboardInterrupt
-        if not (answer or self._pool.groups):
+        if answer is None and not self._pool.groups:
             raise AgentError("The ranks were aborted, for the reason that they printed above.")
         return answer
 
@@ -69,5 +70,5 @@ def _set_up(worker: Worker, *, callback: bool, **fields: Any) -> None:
     worker.kept = Session(Job(**fields, callback=worker.call_parent if callback else None), worker.world)
 
 
-def _solve(worker: Worker) -> Result:
-    return worker.kept.solve()
+def _call(worker: Worker, *, name: str, **arguments: Any) -> Any:
+    return getattr(worker.kept, name)(**arguments)

@@ -2,25 +2,29 @@
 
 import ctypes
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import AgentError
+from dffp_mpi.errors import AgentError, InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.kernels.compiling import announcing
 from dffp_mpi.launch.signals import stopping_on_signals
 from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.methods.state import release_state
+from dffp_mpi.models.context import Kept
 from dffp_mpi.models.reference import find_reference, given_reference
 from dffp_mpi.results.folder_claim import check_folder, claiming
 from dffp_mpi.results.last_attempt import checkpoint_folder
 from dffp_mpi.results.result import Result
-from dffp_mpi.results.warm_state import WarmState, gathered
+from dffp_mpi.results.warm_state import WarmState
+from dffp_mpi.run import changes
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.collector import Collector
+from dffp_mpi.run.consistency import require_same
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.setup import Setup, blaming, build_problem, make_method
@@ -31,7 +35,7 @@ _NOTES_SHOWN = 8
 
 
 class Session:
-    """Making one and `solve` are collective. They raise `InputError` or `AgentError` on every rank, or on none."""
+    """Making one and its methods are collective. They raise `InputError` or `AgentError` on every rank, or on none."""
 
     def __init__(self, job: Job, world: World) -> None:
         began = time.monotonic()
@@ -42,32 +46,80 @@ class Session:
             self._built = build_problem(job, world)
         self._build_seconds = time.monotonic() - began
         self._last_state: WarmState | None = None
+        self._has_solved, self._said = False, set[str]()
 
-    def solve(self) -> Result:
-        """A later call is warm-started from the last answer, and replaces its files."""
+    def solve(self, values: Mapping[int, Any] | None = None, keys: Any = None, shift: int = 0) -> Result:
+        """A later call is warm-started from the last answer. `Solver.solve` describes the arguments."""
+        if self._built.job.stays_alive:
+            with self._changing({"shift": shift, "the keys": keys}):
+                self._take(values or {}, keys, shift)
         built, world, collector = self._built, self._built.world, None
         with _numerical_work(built.job, world), ExitStack() as cleanup:
             cleanup.callback(world.disconnect)
+            cleanup.callback(self._note_solve)
             try:
                 with world.agreement():
-                    collector = self._prepare(cleanup)
+                    collector = self._prepare(cleanup, shift)
                     result = _iterate(collector)
             except AgentError as error:
                 if collector:
                     collector.record_failure(error)
                 world.barrier()
                 raise
-        built.job, self._last_state = replace(built.job, resume=False, overwrite=True), result.warm_state
+        self._last_state = collector.own_state or self._last_state
         return result
 
-    def _prepare(self, cleanup: ExitStack) -> Collector:
+    def join(self, make_agent: Any, neighbours: list[int]) -> int:
+        with self._changing({"the neighbours": neighbours}):
+            self._set_up_again(self._built.job, kept := changes.with_newcomer(self._built, make_agent, neighbours))
+        return kept.next_number - 1
+
+    def leave(self, agent: int) -> None:
+        with self._changing({"the agent that leaves": agent}):
+            self._set_up_again(self._built.job, changes.without(self._built, agent))
+
+    @contextmanager
+    def _changing(self, facts: dict[str, Any]) -> Iterator[None]:
+        """All ranks must have been given the same `facts`."""
+        began, world = time.monotonic(), self._built.world
+        with _numerical_work(self._built.job, world), world.agreement():
+            require_same({name: repr(fact) for name, fact in facts.items()}, world)
+            yield
+        self._build_seconds += time.monotonic() - began
+
+    def _take(self, values: Mapping[int, Any], keys: Any, shift: int) -> None:
+        built, layout = self._built, self._built.block.layout
+        if shift and not (layout.is_rectangular or layout.digest):
+            raise InputError("The entries of this problem have no axis to shift along. Drop shift.")
+        changes.require_keys_apply(built, keys or {})
+        has_values = any(built.world.allgather(bool(values)))
+        kept = changes.with_values(built, values) if has_values else changes.unchanged(built)
+        if self._has_solved:
+            built.model.reset()
+        if keys is not None or (has_values and not built.model.take(list(kept.agents.values()))):
+            self._set_up_again(replace(built.job, keys=built.job.keys | (keys or {})), kept)
+
+    def _set_up_again(self, job: Job, kept: Kept) -> None:
+        warnings = self._built.context.warnings
+        self._built = build_problem(job, self._built.world, kept, self._last_state)
+        self._built.context.warnings[:0] = warnings
+
+    def _note_solve(self) -> None:
+        built = self._built
+        if self._has_solved:
+            built.job, built.terms = replace(built.job, resume=False, overwrite=True), type(built.terms)()
+            built.context.warnings.clear()
+
+    def _prepare(self, cleanup: ExitStack, shift: int) -> Collector:
         """Everything up to round 1. The folder stays claimed until `cleanup` closes."""
         built, job, world = self._built, self._built.job, self._built.world
         began, self._build_seconds = time.monotonic() - self._build_seconds, 0.0
         if self._last_state:
-            built.earlier, built.context.warm = gathered(self._last_state, world), True
-        setup = make_method(built)
-        _return_freed_memory()
+            built.earlier, built.context.warm, built.context.goes_on = self._last_state, True, True
+        setup = make_method(built, shift)
+        setup.earlier, built.earlier = None, built.earlier if job.stays_alive else None  # it may be large
+        if not self._has_solved:
+            _return_freed_memory()
 
         reference_began = time.monotonic()
         reference = given_reference(job.own_reference, setup.block.layout.size, world)
@@ -87,8 +139,9 @@ class Session:
         if job.out and world.is_root:
             cleanup.enter_context(claiming(job.out, overwrite=job.overwrite))
         if world.is_root:
-            _introduce(setup, driver)
+            _introduce(setup, driver, self._said)
         world.barrier()
+        self._has_solved = True
         seconds["setup"] = time.monotonic() - began - seconds["reference"]
         return Collector(setup, driver, reference, checkpoints_at, seconds)
 
@@ -99,21 +152,27 @@ def _iterate(collector: Collector) -> Result:
         ending = driver.run()
         collector.seconds["iterate"] = driver.counts()["seconds"]
         release_state(setup.method)
-        _return_freed_memory()
+        if not setup.job.stays_alive:
+            _return_freed_memory()
         ending, last = driver.conclude(ending)
         if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
             ending = ending[0], f"{driver.monitor.reached()}. {setup.method.caveat}"
         return collector.collect(ending, last)
 
 
-def _introduce(setup: Setup, driver: Driver) -> None:
+def _introduce(setup: Setup, driver: Driver, said: set[str]) -> None:
+    """What was `said` before an earlier solve is not repeated."""
     if setup.job.progress:
         chosen = chosen_name(setup.method)
         method = chosen if setup.method_name == chosen else f"auto, which chose {chosen}"
         resumed = "" if driver.resumed_from is None else f", resumed from round {driver.resumed_from:,}"
         where = f"{counted(setup.context.count, 'agent')} on {counted(setup.world.size, 'rank')}"
         say(f"{setup.problem.common.kind}: {where}, method {method}{resumed}")
+    before = set(said)
+    said.clear()
     for kind, lines in (("read", setup.read), ("note", setup.notes)):
+        said.update(lines)
+        lines = [line for line in lines if line not in before]
         for line in lines[:_NOTES_SHOWN]:
             say(f"{kind}: {line}")
         if len(lines) > _NOTES_SHOWN:

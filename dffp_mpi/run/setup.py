@@ -24,7 +24,7 @@ from dffp_mpi.methods.base import Method, Needs, open_exchange
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
 from dffp_mpi.models.base import Model
-from dffp_mpi.models.context import RankContext
+from dffp_mpi.models.context import Kept, RankContext
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import Scaling
@@ -37,7 +37,7 @@ from dffp_mpi.run.distribution import place_agents, share_names, share_start
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.problem import Problem, check_problem, given_start
 from dffp_mpi.run.problem_file import read_problem
-from dffp_mpi.run.warm_start import WarmStart, earlier_run
+from dffp_mpi.run.warm_start import WarmStart, earlier_run, start_from
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.holders import Holders
 from dffp_mpi.transport.world import World
@@ -64,7 +64,7 @@ class BuiltProblem:
         plain_block: the same in the user's variables, x = `scaling.invert(u)`. `start` is in these too.
         named_method: None for `auto`.
         global_graph, read: on the root alone. `read` says how the files were understood.
-        earlier: on the root, the run that the next solve is warm-started from.
+        earlier: what this rank has of the run that the next solve is warm-started from.
     """
 
     job: Job
@@ -126,7 +126,8 @@ class Setup(BuiltProblem):
         self.method.start()
 
 
-def build_problem(job: Job, world: World) -> BuiltProblem:
+def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmState | None = None) -> BuiltProblem:
+    """A `Solver` that sets up again gives what it has `kept`, and the state of its `last` solve."""
     world.stall_limit = job.stall_limit
     with recording() as readings:
         keys = read_problem(job) if callable(job.problem) else world.broadcast(world.is_root and read_problem(job))
@@ -135,15 +136,14 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
         problem = check_problem(keys, job)
         named = find_method(problem.method)
         parameters = _parameters(named, problem)  # before the data are read, so that a mistyped key is found at once
-        earlier, terms = earlier_run(None if job.resume else job.start, world), _checkpoint_terms(job, world)
-        global_graph, context = place_agents(problem, job, world)
+        earlier, terms = last or earlier_run(None if job.resume else job.start, world), _checkpoint_terms(job, world)
+        global_graph, context = place_agents(problem, job, world, kept)
         context.method, context.objects = name_of(named) if named else "auto", job.objects
         context.read = (
             ResumedOptions(**asdict(context.read), column_rules=terms.column_rules) if job.resume else context.read
         )
-        given, source = (earlier.mean, "The earlier run's x") if earlier else (None, "")
-        if world.is_root and not earlier:
-            given, source = given_start(problem, job)
+        context.stays_alive = job.stays_alive
+        given, source = given_start(problem, job) if world.is_root and not earlier else (None, "The earlier run's x")
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
         rectangular = _has_one_way_links(global_graph, world) or bool(named) or terms.rectangular
         with blaming(context):
@@ -152,6 +152,7 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
             links = read_conditions(
                 problem.common.links, world, global_graph, problem.folder, problem.common.read, context.notes
             )
+            given = start_from(earlier, context) if earlier and world.is_root else given
             share_start(context, given, source, warm=earlier is not None)
             block = plain_block = model.build()
             context.holders = context.holders if context.layout else Holders(world, block.layout, context.count)
@@ -176,7 +177,7 @@ def build_problem(job: Job, world: World) -> BuiltProblem:
     )  # fmt: skip
 
 
-def make_method(built: BuiltProblem) -> Setup:
+def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
     """Open the exchange, and make the method at its starting points."""
     world, problem, context, global_graph, links = (
         built.world,
@@ -190,7 +191,7 @@ def make_method(built: BuiltProblem) -> Setup:
     with blaming(context):
         warm, agents, points = None, block, np.broadcast_to(scaler.scaling.apply(start), (block.size, block.dim)).copy()
         if context.warm:
-            warm, built.earlier = WarmStart(built.earlier, problem.common.kind, context, block, global_graph), None
+            warm = WarmStart(built.earlier, problem.common.kind, context, block, shift)
             points = warm.points(start, scaler)
             agents = warm.agents(block, scaler.scaling)
         elif built.terms.warm_started:

@@ -3,8 +3,10 @@
 import numbers
 import os
 from collections.abc import Callable, Mapping
+from contextlib import closing
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,8 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.results.result import Result
 from dffp_mpi.run.argument_types import require_types
+from dffp_mpi.run.connection import Connection
 from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
-from dffp_mpi.run.solver import Solver
 from dffp_mpi.transport.environment import display
 
 
@@ -72,36 +74,25 @@ def solve(
         InputError, AgentError: on every rank.
         KeyboardInterrupt: after a signal, once the results and a checkpoint are in `out`.
     """
-    require_types(locals())
-    own_reference = not isinstance(reference, numbers.Integral | np.bool_ | None)
-    overrides = dict(keys or {}) | {f"method.{name}": value for name, value in dict(parameters or {}).items()}
-    objects = {
-        name: value for name, value in dict(arguments or {}).items() if type(value) not in (str, int, float, bool)
-    }
-    overrides |= {f"arguments.{name}": value for name, value in dict(arguments or {}).items() if name not in objects}
-    if links is not None:
-        overrides = ({f"links.{name}": value for name, value in dict(links).items()} or {"links.seed": 0}) | overrides
-    job = Job(
-        problem=Path(problem) if isinstance(problem, os.PathLike) else problem,
-        keys=overrides,
-        objects=objects,
-        graph=graph,
-        agents=agents,
-        method=method,
-        rounds=rounds,
-        tol=tol,
-        reference=None if own_reference else cast(bool | None, reference),
-        own_reference=reference if own_reference else None,
-        callback=callback,
-        start=Path(start) if isinstance(start, os.PathLike) else start,
-        mixing=mixing,
-        out=None if out is None else Path(out),
-        overwrite=overwrite,
-        resume=resume,
-        checkpoint_every=checkpoint_every,
-        sample_every=sample_every,
-        stall_limit=stall_limit,
-        progress=display() == "notebook" if progress is None else progress,
-    )
-    with Solver(job, ranks, comm) as solver:
-        return solver.solve()
+    job = job_of(locals())
+    with closing(Connection(job, ranks, comm)) as connection:
+        return connection.call("solve")
+
+
+def job_of(given: dict[str, Any]) -> Job:
+    """From all arguments of `solve`, by name."""
+    require_types(given)
+    keys, parameters, arguments = (dict(given[name] or {}) for name in ("keys", "parameters", "arguments"))
+    objects = {name: value for name, value in arguments.items() if type(value) not in (str, int, float, bool)}
+    keys |= {f"method.{name}": value for name, value in parameters.items()}
+    keys |= {f"arguments.{name}": value for name, value in arguments.items() if name not in objects}
+    if given["links"] is not None:
+        keys = ({f"links.{name}": value for name, value in dict(given["links"]).items()} or {"links.seed": 0}) | keys
+    settings = {field.name: given[field.name] for field in fields(Job) if field.name in given}
+    settings |= {name: Path(given[name]) for name in ("problem", "start") if isinstance(given[name], os.PathLike)}
+    if not isinstance(given["reference"], numbers.Integral | np.bool_ | None):
+        settings |= {"reference": None, "own_reference": given["reference"]}
+    settings["out"] = None if given["out"] is None else Path(given["out"])
+    settings["progress"] = display() == "notebook" if given["progress"] is None else given["progress"]
+    settings |= {"keys": keys, "objects": objects}
+    return Job(**settings)

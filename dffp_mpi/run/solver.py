@@ -1,46 +1,84 @@
-"""A problem that is set up once and then solved, wherever its ranks are."""
+"""The Python entry to a problem that is solved again and again."""
 
+import inspect
 import numbers
-from contextlib import ExitStack, closing
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 from dffp_mpi.errors import InputError, WrongType
-from dffp_mpi.launch.ending import expect_failure
-from dffp_mpi.results.result import EXIT_CODES, Result
-from dffp_mpi.run.job import Job, agents_by_default, check_processes
-from dffp_mpi.run.session import Session
-from dffp_mpi.transport.joining import join_world
-from dffp_mpi.transport.launchers import find_launch, note_if_cut_off
+from dffp_mpi.operators.agent import Agent
+from dffp_mpi.results.result import Result
+from dffp_mpi.run.argument_types import require_types
+from dffp_mpi.run.connection import Connection
+from dffp_mpi.run.solve import job_of, solve
 
 
 class Solver:
-    """Its `Session` is in this process, or on `ranks` new processes that stay up until it is closed."""
+    """A problem that is set up once. Each solve goes on from the last answer, and replaces the files in `out`.
 
-    def __init__(self, job: Job, ranks: int | None = None, comm: Any = None) -> None:
-        with ExitStack() as cleanup:
-            if own_ranks := _ranks_to_start(ranks, comm):
-                from dffp_mpi.run.on_ranks import RemoteSession  # a run in one process is spared its imports
+    It takes the arguments of `solve`. Use it in a `with` block, or `close` it: ranks that it starts stay up until then.
+    Under `mpiexec` every rank makes the same calls. After an `InputError` the solver is as it was before that call.
+    """
 
-                self._solve = cleanup.enter_context(closing(RemoteSession(job, own_ranks))).solve
-            else:
-                note_if_cut_off()
-                world = cleanup.enter_context(join_world(comm))
-                job.fallback_agents = agents_by_default(world.size)
-                expect_failure(True)  # whatever a session raises, it raises on all its ranks
-                self._solve = Session(job, world).solve
-                expect_failure(False)
-            self._cleanup = cleanup.pop_all()
+    def __init__(
+        self,
+        problem: Callable[..., Agent] | str | os.PathLike[str],
+        graph: Any = None,
+        agents: int | None = None,
+        **settings: Any,
+    ) -> None:
+        given = inspect.signature(solve).bind(problem, graph, agents, **settings)
+        given.apply_defaults()
+        job = replace(job_of(given.arguments), stays_alive=True)
+        self._connection = Connection(job, settings.get("ranks"), settings.get("comm"))
 
-    def solve(self) -> Result:
-        expect_failure(True)
-        result = self._solve()
-        expect_failure(EXIT_CODES[result.status] != 0)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt(result.message)
-        return result
+    def solve(
+        self,
+        values: Mapping[int, Mapping[str, Any]] | None = None,
+        *,
+        keys: Mapping[str, Any] | None = None,
+        shift: int = 0,
+    ) -> Result:
+        """Solve with these changes, which last. The result's `rounds` are those of this call.
+
+        Args:
+            values: by agent, new values of its `cp.Parameter`s by name, or the arguments of its `update`. A rank needs
+                only those of its own agents.
+            keys: new keys of a built-in kind. Its files are read again.
+            shift: first move the points and multipliers so many places forward along their last axis, and repeat the
+                last. It suits a horizon that has moved on.
+        """
+        require_types({"keys": keys}, partly=True)
+        if not isinstance(values, Mapping | None) or not all(
+            isinstance(own, Mapping) for own in (values or {}).values()
+        ):
+            raise WrongType(f'values is {values!r:.60}. Give a dict for each agent, such as {{0: {{"state": x}}}}.')
+        if _whole("shift", shift) < 0:
+            raise InputError(f"shift is {shift}. Give 0 or more.")
+        by_number = {_whole("An agent in values", agent): dict(own) for agent, own in (values or {}).items()}
+        new_keys = None if keys is None else dict(keys)
+        return self._connection.call("solve", values=by_number, keys=new_keys, shift=int(shift))
+
+    def join(self, make_agent: Callable[..., Agent], neighbours: Iterable[int]) -> int:
+        """Add the agent `make_agent(number, count)`, with links to these agents. Returns its number, which is new."""
+        if not callable(make_agent):
+            raise WrongType(
+                f"make_agent is {make_agent!r:.60}. Give a function of (index, count) that returns an Agent."
+            )
+        if not isinstance(neighbours, Iterable):
+            raise WrongType(f"neighbours is {neighbours!r:.60}. Give a list of agents.")
+        own = sorted({_whole("A neighbour", neighbour) for neighbour in neighbours})
+        return self._connection.call("join", make_agent=make_agent, neighbours=own)
+
+    def leave(self, agent: int) -> None:
+        """Remove an agent and its links. The others keep their numbers, and must still be connected."""
+        self._connection.call("leave", agent=_whole("agent", agent))
 
     def close(self) -> None:
-        self._cleanup.close()
+        """End the ranks that it started. Results stay valid."""
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self
@@ -49,19 +87,7 @@ class Solver:
         self.close()
 
 
-def _ranks_to_start(ranks: Any, comm: Any) -> int:
-    """0 if this process does the work itself: alone, or as one of the ranks that a launcher started."""
-    if ranks is None:
-        return 0
-    if isinstance(ranks, bool) or not isinstance(ranks, numbers.Integral):
-        raise WrongType(f"ranks is {ranks!r:.60}. Give a whole number, or leave it out.")
-    if comm is not None:
-        raise InputError("ranks and comm conflict. Give one.")
-    check_processes("ranks", count := int(ranks))
-    launch = find_launch()
-    if launch is None or launch.size == 1:
-        return count if count > 1 else 0
-    if count != launch.size:
-        started = launch.size or "its own"
-        raise InputError(f"ranks is {count}, but the launcher started {started}. Drop ranks, or the launcher.")
-    return 0
+def _whole(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise WrongType(f"{name} is {value!r:.60}. Give a whole number.")
+    return int(value)

@@ -239,11 +239,6 @@ class Exchange:
                 whole[name][rows] = array
         return whole
 
-    def scatter_links(self, whole: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        """This rank's shares of the root's arrays."""
-        ranks = self._global_graph.links_by_rank if self._global_graph else []
-        return self._world.scatter([{name: array[own] for name, array in whole.items()} for own in ranks])
-
     # Perfect links have nothing to say to these. `links/simulated.py` has.
 
     def settings(self) -> dict[str, Any]:

@@ -33,8 +33,12 @@ class LinkExchange(Exchange):
     def _bind(self, part: Part, rows: Rows, mixed: Rows) -> tuple[None, Callable[[], None]]:
         return None, bind(copy_rows, rows, part.neighbours, mixed)
 
+    def tell(self, by_link: Rows) -> Rows:
+        """One exact exchange before the first round. Returns what came back over each link."""
+        return super()._mix(by_link)
+
     def _mix(self, rows: Rows) -> Rows:
-        heard = super()._mix(rows[self.links.row])
+        heard = self.tell(rows[self.links.row])
         return self.links.sum(((self.message - heard).T * self._weights).T)
 
 

@@ -7,9 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from dffp_mpi import Agent, AgentError, load, solve
-from dffp_mpi.run.job import Job
-from dffp_mpi.run.solver import Solver
+from dffp_mpi import Agent, AgentError, Solver, load, solve
 
 
 @pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=pytest.mark.long)])
@@ -18,7 +16,7 @@ def test_a_second_solve_builds_no_agent_and_goes_on_from_the_first(tmp_path, cap
         print("built", os.getpid())
         return Agent(2, lambda x: (1 + index) * (x - index), 1.0 + index, gradient=True)
 
-    with Solver(Job(problem=make_agent, agents=6, out=tmp_path), ranks) as solver:
+    with Solver(make_agent, agents=6, out=tmp_path, ranks=ranks) as solver:
         first, second = solver.solve(), solver.solve()
     builders = [int(line.split()[1]) for line in capfd.readouterr().out.splitlines()]
     assert len(builders) == 6 and not any(psutil.pid_exists(pid) for pid in set(builders) - {os.getpid()})
@@ -31,7 +29,7 @@ def test_a_second_solve_builds_no_agent_and_goes_on_from_the_first(tmp_path, cap
 @pytest.mark.long
 def test_ranks_that_die_between_solves_are_reported():
     others = set(psutil.Process().children(recursive=True))
-    with Solver(Job(problem="affine", agents=2, rounds=5), ranks=2) as solver:
+    with Solver("affine", agents=2, rounds=5, ranks=2) as solver:
         solver.solve()
         own = set(psutil.Process().children(recursive=True)) - others
         next(process for process in own if not process.children()).kill()

@@ -1,6 +1,8 @@
 """A CVXPY problem as an agent. It is compiled once, and no round calls CVXPY."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,8 +14,21 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.operators.agent import Agent
 
 if TYPE_CHECKING:
+    from dffp_mpi.conic.cvxpy.compiling import Compiler
     from dffp_mpi.conic.cvxpy.formulation import Formulation
     from dffp_mpi.conic.program import Port, Program
+
+_KEEPS_PARAMETERS = ContextVar("keeps_parameters", default=False)
+
+
+@contextmanager
+def keeping_parameters(wanted: bool) -> Iterator[None]:
+    """Have `from_cvxpy` compile for new values to come. That takes longer once, and far less for each."""
+    token = _KEEPS_PARAMETERS.set(wanted)
+    try:
+        yield
+    finally:
+        _KEEPS_PARAMETERS.reset(token)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,6 +39,7 @@ class CvxpyAgent(Agent):
         readout: the map from w to the entries of the user's variables, which have these `shapes`.
         maximises: the program's cost is the user's objective, negated.
         formulation: what the user wrote, with the values that its parameters had.
+        compiler: which makes the program again for other values.
     """
 
     model: ClassVar[str] = "dffp_mpi.models.cvxpy.model:CvxpyModel"
@@ -33,6 +49,7 @@ class CvxpyAgent(Agent):
     shapes: dict[str, tuple[int, ...]]
     maximises: bool
     formulation: "Formulation" = field(repr=False)
+    compiler: "Compiler" = field(repr=False)
 
     def warnings(self) -> list[str]:
         """Where the compiled problem is not the one that the user may have in mind."""
@@ -46,6 +63,17 @@ class CvxpyAgent(Agent):
                 "CVXPY has rounded an exponent to a fraction. Give that atom approx=False or a larger max_denom."
             )
         return found
+
+    def _check_values(self, values: Mapping[str, Any]) -> None:
+        """`_with_values` checks them, and changes nothing."""
+
+    def _with_values(self, values: Mapping[str, Any]) -> Agent:
+        return CvxpyAgent(**self.compiler.with_data(self.formulation.with_values(values)))
+
+    def _placeholder(self) -> Agent:
+        import cvxpy as cp
+
+        return from_cvxpy(cp.Problem(cp.Maximize(0) if self.maximises else cp.Minimize(0)))
 
     def variables(self, w: Vector) -> dict[str, Any]:
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()], dtype=int)
@@ -70,4 +98,4 @@ def from_cvxpy(
         )
     from dffp_mpi.conic.cvxpy.compiling import compiled
 
-    return CvxpyAgent(**compiled(problem, shared, coupled))
+    return CvxpyAgent(**compiled(problem, shared, coupled, _KEEPS_PARAMETERS.get()))

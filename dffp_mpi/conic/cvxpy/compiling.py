@@ -1,4 +1,4 @@
-"""Check a CVXPY problem and compile it to numbers."""
+"""Check a CVXPY problem, and give each name through which agents meet its own columns."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops import lin_utils
-from scipy import sparse
 
+from dffp_mpi.conic.cvxpy.conic_form import ConicForm
 from dffp_mpi.conic.cvxpy.formulation import Formulation, nodes
-from dffp_mpi.conic.faces import on_faces
-from dffp_mpi.conic.program import LARGEST, Cone, Port, Program
+from dffp_mpi.conic.program import Port
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.operators.layout import Name, Role
@@ -19,7 +18,7 @@ _TIED_ENTRIES = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # attributes un
 _BYTES_AN_ENTRY = 500  # compiling takes more, for each entry of a variable or a constraint
 
 
-def compiled(problem: Any, shared: Any, coupled: Any) -> dict[str, Any]:
+def compiled(problem: Any, shared: Any, coupled: Any, keeps_parameters: bool) -> dict[str, Any]:
     """The fields of a `CvxpyAgent`."""
     if not isinstance(problem, cp.Problem):
         raise InputError(f"from_cvxpy takes a cvxpy.Problem, not {type(problem).__name__}.")
@@ -30,21 +29,53 @@ def compiled(problem: Any, shared: Any, coupled: Any) -> dict[str, Any]:
     parts = nodes([cost, problem.constraints, list(terms.values())])
     _require_values(parts)
     _require_no_choices(parts)
-    _skip_ids(parts)
-    variables = _by_name(parts)
     entries = sum(part.size for part in parts if isinstance(part, cp.Variable | cp.Constraint))
     require_memory(_BYTES_AN_ENTRY * entries, f"its problem, with {entries:,} variables and constraints,")
-    formulation = Formulation.of(cost, problem.constraints, terms, parts)
-    ports, ties = _ports(terms)
-    trees = [cost, problem.constraints + ties, [*ports.values(), *variables.values()]]
-    program, readout = _compile(*(_renumbered(trees) if _ids_collide(parts) else trees))
-    found, dim = [], 0
-    for name in ports:
-        found.append(Port(name, readout[dim : dim + name.size].indices.astype(np.int64)))
-        dim += name.size
-    shapes = {name: variable.shape for name, variable in variables.items()}
-    fields = {"dim": dim, "program": program, "ports": tuple(found), "readout": readout[dim:]}
-    return fields | {"shapes": shapes, "maximises": maximises, "formulation": formulation}
+    compiler = Compiler(problem.constraints, _by_name(parts), maximises)
+    return compiler.fields(Formulation.of(cost, problem.constraints, terms, parts), keeps_parameters, parts)
+
+
+class Compiler:
+    """Attributes:
+    follows_rules: whether new values can go into the compiled form, as far as is known. CVXPY calls those rules DPP.
+    """
+
+    def __init__(self, constraints: list[Any], variables: dict[str, Any], maximises: bool) -> None:
+        self._constraints, self._variables, self._maximises = constraints, variables, maximises
+        self._kept: ConicForm | None = None
+        self._read: dict[str, Any] = {}  # the fields that are the same for all values
+        self.follows_rules = True
+
+    def with_data(self, formulation: Formulation) -> dict[str, Any]:
+        with formulation.as_compiled():
+            return self.fields(formulation, True)
+
+    def fields(self, formulation: Formulation, keeps_parameters: bool, parts: Any = None) -> dict[str, Any]:
+        """For the values that the parameters have now."""
+        form = self._kept or self._form(formulation, keeps_parameters, parts)
+        program, readout = form.program()
+        self._kept = form if form.has_parameters else None
+        if not self._read:
+            ends = np.cumsum([0, *(name.size for name in formulation.terms)])
+            ports = (
+                Port(name, readout.indices[readout.indptr[first] : readout.indptr[last]].astype(np.int64))
+                for name, first, last in zip(formulation.terms, ends, ends[1:], strict=False)
+            )
+            self._read = {"dim": int(ends[-1]), "ports": tuple(ports), "readout": readout[ends[-1] :]}
+        shapes = {name: variable.shape for name, variable in self._variables.items()}
+        found = {"program": program, "shapes": shapes, "maximises": self._maximises}
+        return found | self._read | {"formulation": formulation, "compiler": self}
+
+    def _form(self, formulation: Formulation, keeps_parameters: bool, parts: Any) -> ConicForm:
+        parts = parts or nodes([formulation.cost, self._constraints, list(formulation.terms.values())])
+        _skip_ids(parts)
+        ports, ties = _ports(formulation.terms)
+        trees = [formulation.cost, self._constraints + ties, [*ports.values(), *self._variables.values()]]
+        form = ConicForm(*(_renumbered(trees) if _ids_collide(parts) else trees))
+        if keeps_parameters and self.follows_rules:
+            self.follows_rules = form.keep_parameters()
+        self._read = {}
+        return form
 
 
 def _checked_shared(shared: Any) -> dict[Name, Any]:
@@ -181,62 +212,3 @@ def _ports(terms: dict[Name, Any]) -> tuple[dict[Name, Any], list[Any]]:
             port = ports[name] = cp.Variable(term.shape)
             ties.append(term <= port if name.role == "<=" else term == port)
     return ports, ties
-
-
-def _compile(cost: Any, constraints: list[Any], watched: list[Any]) -> tuple[Program, Any]:
-    """The program, and the map from its w to the entries of the `watched` variables.
-
-    CVXPY replaces a variable that has attributes. So all are set equal to a marker, whose rows are the map.
-    """
-    entries = cp.hstack([cp.reshape(variable, (variable.size,), order="C") for variable in watched] or [np.zeros(1)])
-    marker = cp.Variable(entries.size)
-    whole = cp.Problem(cp.Minimize(cost), [entries == marker, *constraints])
-    try:
-        data, _, inverse = whole.get_problem_data(cp.CLARABEL, ignore_dpp=True)
-    except MemoryError:
-        raise InputError("its problem is too large for the memory here. Split it among more agents.") from None
-    except (cp.SolverError, ValueError) as error:
-        raise InputError(f"CVXPY cannot compile its problem: {' '.join(str(error).split())}") from None
-    A, b, dims = sparse.csr_array(data["A"]), np.asarray(data["b"], dtype=np.float64), data["dims"]
-    marked = data["param_prob"].var_id_to_col[marker.id] + np.arange(marker.size)
-    marks = A[:, marked].tocsc()
-    columns = np.setdiff1d(np.arange(A.shape[1]), marked)
-    readout = (sparse.diags_array(-1 / marks.data) @ A[marks.indices][:, columns]).tocsr()
-    readout.eliminate_zeros()
-
-    place = np.arange(b.size) - dims.zero
-    no_limit = (place >= 0) & (place < dims.nonneg) & (b >= LARGEST)
-    rows = np.setdiff1d(np.flatnonzero(~no_limit), marks.indices)
-    upper = sparse.triu(sparse.csr_array(data.get("P", (A.shape[1],) * 2))[columns][:, columns])
-    cones = (Cone("zero", dims.zero - marker.size), Cone("nonnegative", int(dims.nonneg - no_limit.sum())))
-    program = Program(
-        P=sparse.csc_array(upper + sparse.triu(upper, 1).T),
-        q=np.asarray(data["c"], dtype=np.float64)[columns],
-        offset=float(inverse[-1]["offset"]),
-        A=A[rows][:, columns].tocsc(),
-        b=b[rows],
-        cones=cones + _curved_cones(dims),
-    )
-    if not all(
-        np.isfinite(part).all() for part in (program.P.data, program.q, program.A.data, program.b, program.offset)
-    ):
-        raise InputError(
-            "its problem holds a NaN or an infinity, or numbers whose products overflow. Only a bound may be infinite."
-        )
-    return on_faces(program), readout
-
-
-def _curved_cones(dims: Any) -> tuple[Cone, ...]:
-    powers = [(share, 1 - share) for share in dims.p3d] + [_adding_to_one(each) for each in getattr(dims, "pnd", [])]
-    return (
-        *(Cone("second order", int(size)) for size in dims.soc),
-        *(Cone("semidefinite", int(side * (side + 1) // 2)) for side in dims.psd),
-        *[Cone("exponential", 3)] * dims.exp,
-        *(Cone("power", len(shares) + 1, shares) for shares in powers),
-    )
-
-
-def _adding_to_one(shares: Any) -> tuple[float, ...]:
-    """CVXPY lets the sum be off by 1e-6, and Clarabel only by round-off."""
-    first = [float(share / sum(shares)) for share in shares[:-1]]
-    return (*first, 1 - sum(first))

@@ -7,7 +7,7 @@ of their sizes. A violation is judged against that spread, so a constant that ha
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse, special
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.errors import InputError
+from dffp_mpi.files.hints import listing
 from dffp_mpi.operators.layout import Name, Role
 
 _SHARES, _NEAR = (1e-6, 1e-9, 1e-12), 10.0
@@ -81,9 +83,22 @@ class Formulation:
         rounded = any(_exponent_error(part) > _SAME_EXPONENT for part in parts)
         return cls(cost, constraints, terms, variables, data, rounded)
 
+    @property
+    def parameters(self) -> list[Any]:
+        return [leaf for leaf in self.data if isinstance(leaf, cp.Parameter)]
+
+    def with_values(self, values: Mapping[str, Any]) -> "Formulation":
+        """Of its parameters, by name."""
+        parameters = self.parameters
+        names = sorted({parameter.name() for parameter in parameters})
+        for name in (name for name in values if name not in names):
+            known = f"It has {listing(names, 6)}." if names else 'Make one with cp.Parameter(..., name="...").'
+            raise InputError(f"it has no parameter {name!r}. {known}")
+        new = {one: _checked_value(one, values[one.name()]) for one in parameters if one.name() in values}
+        return replace(self, data=self.data | new)
+
     def changed_parameters(self) -> list[Any]:
-        parameters = (leaf for leaf in self.data if isinstance(leaf, cp.Parameter))
-        return [one for one in parameters if not np.array_equal(_dense(one.value), _dense(self.data[one]))]
+        return [one for one in self.parameters if not np.array_equal(_dense(one.value), _dense(self.data[one]))]
 
     def errors(
         self, variables: Mapping[str, Estimate], terms: Mapping[Name, Estimate], cost: Estimate
@@ -97,14 +112,14 @@ class Formulation:
         for title, constraint in (self.constraints | attributes).items():
             checks[title] = partial(_Point.violation, constraint=constraint)
         known = self._known(variables)
-        with self._as_compiled(), np.errstate(all="ignore"):
+        with self.as_compiled(), np.errstate(all="ignore"):
             return {title: _error(check, known) for title, check in checks.items()}
 
     def inequality_terms(self, variables: Mapping[str, Any]) -> Vector:
         """The entries of all `terms`, with NaN where the name is no inequality or CVXPY has no value."""
         point = _Point(self._known({name: Estimate(value, None) for name, value in variables.items()}), 0.0)
         found = [np.full(name.size, np.nan) for name in self.terms]
-        with self._as_compiled(), np.errstate(all="ignore"):
+        with self.as_compiled(), np.errstate(all="ignore"):
             for values, (name, term) in zip(found, self.terms.items(), strict=True):
                 with suppress(_NoValue):
                     values[:] = np.ravel(_dense(point.evaluate(term).value)).real if name.role == "<=" else np.nan
@@ -115,17 +130,35 @@ class Formulation:
         return known | {id(variable): variables[variable.name()] for variable in self.variables}
 
     @contextmanager
-    def _as_compiled(self) -> Iterator[None]:
-        """A few atoms read a parameter themselves, or write to their variables. The user's values are put back."""
-        changed = self.changed_parameters()
-        saved = [(leaf, leaf._value) for leaf in (*self.variables, *changed)]
+    def as_compiled(self) -> Iterator[None]:
+        """Give the parameters and constants their `data` for a while. A few atoms also write to their variables."""
+        saved = [(leaf, leaf._value) for leaf in (*self.variables, *self.data)]
         try:
-            for parameter in changed:
-                parameter.save_value(self.data[parameter])
+            for leaf, value in self.data.items():
+                leaf._value = value
             yield
         finally:
             for leaf, value in saved:
                 leaf._value = value
+
+
+def _checked_value(parameter: Any, value: Any) -> Any:
+    """As CVXPY would store it. It reads nested lists by columns, so they become arrays first."""
+    before = parameter._value
+    try:
+        value = (
+            value.copy() if sparse.issparse(value) else np.array(value, complex if parameter.is_complex() else float)
+        )
+        if np.isnan(value.data if sparse.issparse(value) else value).any():
+            raise ValueError("It holds a NaN.")
+        if value.shape != parameter.shape:
+            raise ValueError(f"It has the shape {value.shape}, and the parameter has {parameter.shape}.")
+        parameter.value = value
+        return parameter._value
+    except (TypeError, ValueError) as error:
+        raise InputError(f"its parameter {parameter.name()!r} cannot take the new value. {error}") from None
+    finally:
+        parameter._value = before
 
 
 def _exponent_error(atom: Any) -> float:

@@ -23,7 +23,6 @@ from dffp_mpi.methods.auto.penalties import WINDOW, LinkPenalties
 from dffp_mpi.methods.auto.records import Decision, Statistics
 from dffp_mpi.methods.auto.round import Decisions, Round, Schedule
 from dffp_mpi.methods.base import Method
-from dffp_mpi.operators.warm_started import WarmStarted
 from dffp_mpi.transport.exchange import State
 from dffp_mpi.transport.reduction import Reduction
 
@@ -158,22 +157,23 @@ class ExactRound(Round):
         values = np.append(self._penalties.values(), np.ones(self._alone.size))
         self._penalty.set(values / self._method.steps[self._agent_of_value])
 
-    def link_multipliers(self) -> dict[str, Any]:
-        B = self._penalties
-        return {"multipliers": self._multipliers(), "factors": B.factors.copy(), "sizes": B.sizes}
+    def learned(self) -> dict[str, Any]:
+        return {"factors": self._penalties.factors.copy(), "sizes": self._penalties.sizes}
+
+    def take_learned(self, by_link: dict[str, Any], may_differ: bool) -> None:
+        B, width = self._penalties, min(by_link["factors"].shape[1], self._penalties.factors.shape[1])
+        alike = (by_link["sizes"] == B.sizes).all(axis=1)
+        if may_differ:  # one end may have been a version ahead when the run ended
+            marks = np.zeros_like(self._network.message)
+            marks[:, 0] = by_link["factors"].sum(axis=1)
+            alike &= self._network.tell(marks)[:, 0] == marks[:, 0]
+        B.factors[alike, :width] = by_link["factors"][alike, :width]
 
     def load(self, by_agent: dict[str, Any], by_link: dict[str, Any]) -> None:
-        B = self._penalties
-        if "multipliers" not in by_link or by_link["multipliers"].shape != self._z.shape:
-            return
-        if isinstance(self._method.agents, WarmStarted):  # its multipliers are by agent, and those by link replace them
-            self._method.agents.shifts[:] = 0.0
-        if "factors" in by_link and by_link["factors"].shape == B.factors.shape:
-            alike = (by_link["sizes"] == B.sizes).all(axis=1)
-            B.factors[alike] = by_link["factors"][alike]
-        self._method.x[:] = by_agent["x"]
-        self._restart(self._all, by_link["multipliers"])
-        self._resolve()
+        if "multipliers" in by_link and by_link["multipliers"].shape == self._z.shape:
+            self._method.x[:] = by_agent["x"]
+            self._restart(self._all, by_link["multipliers"])
+            self._resolve()
 
     def state(self) -> State:
         return State({}, self._by_link, {})

@@ -63,7 +63,7 @@ class Auto(ListsItsState):
         super().__init__(agents, network, x, parameters)
         self._offered, self._links, self._votes, self._fell_back = offered, links, _votes(agents), False
         self._variant = f"auto-edges{'-on-links' if links else ''}" if agents.solves_exactly else f"auto-{offered}"
-        self._handed_on: dict[str, Any] = {}
+        self._learned: Any = None
         self._reduction = Reduction(network, self._votes)
         if links:
             from dffp_mpi.links.tree_reduction import TreeReduction  # its kernels load only here
@@ -120,9 +120,6 @@ class Auto(ListsItsState):
         self._reduction.clear()
         self.chosen = {}
         self._begin_with(tuner.decision(Action.START_AFRESH), tuner.cocoercive)
-        if self._handed_on:
-            self._round.load({"x": self._handed_on.pop("x")}, self._handed_on)
-            self._handed_on = {}
 
     def _begin_with(self, decision: Decision, cocoercive: bool) -> None:
         agents, network, links, reduction = self.agents, self.network, self._links, self._reduction
@@ -133,6 +130,9 @@ class Auto(ListsItsState):
         else:
             held = AgentMultipliers(network) if self._together else LinkMultipliers(self, reduction)
             self._round = ForwardRound(self, schedule, held, self._mass, self._unit, cocoercive)
+        if self._learned:
+            self._round.take_learned(*self._learned)
+        self._learned = None
         self._note(ALL, decision)
         self._round.start(decision)
 
@@ -191,12 +191,13 @@ class Auto(ListsItsState):
         own = [self._tuners[row] if row in self._reduction.roots else None for row in range(self.agents.size)]
         tuners: Any = self.network.gather({"tuners": np.array(own, dtype=object)}).get("tuners", [])
         tuning: dict[str, Any] = next((tuner.tuning() for tuner in tuners if tuner), {})
-        return tuning if self._together or self.agents.solves_exactly else {}, self._round.link_multipliers()
+        tuning["may_differ"] = not self._together
+        return tuning if self._together or self.agents.solves_exactly else {}, self._round.learned()
 
     def adopt(self, shared: dict[str, Any], by_link: dict[str, Any]) -> None:
         if shared and (self._together or self.agents.solves_exactly):
             self._tuners[0].adopt(shared)
-        self._handed_on = by_link and by_link | {"x": self.x.copy()}
+        self._learned = (by_link, shared.get("may_differ", False)) if "factors" in by_link else None
 
     def state(self) -> State:
         """Each agent's row has its own tuner if it is a root, so a run goes on wherever that agent then lies."""

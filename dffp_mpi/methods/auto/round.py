@@ -79,9 +79,12 @@ class Round(ABC):
     def resume(self) -> None:  # noqa: B027
         """Go on, once the arrays of `state` have been filled."""
 
-    def link_multipliers(self) -> dict[str, Any]:
-        """What `load` takes by link, if a warm start's multipliers by agent cannot stand for that."""
+    def learned(self) -> dict[str, Any]:
+        """By link, for a later run."""
         return {}
+
+    def take_learned(self, by_link: dict[str, Any], may_differ: bool) -> None:  # noqa: B027
+        """Before `start`. After a run that lost messages, what a link's two ends have learned `may_differ`."""
 
     def flat_group(self, row: int) -> Any:
         """For each entry that is voted on, 1 if that agent has it in the flat group."""

@@ -39,7 +39,6 @@ class CoupledTerms:
     def __init__(self, agents: Sequence[CvxpyAgent], block: ConicBlock) -> None:
         self._agents, self._block = agents, block
         self._A = sparse.block_diag([program.A for program in block.programs], format="csr")
-        self._b = np.concatenate([program.b for program in block.programs])
         self._is_variable = np.arange(block.solver.answers.shape[1]) < [[one.q.size] for one in block.programs]
         self._squares = np.zeros(self._is_variable.shape)
         self._squares[self._is_variable] = self._A.power(2).sum(axis=0)
@@ -51,8 +50,9 @@ class CoupledTerms:
     def measure(self, now: Residuals) -> Limits:
         """Collective."""
         block, roles = self._block, self._block.layout.roles
+        b = np.concatenate([program.b for program in block.programs])
         answers, slacks = block.solver.answers, np.zeros_like(self._squares)
-        slacks[self._is_variable] = (self._A @ answers[self._is_variable] - self._b) @ self._A
+        slacks[self._is_variable] = (self._A @ answers[self._is_variable] - b) @ self._A
         terms = block.is_price * block.amounts(answers) - block.is_limit * block.amounts(slacks / self._squares)
         for row in self._evaluated:
             agent, own = self._agents[row], block.layout.own_columns[row]

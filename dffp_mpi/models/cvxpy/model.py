@@ -23,17 +23,24 @@ from dffp_mpi.models.cvxpy.outputs import details_of
 from dffp_mpi.models.cvxpy.reference import Piece, central, pieces_of
 from dffp_mpi.operators.layout import Name
 
+_BREAKS_RULES = (
+    "The problem of {} breaks CVXPY's rules for parameters (DPP), so it is compiled again for each new value. Let no "
+    "parameter multiply another, or divide, to spare that."
+)
+
 
 class CvxpyModel(ConicModel):
+    agents: list[CvxpyAgent]
+
     def __init__(self, keys: Any, agents: Sequence[CvxpyAgent]) -> None:
         super().__init__(keys)
-        self._agents, self._bound = agents, math.nan
+        self.agents, self._bound = list(agents), math.nan
 
     def names(self) -> list[list[Name]]:
-        return [[port.name for port in agent.ports] for agent in self._agents]
+        return [[port.name for port in agent.ports] for agent in self.agents]
 
     def build(self) -> ConicBlock:
-        context, agents = self.context, self._agents
+        context, agents = self.context, self.agents
         for row, agent in enumerate(agents):
             require_memory(least_memory(agent.program), f"{context.label(row)}, with its semidefinite matrices,")
         ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
@@ -47,7 +54,32 @@ class CvxpyModel(ConicModel):
         self._sign = -1 if all(context.world.allgather(all(agent.maximises for agent in agents))) else 1
         is_coupled = any(context.world.allgather(self.block.is_price.any()))
         self._terms = CoupledTerms(agents, self.block) if is_coupled else None
+        self._users_values = self._values_outside()
+        if context.stays_alive and (rows := [row for row, one in enumerate(agents) if not one.compiler.follows_rules]):
+            context.notes.append(_BREAKS_RULES.format(context.label(rows[0])))
         return self.block
+
+    def take(self, agents: Sequence[CvxpyAgent]) -> bool:
+        alike = all(new.program.has_matrices_of(old.program) for new, old in zip(agents, self.agents, strict=True))
+        if not all(self.context.world.allgather(alike)) or not self.block.take_vectors([one.program for one in agents]):
+            return False
+        self.agents[:] = agents
+        return True
+
+    def reset(self) -> None:
+        super().reset()
+        before, self._users_values = self._users_values, self._values_outside()
+        for row, agent in enumerate(self.agents):
+            self.context.warnings += [
+                f"{self.context.label(row)}: its parameter {one.name()!r} was set outside the solver, which does not "
+                "see that. Give the new value as solve(values=...)."
+                for one in agent.formulation.changed_parameters()
+                if self._users_values[one] is not before[one]
+            ]
+
+    def _values_outside(self) -> dict[Any, Any]:
+        """Those that the user's own objects hold. A parameter may serve many agents, each with its value."""
+        return {one: one._value for agent in self.agents for one in agent.formulation.parameters}
 
     def private_data(self) -> list[Piece]:
         return pieces_of(self.block)
@@ -81,16 +113,16 @@ class CvxpyModel(ConicModel):
                 Evidence(f"{part} of {self.context.label(row)}", error, 1.0, 0.0)
                 for error, part in own_errors(agent, self.block, row, self.residuals.size)
             ]
-            for row, agent in enumerate(self._agents)
+            for row, agent in enumerate(self.agents)
         ]
         written, gaps = zip(*found, strict=True)
         return super().certificate(x, mean, total) + self.worst(written) + self.worst(gaps)
 
     def diagnosis(self) -> str:
-        return runaway(self.context, self._agents, self.block) or super().diagnosis()
+        return runaway(self.context, self.agents, self.block) or super().diagnosis()
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        own = [agent.variables(self.block.decisions(row)) for row, agent in enumerate(self._agents)]
+        own = [agent.variables(self.block.decisions(row)) for row, agent in enumerate(self.agents)]
         details = details_of(self.context, self.block.layout, own, mean, self._sign * self.residuals.cost)
         lines = [f"objective {details.values['objective']:.9g}"]
         if not math.isnan(self._bound):

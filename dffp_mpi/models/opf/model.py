@@ -11,7 +11,6 @@ from dffp_mpi.conic import units as conic
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import is_infeasible
 from dffp_mpi.conic.program import Program
-from dffp_mpi.conic.residuals import order_of_magnitude
 from dffp_mpi.errors import AgentFault, InputError
 from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
@@ -159,7 +158,7 @@ class PowerFlow(ConicModel):
         block, now, (power, price, angle, _) = self.block, self.residuals, self._units
         apart, dispatches = 2 * block.in_rows(now.apart), self._dispatches()
         flows = max(np.abs(one.flows).max(initial=power) for one in dispatches) / power
-        largest = power * max(self.context.world.allgather(order_of_magnitude(flows)))
+        largest = power * max(self.context.world.allgather(conic.order_of_magnitude(flows)))
         as_flows = [
             angle
             * apart[row, own[1::2]]

@@ -16,6 +16,7 @@ CLEAR = 30.0  # a quantity that is so many times the error is no artefact of tha
 _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is 100 times the tolerance, and at most 0.01
 _STRICT, _STRICT_WITH_KINKS = 0.005, 0.1  # times the tolerance, for an entry to which G gives no scale
 _VISIBLE = 4.0  # a change of so many last digits shows in a resolvent's output
+_LONGEST_ARGUMENT = 256.0  # times an entry. The round-off of a still longer step is no excuse
 _MAGNIFIED = 2.0**20  # times a last digit, so that the change is not lost beside a large multiplier
 
 
@@ -67,7 +68,7 @@ class Tolerances:
         noise = self.noise.of_operators
         if not self.lipschitz and self.allowance is not RoundOffAllowance.IMPROVING:
             # After a long step the resolvent's argument is far larger than x, and x has no more digits than it.
-            noise = noise + EPSILON * self.sums.term_sizes
+            noise = noise + EPSILON * np.minimum(self.sums.term_sizes, _LONGEST_ARGUMENT * slope * np.abs(self.mean))
         self.round_off = self._round_off(noise / slope)
         by_imbalance = np.abs(probe.views(self.sums.imbalance / slope))
         self.error = np.maximum.reduce([self.disagreement, by_imbalance, self.round_off])

@@ -1,0 +1,1 @@
+"""A solver that stays alive: python -m benchmarks.live"""
