@@ -5,8 +5,9 @@ in the variables By. Agent i holds a zᵢⱼ for each link:
 
     xᵢ minimises its own cost + Σⱼ ‖Byᵢⱼ − zᵢⱼ‖²/2s
     mᵢⱼ = 2Byᵢⱼ − zᵢⱼ                                the message
-    zᵢⱼ⁺ = mⱼᵢ + (anchorᵢⱼ − mⱼᵢ)/(age + 2)
+    zᵢⱼ⁺ = zᵢⱼ + (a(mⱼᵢ − zᵢⱼ)/2 + age·(mⱼᵢ − mⱼᵢ⁻))/(age + a)
 
+For a = 2 that is Halpern's iteration. A larger a weakens the anchor, which holds a quick run back (Boţ and Nguyen, 2023).
 B(zᵢⱼ − Byᵢⱼ)/s is the link's multiplier. A message replaces it, so one that is lost leaves no error behind. In an entry
 on no link, the last x stands in for z, as a proximal term.
 """
@@ -49,10 +50,11 @@ class ExactRound(Round):
         i, j = np.append(i, alone), np.append(j, alone)
         self._penalty, self._agent_of_value = agents.penalty(i, j), i // x.shape[1]
 
-        self._z, self._anchor, first_sent, first_heard, self._y, self._product = np.zeros((6, *columns.shape))
+        self._z, self._last, first_sent, first_heard, self._y, self._product = np.zeros((6, *columns.shape))
+        self._damping = np.zeros(len(x))  # the same for all agents
         self._age, self._measures = np.zeros(row.size), np.zeros((row.size, _SIZE + 1))
         self._r, self._subgradients, self._relaxation = np.zeros_like(x), np.zeros_like(x), 1.0
-        self._by_link = {"z": self._z, "anchor": self._anchor, "first_sent": first_sent, "first_heard": first_heard}
+        self._by_link = {"z": self._z, "last": self._last, "first_sent": first_sent, "first_heard": first_heard}
         self._by_link |= {"age": self._age, "measures": self._measures, "factors": B.factors, "record": B.record}
         self._by_link |= vars(self._handshake)
 
@@ -64,11 +66,12 @@ class ExactRound(Round):
         heard, record = (network.mixed, usable), B.record.reshape(row.size, 2 * WINDOW, z.shape[1])
         self._measure = bind(_measure, network.message, *heard, z, self._age, first_sent, first_heard, self._measures)
         self._record = bind(_record, network.sent, *heard, self._recording, record, self._handshake.recorded)
-        self._update = bind(_update, *heard, self._anchor, self._age, z)
+        self._update = bind(_update, *heard, self._last, self._age, z)
         self._add_up = bind(_add_up, product, self._cells, row, alone, method.steps, x.ravel(), self._r.ravel())
 
     def start(self, decision: Decision) -> None:
         self._method.steps[:], self._relaxation = decision.step, decision.relaxation
+        self._damping[:] = decision.damping
         self._restart(self._all, np.zeros_like(self._z))
         self._resolve()
 
@@ -105,7 +108,8 @@ class ExactRound(Round):
                 steps = np.zeros(len(self._r)) if steps is None else steps
                 steps[who] = decision.step
                 self._age[steps[self._row] > 0] = np.inf  # this round's update is free of the old anchor
-        self._update(self._relaxation)
+                self._damping[:] = decision.damping
+        self._update(self._relaxation, 2.0 + self._damping[0])
         self._resolve()
         if steps is not None:
             self._change(steps)
@@ -132,7 +136,7 @@ class ExactRound(Round):
             point, force = B.solve(heard + sent, links) / 2, B.times(heard - sent) / 2 / old_steps[self._row, None]
         handshake.stop(links & (handshake.recorded >= 0).any(axis=1))
         if together:  # both ends have recorded the same rounds
-            B.learn(handshake.settle(handshake.has_news(handshake.told), handshake.told))
+            B.learn(handshake.settle(handshake.has_news(handshake.told), handshake.told), self._damping[0])
         old_steps[steps > 0] = steps[steps > 0]
         self._restart(links, multipliers)
         self._set_argument()
@@ -149,7 +153,7 @@ class ExactRound(Round):
         self._take()
         B = self._penalties
         z = B.times(self._y) + self._method.steps[self._row, None] * B.solve(multipliers, links)
-        self._z[links] = self._anchor[links] = z[links]
+        self._z[links] = self._last[links] = z[links]
         self._age[links], self._measures[links] = 0.0, 0.0
         self.resume()
 
@@ -176,7 +180,7 @@ class ExactRound(Round):
             self._resolve()
 
     def state(self) -> State:
-        return State({}, self._by_link, {})
+        return State({"damping": self._damping}, self._by_link, {})
 
 
 @kernel
@@ -241,11 +245,14 @@ def _measure(
 
 
 @kernel
-def _update(heard: Rows, usable: Flags, anchor: Rows, age: Vector, z: Rows, relaxation: float) -> None:
+def _update(heard: Rows, usable: Flags, last: Rows, age: Vector, z: Rows, relaxation: float, a: float) -> None:
     for link in range(z.shape[0]):
         if usable[link]:
-            weight = 1 / (age[link] + 2)
+            pull, momentum = (
+                (a / 2 / (age[link] + a), age[link] / (age[link] + a)) if age[link] < np.inf else (1.0, 0.0)
+            )
             age[link] += 1
             for k in range(z.shape[1]):
                 moved = z[link, k] + relaxation * (heard[link, k] - z[link, k])
-                z[link, k] = moved + weight * (anchor[link, k] - moved)
+                z[link, k] += pull * (moved - z[link, k]) + momentum * (moved - last[link, k])
+                last[link, k] = moved

@@ -90,10 +90,10 @@ class LinkPenalties:
             solution.put(group, right / B if group.shape[1] == 1 else np.linalg.solve(B, right))
         return solution
 
-    def learn(self, rounds: IndexRows) -> None:
+    def learn(self, rounds: IndexRows, damping: float = 0.0) -> None:
         """`rounds` has for each link the numbers of the rounds that both its ends recorded, in order, and then −1.
 
-        Each step treats every link by itself, so both ends come to the same bits on whichever ranks they lie.
+        With `damping` the penalty goes a smaller part of the way. Each step treats every link by itself, so both ends come to the same bits on whichever ranks they lie.
         """
         links = ((rounds >= 0).sum(axis=1) >= _FEWEST_ROUNDS) & np.isfinite(self.record.sum(axis=(1, 2, 3)))
         chosen = np.flatnonzero(links)
@@ -109,7 +109,7 @@ class LinkPenalties:
             link, place = np.divmod(group, self._shape[1])
             own = (np.ascontiguousarray(each[chosen.searchsorted(link), place]) for each in moves)
             primal, dual = (each @ each.mT + _FLOOR * np.eye(group.shape[1]) for each in own)
-            self.factors.put(places, _relearned(self.factors.take(places), primal, dual))
+            self.factors.put(places, _relearned(self.factors.take(places), primal, dual, 0.25 / (1 + damping)))
 
 
 def _blocks(agents: Block, rows: Indices, columns: IndexRows) -> IndexRows:
@@ -143,15 +143,15 @@ def _power(matrices: Stack, power: float, low: float = 0.0, high: float = np.inf
     return (vectors * values.clip(low, high)[:, None, :] ** power) @ vectors.mT
 
 
-def _relearned(B: Stack, primal: Stack, dual: Stack) -> Stack:
-    """The new penalty is B·√M·B. Singular values keep more of its small eigenvalues than its own would."""
+def _relearned(B: Stack, primal: Stack, dual: Stack, power: float) -> Stack:
+    """The new penalty is B·√M·B, for the `power` ¼. Singular values keep more of its small eigenvalues than its own would."""
     limits = 1 / _LARGEST_BALANCE, _LARGEST_BALANCE
     if B.shape[1] == 1:
-        return (B * np.sqrt(dual / primal).clip(*limits) ** 0.25).clip(1 / _WIDEST, _WIDEST)
+        return (B * np.sqrt(dual / primal).clip(*limits) ** power).clip(1 / _WIDEST, _WIDEST)
     root = np.linalg.cholesky(primal)
     inverse = np.linalg.inv(root)
     balance = inverse.mT @ _power(root.mT @ dual @ root, 0.5) @ inverse
-    _, values, vectors = np.linalg.svd(_power(balance, 0.25, *limits) @ B)
+    _, values, vectors = np.linalg.svd(_power(balance, power, *limits) @ B)
     return _symmetric((vectors.mT * values.clip(1 / _WIDEST, _WIDEST)[:, None, :]) @ vectors)
 
 

@@ -60,7 +60,7 @@ class Decision(NamedTuple):
     step: float  # times the Lipschitz constant, if the round takes a forward step
     flat_step: float  # the same, for the entries of the flat group
     relaxation: float
-    damping: float  # how much weaker than usual the anchor is
+    damping: float  # how much weaker than usual the anchor is, and how much slower the links learn
     margin: float  # the factor between the curvature that momentum sees and the one that it assumes
     is_best: float  # 1 if the present points are the ones to fall back to
     on_trial: float  # 1 if the step is past its bound, so that these rounds may be undone

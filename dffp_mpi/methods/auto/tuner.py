@@ -41,7 +41,10 @@ _SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9  # of the residual: enough for a restart w
 # Steps, in multiples of one over the Lipschitz constant
 _WIDEST_RANGE = 2.0**50  # around the first step, so that a problem with no solution does not overflow
 _REVERSAL = 0.3  # the power of a change that undoes the last. With exact solves the step could else swing for good
-_QUICK = 0.15  # of the residual. Such an epoch keeps its step: the balance then only shows which error has gone first
+_QUICK = 0.15  # of the residual. Such an epoch keeps a free step: its balance only shows which error went first
+_DAMPING = (
+    2  # with exact solves, after an epoch that was over at its first review: a weaker anchor, and slower learning
+)
 _MOST_CHANGES = 300  # the theorems need a last one
 _LONGEST_STEP, _LONGEST_MONOTONE_STEP = 1.7, 0.55  # PD3O needs less than 2. A rotation upsets it much sooner
 _PLAIN_STEP = 0.15  # the plain round converges for every monotone problem below 1/6
@@ -290,7 +293,9 @@ class Tuner:
         self.usual_flat_step = self.flat_step**share * self.usual_flat_step ** (1 - share)
         self.strikes = self.strikes + 1 if self.step >= self._bound() and ratio > _AT_LIMIT else 0
         flat_step = self.flat_step * (leap if leap != 1 else self._balance(flat_ratio))
-        is_quick = self.option == Option.EXACT and residual < _QUICK * first
+        is_quick = bool(self.free_step) and residual < _QUICK * first
+        if self.option == Option.EXACT and self.together:
+            self.damping = _DAMPING * (residual < self._rules.decay * first and age <= self._rules.window + self.delay)
         change, before = 1.0 if is_quick else self._balance(ratio), self.last_change
         self.last_change, reverses = change, self.option == Option.EXACT and (change - 1) * (before - 1) < 0
         if self.changes < _MOST_CHANGES and residual**2 > _NOISE * sums.size:  # round-off adds up like a drift

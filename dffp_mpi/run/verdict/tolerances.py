@@ -1,4 +1,4 @@
-"""What error each entry may have, from the scales that the problem shows."""
+"""What error each entry may have, from the scales that the problem shows. docs/explanations/verdicts.md gives the reasons."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -16,7 +16,6 @@ CLEAR = 30.0  # a quantity that is so many times the error is no artefact of tha
 _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is 100 times the tolerance, and at most 0.01
 _STRICT, _STRICT_WITH_KINKS = 0.005, 0.1  # times the tolerance, for an entry to which G gives no scale
 _VISIBLE = 4.0  # a change of so many last digits shows in a resolvent's output
-_LONGEST_ARGUMENT = 256.0  # times an entry. The round-off of a still longer step is no excuse
 _MAGNIFIED = 2.0**20  # times a last digit, so that the change is not lost beside a large multiplier
 
 
@@ -65,11 +64,7 @@ class Tolerances:
         self.noise: Noise = probe.noise(self.mean, lengths)
         self.inverse_steps = self.sums.inverse_steps * probe.entries.holders / probe.count
         slope = probe.entries.holders * self.lipschitz if self.lipschitz else self.inverse_steps
-        noise = self.noise.of_operators
-        if not self.lipschitz and self.allowance is not RoundOffAllowance.IMPROVING:
-            # After a long step the resolvent's argument is far larger than x, and x has no more digits than it.
-            noise = noise + EPSILON * np.minimum(self.sums.term_sizes, _LONGEST_ARGUMENT * slope * np.abs(self.mean))
-        self.round_off = self._round_off(noise / slope)
+        self.round_off = self._round_off(self.noise.of_operators / slope)
         by_imbalance = np.abs(probe.views(self.sums.imbalance / slope))
         self.error = np.maximum.reduce([self.disagreement, by_imbalance, self.round_off])
 

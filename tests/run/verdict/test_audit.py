@@ -57,17 +57,12 @@ def test_under_a_constant_g_the_kinks_tell_an_offset_from_a_size(unit, offset, s
         assert result.message.startswith("Double precision cannot resolve")
 
 
-def test_runs_that_rest_at_the_round_off_of_their_long_steps_end_soon():
-    """Which of them come to rest just outside the limit depends on the last digits."""
-
-    def error(unit):
-        centers = [unit * np.array([index, index**2]) / 3 for index in range(3)]
-        agents = [Agent(2, resolvent=lambda x, step, c=c: c + operators.l1()(x - c, step)) for c in centers]
-        result = solve(lambda index, _: agents[index], agents=3, rounds=1500)
-        return np.abs(result.local / unit - 1 / 3).max() if result.status == "converged" else np.nan
-
-    errors = np.array([error(unit) for unit in np.geomspace(1e5, 1e9, 21)])
-    assert np.isnan(errors).sum() <= 4 and np.nanmax(errors) < 1e-12
+@pytest.mark.parametrize("unit", np.geomspace(1e5, 1e9, 9))
+def test_the_step_does_not_grow_until_its_round_off_stalls_the_run(unit):
+    centers = [unit * np.array([index, index**2]) / 3 for index in range(3)]
+    agents = [Agent(2, resolvent=lambda x, step, c=c: c + operators.l1()(x - c, step)) for c in centers]
+    result = solve(lambda index, _: agents[index], agents=3, rounds=1500)
+    assert result.status == "converged" and np.abs(result.local / unit - 1 / 3).max() < 1e-12
 
 
 def test_equations_show_no_scale_and_are_held_to_the_users_unit():
