@@ -22,7 +22,7 @@ from dffp_mpi.transport.holders import Holders
 
 _BYTES_AN_ENTRY = 128  # at least, for each agent and entry of its row
 _SHARE_OF_MOVE = 1e-5  # an error so far below the round's own move does not slow the run
-_MOST_DRIFT = 256.0  # the factor by which new data may differ in size from those that gave the units
+_MOST_CHANGE = np.array([[256.0], [8.0]])  # in the size of new data, against those that gave the units and the last
 _NO_ANSWER = "no solver found an answer to its own problem. Rescale its data, or bound it."
 
 
@@ -76,7 +76,7 @@ class ConicBlock(Block):
         )
         self.solver, self.work = LocalSolver(self.programs, max(widths)), sum(works) / holders.agents
         self._set_scales(np.ones((size, self.dim)))
-        self._first_sizes: list[float] = []
+        self._sizes: list[Vector] = []  # of the first data and of the last
         self._latest: list[Any] = []  # resolvent, of this block or of its copy in other scales
 
     def _set_scales(self, scales: Rows) -> None:
@@ -109,13 +109,13 @@ class ConicBlock(Block):
         for row, (new, own, old) in enumerate(zip(programs, self.own_units, before, strict=True)):
             q = np.append(new.q * own.columns / own.cost, old.q[new.q.size :])
             self.programs[row] = replace(old, q=q, offset=new.offset / own.cost, b=new.b / own.rows)
-        self._first_sizes = self._first_sizes or world.max(_sizes(before)).tolist()
+        self._sizes = self._sizes or [world.max(_sizes(before))] * 2
         now = world.max(_sizes(self.programs))
-        if (np.maximum(now, self._first_sizes) <= _MOST_DRIFT * np.minimum(now, self._first_sizes)).all():
+        if (np.maximum(now, self._sizes) <= _MOST_CHANGE * np.minimum(now, self._sizes)).all():
             self.solver.take_vectors()
             block, penalty, r = self._latest
             if not any(world.allgather(bool(block._resolve(penalty, r, *np.zeros((2, *r.shape)))))):
-                self.least_size = now[0]
+                self.least_size, self._sizes[1] = now[0], now
                 return True
         self.programs[:] = before
         self.solver.take_vectors()

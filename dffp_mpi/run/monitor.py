@@ -125,7 +125,9 @@ class Monitor:
         longest = min(max(_FIRST_GAP, _GAP_SHARE * self.round), _LONGEST_GAP)
         if job.tol:
             usual = max(_FIRST_GAP, self.round / (25 if self.first_audit else 8))
-            longest = min(longest, usual, max(10, self.round / 50, self.rounds_to_go(job.tol)))
+            longest = min(
+                longest, usual, max(_WARM_GAP if self.warm else 10, self.round / 50, self.rounds_to_go(job.tol))
+            )
             longest = min(longest, max(_WARM_GAP, self.round / 4)) if self.warm else longest
         return self.round + int(longest)
 

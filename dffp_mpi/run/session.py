@@ -109,6 +109,7 @@ class Session:
         if self._has_solved:
             built.job, built.terms = replace(built.job, resume=False, overwrite=True), type(built.terms)()
             built.context.warnings.clear()
+            built.is_in_use = True
 
     def _prepare(self, cleanup: ExitStack, shift: int) -> Collector:
         """Everything up to round 1. The folder stays claimed until `cleanup` closes."""

@@ -65,6 +65,8 @@ class BuiltProblem:
         named_method: None for `auto`.
         global_graph, read: on the root alone. `read` says how the files were understood.
         earlier: what this rank has of the run that the next solve is warm-started from.
+        cold_start: for a warm start that proves useless.
+        is_in_use: it has been solved, and has since taken at most new values of a like size.
     """
 
     job: Job
@@ -83,6 +85,8 @@ class BuiltProblem:
     global_graph: GlobalGraph | None
     read: list[str]
     earlier: WarmState | None
+    cold_start: Vector
+    is_in_use: bool
 
     @property
     def method_name(self) -> str:
@@ -166,14 +170,15 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
                     context.notes.append(
                         f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".'
                     )
-            start = model.start(block.layout.entries.size)
-            start = block.layout.whole_rows(
-                scaler.start if context.start is None and scaler.start is not None else start
-            )
+            size, whole_rows = block.layout.entries.size, block.layout.whole_rows
+            start = whole_rows(model.start(size))
+            cold = model.default_start(size) if context.warm else None
+            cold = whole_rows(scaler.start) if scaler.start is not None else start if cold is None else whole_rows(cold)
+            start = cold if context.start is None else start
     read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     return BuiltProblem(
         job, world, problem, model, context, block, plain_block, scaler, links, start, named, parameters, terms,
-        global_graph, read, earlier,
+        global_graph, read, earlier, cold, False,
     )  # fmt: skip
 
 
@@ -194,6 +199,10 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
             warm = WarmStart(built.earlier, problem.common.kind, context, block, shift)
             points = warm.points(start, scaler)
             agents = warm.agents(block, scaler.scaling)
+            cold = np.broadcast_to(scaler.scaling.apply(built.cold_start), points.shape).copy()
+            if not (wanted or built.is_in_use or warm.is_worth_it(agents, points, block, cold)):
+                warm, agents, points, built.start, context.warm = None, block, cold, built.cold_start, False
+                context.notes.append("The earlier answer is no nearer than a cold start, so this run starts afresh.")
         elif built.terms.warm_started:
             agents = warm_started(block, *np.zeros((2, *points.shape)))
 

@@ -20,12 +20,15 @@ from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.scaling import Scaling
-from dffp_mpi.operators.warm_started import warm_started
+from dffp_mpi.operators.warm_started import WarmStarted, warm_started
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.link_layout import link_ends
 from dffp_mpi.transport.world import World
+
+# Shares of a cold start's residual. Above the first the earlier steps are dropped, and above the second all is.
+_STALE, _WORSE = 0.05, 0.7
 
 
 def earlier_run(start: Any, world: World) -> WarmState | None:
@@ -125,6 +128,7 @@ class WarmStart:
 
     def __init__(self, earlier: WarmState | None, kind: str, context: RankContext, block: Block, shift: int) -> None:
         self._context, self._block, self._shift, world = context, block, shift, context.world
+        self._keeps_steps = True
         self._numbers, self._own = context.numbers(context.agents), WarmState(np.empty(0))
         fit: Any = world.is_root and earlier and _fit(earlier, kind, context, block.layout)
         self._fit: _Fit = world.broadcast(fit)
@@ -202,6 +206,24 @@ class WarmStart:
         multipliers -= block.layout.whole_rows(holders.exact_sum(multipliers) / holders.count)
         return warm_started(block, scaling.apply_dual(self._rows("pulls")), scaling.apply_dual(multipliers))
 
+    def is_worth_it(self, agents: Block, points: Rows, block: Block, cold: Rows) -> bool:
+        """Whether the warm-started `agents` at their `points` are nearer to a solution than the plain ones at the `cold`.
+
+        Each takes one forward-backward step on its own, which is 0 at a solution with the right multipliers.
+        """
+        if not isinstance(agents, WarmStarted):
+            return True
+        sizes = [block.lipschitz, *(np.square(rows).sum(axis=1) for rows in (points - cold, agents.shifts[1]))]
+        slope, length, force = map(self._total, sizes)
+        step = self._context.count / slope if slope else math.sqrt(length / force) if length and force else 1.0
+        steps = np.full(block.size, 1.0 if block.solves_exactly else step)
+        warm, afresh = (self._total(_squared_move(*pair, steps)) for pair in ((agents, points), (block, cold)))
+        self._keeps_steps = not warm > _STALE**2 * afresh or block.solves_exactly
+        return not warm > _WORSE**2 * afresh
+
+    def _total(self, by_agent: Vector) -> float:
+        return float(self._context.sum_over_agents(by_agent[:, None])[0])
+
     def tune(self, method: Method, exchange: Exchange) -> None:
         """Only `auto` is given links that the earlier run lacked, as rows of zeros."""
         fit, own = self._fit, self._own
@@ -214,7 +236,17 @@ class WarmStart:
                 name: np.concatenate([old, np.zeros((1, *old.shape[1:]), old.dtype)]) for name, old in by_link.items()
             }
             by_link = {name: old[rows] for name, old in padded.items()}
-        method.adopt(fit.tuning, by_link)
+        method.adopt(fit.tuning if self._keeps_steps else {}, by_link)
+
+
+def _squared_move(agents: Block, points: Rows, steps: Vector) -> Vector:
+    x, values, moved = np.array([points] * 3)
+    with agents.leaving_no_trace():
+        if agents.lipschitz.any():  # G may be defined on T's domain alone
+            agents.resolve(points, 1e-9 * steps, x)
+        agents.measure(x, values)
+        agents.resolve(points - steps[:, None] * values, steps, moved)
+    return np.square(moved - points).sum(axis=1)
 
 
 class _Fit(NamedTuple):

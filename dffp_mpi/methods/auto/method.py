@@ -109,6 +109,7 @@ class Auto(ListsItsState):
         first = Tuner.first(
             option=option, agents=network.size, gap=gap, free_step=free_step, cocoercive=cocoercive, gradient=gradient,
             delay=self._reduction.delay, together=self._together, fell_back=self._fell_back,
+            implicit=isinstance(agents, ImplicitBlock),
             most_relaxation=_most_relaxation(option, cocoercive, self._links),
             learning_epoch=_learning_epoch(agents, self._links),
         )  # fmt: skip

@@ -86,6 +86,7 @@ class Tuner:
     free_step: float  # the first step, where the round takes no forward step and so no constant bounds it. Else 0
     cocoercive: bool
     gradient: bool
+    implicit: bool  # all of G is in the resolvent
     delay: int  # the rounds that pass between statistics and the decision on them
     together: bool  # all agents follow a decision in the same round, so the option may change
     most_relaxation: float
@@ -293,7 +294,7 @@ class Tuner:
         self.usual_flat_step = self.flat_step**share * self.usual_flat_step ** (1 - share)
         self.strikes = self.strikes + 1 if self.step >= self._bound() and ratio > _AT_LIMIT else 0
         flat_step = self.flat_step * (leap if leap != 1 else self._balance(flat_ratio))
-        is_quick = bool(self.free_step) and residual < _QUICK * first
+        is_quick = bool(self.free_step) and not self.implicit and residual < _QUICK * first
         if self.option == Option.EXACT and self.together:
             self.damping = _DAMPING * (residual < self._rules.decay * first and age <= self._rules.window + self.delay)
         change, before = 1.0 if is_quick else self._balance(ratio), self.last_change
