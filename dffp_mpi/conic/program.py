@@ -70,6 +70,11 @@ class Program:
     def cost(self, w: Vector) -> float:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)
 
+    def products(self, y: Vector) -> tuple[Vector, Vector]:
+        """Aᵀy, and the sum of its terms' sizes. On a small program SciPy would take ten times as long."""
+        terms, columns = self.A.data * y[self.A.indices], np.arange(self.q.size).repeat(np.diff(self.A.indptr))
+        return np.bincount(columns, terms, self.q.size), np.bincount(columns, np.abs(terms), self.q.size)
+
     def rows_of(self, kind: ConeKind) -> Any:
         """By row, whether its cone is of this kind."""
         return np.repeat([cone.kind == kind for cone in self.cones], [cone.size for cone in self.cones])

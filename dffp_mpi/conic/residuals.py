@@ -54,9 +54,9 @@ def stationarity(block: ConicBlock, row: int) -> tuple[Vector, Vector]:
     outside = np.zeros(w.size)
     per_unit = np.where(block.is_price[row, own], block.x[row, own], -block.forces[row, own])
     outside[block.ports[row]] = per_unit * block.port_units[row, own] / block.cost_units[row]
-    curved, of_rows = program.P @ w, np.abs(y) @ abs(program.A)
-    unbalanced = np.abs(curved + program.q + y @ program.A + outside) + np.finfo(float).eps * of_rows
-    return unbalanced, np.maximum.reduce([np.abs(curved), np.abs(program.q), of_rows])
+    curved, (of_rows, sizes) = program.P @ w, program.products(y)
+    unbalanced = np.abs(curved + program.q + of_rows + outside) + np.finfo(float).eps * sizes
+    return unbalanced, np.maximum.reduce([np.abs(curved), np.abs(program.q), sizes])
 
 
 def own_solve_error(block: ConicBlock, row: int, size: float) -> float:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse, special
@@ -101,9 +102,12 @@ class Formulation:
         return [one for one in self.parameters if not np.array_equal(_dense(one.value), _dense(self.data[one]))]
 
     def errors(
-        self, variables: Mapping[str, Estimate], terms: Mapping[Name, Estimate], cost: Estimate
+        self, variables: Mapping[str, Estimate], terms: Mapping[Name, Estimate], cost: Estimate, enough: float = 0.0
     ) -> dict[str, float]:
-        """By part, its relative violation at the `variables`, or its distance from the solver's `terms` and `cost`."""
+        """By part, its relative violation at the `variables`, or its distance from the solver's `terms` and `cost`.
+
+        One that is below `enough` may be overstated.
+        """
         checks = {"objective": partial(_Point.excess, role="==", expression=self.cost, bound=cost)}
         for name, term in self.terms.items():
             title = f"{'value of' if name.role == 'shared' else 'term in'} {name.name}"
@@ -113,7 +117,7 @@ class Formulation:
             checks[title] = partial(_Point.violation, constraint=constraint)
         known = self._known(variables)
         with self.as_compiled(), np.errstate(all="ignore"):
-            return {title: _error(check, known) for title, check in checks.items()}
+            return {title: _error(check, known, enough) for title, check in checks.items()}
 
     def inequality_terms(self, variables: Mapping[str, Any]) -> Vector:
         """The entries of all `terms`, with NaN where the name is no inequality or CVXPY has no value."""
@@ -171,12 +175,16 @@ class _NoValue(Exception):
     """CVXPY has no formula for an atom, or its formula refuses the point."""
 
 
-def _error(check: Callable[["_Point"], Estimate], known: dict[int, Estimate]) -> float:
+def _error(check: Callable[["_Point"], Estimate], known: dict[int, Estimate], enough: float) -> float:
     """The share of their sizes by which the variables must move to explain a violation.
 
     At the edge of an atom's domain, as for √x at 0, a far smaller move may do than a larger one suggests.
     """
     error = 0.0
+    with suppress(_NoValue):  # most parts pass against the size of their terms alone, which takes far less time
+        value, size = check(_Point(known, 0.0))
+        if (rough := float(np.where(value <= 0, 0.0, value / size).max(initial=0.0))) <= enough:
+            return rough
     for share in _SHARES:
         try:
             value, size = check(_Point(known, share))
@@ -192,7 +200,10 @@ def _error(check: Callable[["_Point"], Estimate], known: dict[int, Estimate]) ->
 
 
 class _Point(NamedTuple):
-    """The leaves' estimates by identity, and the share of their sizes by which they are moved."""
+    """The leaves' estimates by identity, and the share of their sizes by which they are moved.
+
+    With the share 0 nothing is moved, and a size is only a lower bound.
+    """
 
     known: dict[int, Estimate]
     share: float
@@ -207,6 +218,9 @@ class _Point(NamedTuple):
         if isinstance(node, cp.transforms.indicator):
             return Estimate(0.0, None)
         arguments = [self.evaluate(argument) for argument in node.args]
+        if not self.share and isinstance(node, AddExpression) and all(isinstance(x, np.ndarray) for x, _ in arguments):
+            sizes = [size for _, size in arguments if size is not None]
+            return Estimate(sum(x for x, _ in arguments), sum(sizes) if sizes else None)
         if exponent := getattr(node, "p_used", None) or getattr(node, "p_rational", None):  # as CVXPY rounded it
             return self._apply(lambda base: np.power(base, float(exponent)), arguments)
         return self._apply(lambda *values: _shaped(node.numeric(list(values)), node.shape), arguments)
@@ -221,6 +235,8 @@ class _Point(NamedTuple):
         estimates = [Estimate(_dense(value), size) for value, size in map(self.evaluate, arguments)]
         if all(size is None for _, size in estimates):  # the solver has judged a constraint on data alone
             raise _NoValue
+        if not self.share and function in (np.abs, np.positive, np.negative):
+            return Estimate(function(estimates[0].value), estimates[0].size)
         return self._apply(function, estimates)
 
     def _apply(self, function: Callable[..., Any], arguments: list[Estimate]) -> Estimate:
@@ -231,11 +247,13 @@ class _Point(NamedTuple):
                 return function(*(x if size is None else move(x, self.share * size) for x, size in arguments))
 
         is_constant = all(size is None for _, size in arguments)
-        values = [value for value in map(at, _MOVES[:1] if is_constant else _MOVES) if value is not None]
+        values = [value for value in map(at, _MOVES if self.share and not is_constant else _MOVES[:1]) if value is not None]
         if not values:
             raise _NoValue
         if is_constant:
             return Estimate(values[0], None)
+        if not self.share:
+            return Estimate(value := _dense(values[0]), np.abs(value))
         tried = np.array([_dense(value) for value in values])
         value = np.take_along_axis(tried, np.isfinite(tried).argmax(axis=0, keepdims=True), axis=0)[0]
         spread = np.nan_to_num(np.abs(tried - value), posinf=0.0).max(axis=0)

@@ -7,16 +7,18 @@ import numpy as np
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.conic.cvxpy.formulation import Estimate
-from dffp_mpi.conic.residuals import stationarity
+from dffp_mpi.conic.residuals import Residuals, stationarity
 from dffp_mpi.models.context import RankContext
 
 _LEAST_SIZE = 1e-3  # of its unit, for a variable or a cost that is 0 at the solution
+_SURELY_ENOUGH = 1e-6
 _RUN_OFF = 1e8  # times its unit
 
 
-def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> list[tuple[float, str]]:
+def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, now: Residuals) -> list[tuple[float, str]]:
     """The relative error of the worst part of the written problem, and the relative duality gap, each by name."""
     program, units, (w, _) = block.programs[row], block.own_units[row], block.solver.answer(row)
+    size = now.size
     least, (gap, cost_size) = _LEAST_SIZE * size, _duality_gap(block, row)
     cost_size = max(cost_size, least * size)
     values = block.decisions(row)
@@ -27,7 +29,8 @@ def own_errors(agent: CvxpyAgent, block: ConicBlock, row: int, size: float) -> l
         port.name: Estimate(*(each[port.columns].reshape(port.name.shape) for each in (values, sizes)))
         for port in agent.ports
     }
-    errors = agent.formulation.errors(variables, terms, Estimate(units.cost * program.cost(w), units.cost * cost_size))
+    cost = Estimate(units.cost * program.cost(w), units.cost * cost_size)
+    errors = agent.formulation.errors(variables, terms, cost, enough=min(now.worst, _SURELY_ENOUGH))
     worst = max(((error, f"written {part}") for part, error in errors.items()))
     return [worst, (gap / cost_size if gap >= 0 else np.inf, "duality gap")]
 
@@ -39,7 +42,7 @@ def _duality_gap(block: ConicBlock, row: int) -> tuple[float, float]:
     """
     program, ports, (w, y) = block.programs[row], block.ports[row], block.solver.answer(row)
     curved = program.P @ w
-    traded = np.abs(curved + program.q + y @ program.A)[ports] @ np.abs(w[ports])
+    traded = np.abs(curved + program.q + program.products(y)[0])[ports] @ np.abs(w[ports])
     size = np.abs(w) @ (np.abs(curved) + np.abs(program.q)) + traded
     return float(stationarity(block, row)[0] @ np.abs(w)), float(size)
 

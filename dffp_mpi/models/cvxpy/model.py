@@ -111,7 +111,7 @@ class CvxpyModel(ConicModel):
         found = [
             [
                 Evidence(f"{part} of {self.context.label(row)}", error, 1.0, 0.0)
-                for error, part in own_errors(agent, self.block, row, self.residuals.size)
+                for error, part in own_errors(agent, self.block, row, self.residuals)
             ]
             for row, agent in enumerate(self.agents)
         ]
