@@ -38,6 +38,7 @@ class ConicBlock(Block):
         force_sums: over the solves since they were last cleared.
         least_size: of w, by the data of this rank's programs.
         share: of the change since the last round, which a local solve may leave as its error.
+        present: by row, whether the agent still counts. `counts` has how many such agents hold each entry.
         solves: how many each agent has made.
     """
 
@@ -76,6 +77,7 @@ class ConicBlock(Block):
         )
         self.solver, self.work = LocalSolver(self.programs, max(widths)), sum(works) / holders.agents
         self._set_scales(np.ones((size, self.dim)))
+        self.present, self.counts = np.ones(size, dtype=bool), holders.count
         self._sizes: list[Vector] = []  # of the first data and of the last
         self._latest: list[Any] = []  # resolvent, of this block or of its copy in other scales
 

@@ -70,7 +70,7 @@ class Program:
     def cost(self, w: Vector) -> float:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)
 
-    def products(self, y: Vector) -> tuple[Vector, Vector]:
+    def products(self, y: Vector) -> tuple[Any, Any]:
         """Aᵀy, and the sum of its terms' sizes. On a small program SciPy would take ten times as long."""
         terms, columns = self.A.data * y[self.A.indices], np.arange(self.q.size).repeat(np.diff(self.A.indptr))
         return np.bincount(columns, terms, self.q.size), np.bincount(columns, np.abs(terms), self.q.size)

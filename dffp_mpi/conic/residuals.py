@@ -67,17 +67,19 @@ def own_solve_error(block: ConicBlock, row: int, size: float) -> float:
 def measure(block: ConicBlock, common_scale: bool, adds_costs: bool) -> Residuals:
     """With a `common_scale`, `worst` is relative to the largest entry, and not to each entry's own size. Collective."""
     holders, layout, (amount, worth), solver = block.holders, block.layout, block.units, block.solver
-    world, count, is_price = holders.world, holders.count, layout.roles != "shared"
+    world, count, is_price = holders.world, block.counts, layout.roles != "shared"
+    present = block.present[:, None]
+    forces = block.forces * present
     length_unit, force_unit = np.where(is_price, worth, amount), count * np.where(is_price, amount, worth)
-    costs = block.cost_units * solver.costs() * adds_costs
+    costs = block.cost_units * solver.costs() * adds_costs * block.present
     first = holders.sums(
-        {"x": block.x, "imbalance": block.forces, "force": np.abs(block.forces)},
+        {"x": block.x * present, "imbalance": forces, "force": np.abs(forces)},
         cost=costs.sum(),
         cost_size=np.abs(costs).sum(),
     )
     mean = first.x / count
-    offsets = block.x - layout.in_rows(mean)
-    gap = np.abs(block.forces * offsets).sum() + holders.own_share(np.abs(mean * first.imbalance))
+    offsets = (block.x - layout.in_rows(mean)) * present
+    gap = np.abs(forces * offsets).sum() + holders.own_share(np.abs(mean * first.imbalance))
     second = holders.sums({"squares": np.square(offsets)}, gap=gap)
     apart, imbalance = np.sqrt(second.squares / count), np.abs(first.imbalance)
 

@@ -55,6 +55,7 @@ class Conditions:
     coded_alike: all links have the same `bits` and `keep`.
     settings: for the summary, and to tell one run from another. Empty where there is no `[links]`.
     whole: all links, on the root.
+    departures: for each agent whose links are all out for good, the round from which they are.
     """
 
     outward: Channels
@@ -70,6 +71,7 @@ class Conditions:
     noisy: bool
     settings: dict[str, Any] = field(default_factory=dict)
     whole: Channels | None = None
+    departures: dict[int, int] = field(default_factory=dict)
 
     @property
     def drops(self) -> bool:
@@ -159,7 +161,18 @@ def _of_whole_graph(keys: LinkKeys, tables: Tables, notes: list[str]) -> Conditi
         coded_alike=bool((bits == bits[:1]).all() and (keep == keep[:1]).all()),
         noisy=bool(channels.noise.any()),
         settings=settings,
+        departures=_departures(outages, tails, graph.size),
     )
+
+
+def _departures(outages: list[Outage], tails: Indices, agents: int) -> dict[int, int]:
+    out_from, last = np.full(tails.size, np.inf), np.zeros(agents)
+    for outage in (outage for outage in outages if outage.last >= FOR_GOOD):
+        out_from[outage.links] = np.minimum(out_from[outage.links], outage.first)
+    np.maximum.at(last, tails, out_from)
+    gone = np.flatnonzero(np.isfinite(last) & (np.bincount(tails, minlength=agents) > 0))
+    # One whose last neighbour leaves is cut off too. If that is true of all, there are no others to go on.
+    return {int(agent): int(last[agent]) for agent in gone} if gone.size < agents else {}
 
 
 def _brief(given: Any, values: Vector) -> float | str | None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
 import msgspec
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Flags, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.files.options import ReadOptions
@@ -114,6 +114,7 @@ class Model(Kind):
 
     # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
     audited: ClassVar[bool] = True
+    may_lose_agents: ClassVar[bool] = True  # the sum over some of the agents is a problem of the same kind
     context: RankContext
     agents: Sequence[Agent] = ()  # of this rank, where the user has made them
 
@@ -136,6 +137,9 @@ class Model(Kind):
     def take(self, agents: Sequence[Any]) -> bool:
         """Put the same agents with new values in place, if that needs no new set-up. Collective."""
         return False
+
+    def lose(self, absent: Flags) -> None:
+        """From now on in this solve, these rows no longer count. Collective."""
 
     def reset(self) -> None:
         """Before each solve but the first: forget how the last one went."""

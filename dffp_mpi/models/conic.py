@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Flags, Rows, Vector
 from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.no_solution import FeasibleSets, falls_without_end
 from dffp_mpi.conic.residuals import Residuals, measure, own_solve_error
@@ -40,10 +40,16 @@ class ConicModel(Model):
         super().__init__(keys)
         self._searched_at, self._residual_then, self._answers_then = 0.0, 0.0, np.zeros(1)
         self._conflict: Vector | None = None
+        self._has_lost = False
 
     def reset(self) -> None:
         self.block.solves[:] = self.block.force_sums[:] = self._searched_at = self._residual_then = 0.0
-        self._conflict = None
+        self._conflict, self._has_lost = None, False
+        self.block.present[:], self.block.counts = True, self.block.holders.count
+
+    def lose(self, absent: Flags) -> None:
+        block, self._has_lost = self.block, True
+        block.present[:], block.counts = ~absent, block.holders.sum(~absent[:, None] + 0 * block.x).clip(1)
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         self.block = self.block.in_natural_scales()
@@ -70,7 +76,12 @@ class ConicModel(Model):
         return [*self.worst(found, _MOST_CHECKS), gap, *self.worst([solves])]
 
     def own_solve_errors(self) -> Vector:
-        return np.array([own_solve_error(self.block, row, self.residuals.size) for row in range(self.block.size)])
+        return np.array(
+            [
+                own_solve_error(self.block, row, self.residuals.size)
+                for row in np.flatnonzero(self.block.present).tolist()
+            ]
+        )
 
     def worst(self, own: Iterable[Evidence], count: int = 1) -> list[Evidence]:
         """The checks of all ranks that are nearest to failing. Collective."""
@@ -87,6 +98,8 @@ class ConicModel(Model):
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         """A proof is sought only if the residual has not halved since the last search was due."""
         block, now = self.block, self.residuals
+        if self._has_lost:  # a proof would rest on all agents
+            return None
         if block.solves[0] < max(_FIRST_SEARCH, _SEARCH_FACTOR * self._searched_at) or not np.isfinite(now.worst):
             return None
         before, self._residual_then, self._searched_at = self._residual_then, now.worst, block.solves[0]

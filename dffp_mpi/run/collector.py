@@ -22,6 +22,7 @@ from dffp_mpi.results.table_file import Table
 from dffp_mpi.results.warm_state import WarmState, gathered
 from dffp_mpi.run.driver import Driver
 from dffp_mpi.run.metrics import Sample
+from dffp_mpi.run.observed import Observed
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.run.summary import summarise
 from dffp_mpi.run.verdict.audit import against_reference
@@ -48,13 +49,14 @@ class Collector:
     def collect(self, ending: Ending, last: Sample) -> Result:
         """Collective."""
         setup, world, model, layout = self.setup, self.setup.world, self.setup.model, self.setup.block.layout
-        x, mean = setup.scaling.invert(setup.method.x), setup.context.holders.to_all(last.user_mean)
+        seen = setup.observed()
+        x, mean = setup.scaling.invert(seen.x), setup.context.holders.to_all(last.user_mean)
         shared = x[:, : layout.shared]
         own = {"values": np.array(rows := model.rows(shared))}
         own |= {"entries": layout.in_rows(layout.entries, -1)} if rows is shared and not layout.is_rectangular else {}
         details = model.details(x, mean, last.user_total)
         all_names = world.broadcast(layout.all_names)
-        state = self.own_state = None if ending[0] in NO_ANSWER else self._warm_state(mean, all_names)
+        state = self.own_state = None if ending[0] in NO_ANSWER else self._warm_state(seen, mean, all_names)
         self._has_answer = True
 
         local, agents, solution = _as_rows(own, mean), setup.context.agents.tolist(), None
@@ -80,6 +82,7 @@ class Collector:
             facts = {"columns": local.shape[1], "answer": details.lines}
             facts |= {"reference": self.reference and self.reference.facts} | details.facts
             facts |= {"shared": {name.name: name.shape for name in names}} if names else {}
+            facts |= {"left": setup.context.numbers(np.array(setup.left)).tolist()} if setup.left else {}
             if setup.context.has_new_members:
                 facts["numbers"] = setup.context.numbers(np.arange(setup.context.count)).tolist()
             summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, state)
@@ -98,11 +101,9 @@ class Collector:
             with suppress(AgentError):  # the first failure is the one to report
                 self._write(("failed", str(error)), {}, history_file(self.driver.history))
 
-    def _warm_state(self, mean: Vector, names: Sequence[Name]) -> WarmState:
+    def _warm_state(self, seen: Observed, mean: Vector, names: Sequence[Name]) -> WarmState:
         setup, context = self.setup, self.setup.context
-        state = state_at_the_end(
-            context, setup.block, setup.scaling, setup.method, setup.argument(), setup.exchange, mean
-        )
+        state = state_at_the_end(context, seen, setup.scaling, setup.method, setup.exchange, mean)
         if global_graph := setup.global_graph:
             numbers = context.kept.numbers if context.kept else None
             state.identity.update(identity_of(setup.problem.common.kind, global_graph, setup.block.layout, numbers))
@@ -122,7 +123,9 @@ class Collector:
     def _beside_reference(self, ending: Ending) -> Ending:
         """On the root. The reference never changes the status, but the message opens with it if it disagrees."""
         (status, message), gap = ending, self.driver.history.last_metrics().get("optimality_gap")
-        if status != "converged" or not self.reference or not self.reference.facts.get("unique", True) or gap is None:
+        if status != "converged" or self.setup.left:
+            return ending
+        if not self.reference or not self.reference.facts.get("unique", True) or gap is None:
             return ending
         self.driver.judge.checks.append(check := against_reference(gap, self.setup.job.tol))
         if check.passed:

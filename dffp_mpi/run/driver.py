@@ -68,6 +68,7 @@ class Driver:
                 LinkStallCheck(**saved.get("astray", {})),
             )
             self._exchanges_at_first = setup.world.exchanges
+            setup.note_departures(self.round)
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
         self._warn(setup.context.warnings)
@@ -133,6 +134,7 @@ class Driver:
 
     def _sample(self, for_callback: bool = True) -> Sample:
         began, setup, previous = time.monotonic(), self._setup, self.monitor.round
+        setup.note_departures(self.round)
         sample = self._metrics.sample()
         residual = self._metrics.residual(sample)
         self.monitor.note(self.round, residual, sample)
@@ -148,9 +150,9 @@ class Driver:
         if self.monitor.costly_metrics_are_due(previous, setup.job.tol) and self.round < setup.job.rounds:
             self._add_costly_metrics(converged=False)
         if (
-            setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
-            or sample.has_warnings
-        ):
+            not setup.left
+            and setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
+        ) or sample.has_warnings:
             self._warn([f"{setup.context.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
         if self._has_callback and for_callback:
             self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
@@ -178,9 +180,17 @@ class Driver:
         status, message = with_likely_cause(self.judge.conclude(ending, sample), self._setup)
         if status not in ("converged", "infeasible") and (seen := self._setup.model.diagnosis()):
             message = f"{message} {seen}"
+        if self._setup.left:
+            message = f"{message} It is the others' answer: {self._who_left()} left for good."
         if status not in NO_ANSWER:
             self._add_costly_metrics(converged=status == "converged")
         return (status, message), sample
+
+    def _who_left(self) -> str:
+        context, left = self._setup.context, self._setup.left
+        own = map(context.label, np.flatnonzero(np.isin(context.agents, left)).tolist())
+        labels = [label for theirs in context.world.allgather(list(own)) for label in theirs]
+        return ", ".join(labels[:_WARNINGS_SHOWN]) + " and more" * (len(left) > _WARNINGS_SHOWN)
 
     def _warn(self, own: list[str]) -> None:
         for warning in (warning for theirs in self._setup.world.gather(own) for warning in theirs):

@@ -56,7 +56,7 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
         message += (
             f' Under links.on_loss = "{links.on_loss}", a lost message gives most methods a lasting error. Use {cure}.'
         )
-    elif links.drops and links.settings["outages"]:
+    elif links.drops and links.settings["outages"] and not setup.left:
         message += " No method can finish while an outage splits the network: see links.outages."
     if links.noisy:
         message += f" links.noise limits the accuracy: lower it, or raise {setup.job.spelled('tol')}."

@@ -72,14 +72,14 @@ class Metrics:
 
     def sample(self) -> Sample:
         setup, values, at_mean = self._setup, self._values, self._points
-        method, block, watch, scaling = setup.method, setup.block, setup.block.watch, setup.scaling
+        (block, x, argument), watch, scaling = setup.observed(), setup.block.watch, setup.scaling
         layout, holders, shared = block.layout, setup.context.holders, block.shared
-        own_sums = setup.model.local_sums(scaling.invert(method.x), self._kinds_reference)
-        block.measure(method.x, values)
-        value_norms, inverse_steps = _add_subgradients(method.x, values, setup.argument(), method.steps)
+        own_sums = setup.model.local_sums(scaling.invert(x), self._kinds_reference)
+        block.measure(x, values)
+        value_norms, inverse_steps = _add_subgradients(x, values, argument, setup.method.steps)
         first = holders.sums(
-            {"points": method.x, "imbalance": values},
-            magnitudes=np.array([_norm(method.x.ravel()), _norm(values.ravel())]),
+            {"points": x, "imbalance": values},
+            magnitudes=np.array([_norm(x.ravel()), _norm(values.ravel())]),
             value_norms=value_norms,
             inverse_steps=inverse_steps,
             assumed=block.lipschitz.sum(),
@@ -89,14 +89,14 @@ class Metrics:
         )
         # Squares are taken in these units, so that they neither overflow nor vanish. Powers of 2 change no digits.
         units = np.ldexp(0.5, np.frexp(first.magnitudes)[1])[[0, 1, 1]]
-        private, unit = self._private_squares(units), float(units[0])
+        private, unit = self._private_squares(x, units), float(units[0])
         mean, in_user_units = first.points / holders.count, self._converted(scaling.invert_dual, first.imbalance)
-        at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), method.x[:, shared:]
+        at_mean[:, :shared], at_mean[:, shared:] = layout.in_rows(mean), x[:, shared:]
         block.measure(at_mean, values)
-        squares = user_squares = _squared_distance(method.x, at_mean, unit)
+        squares = user_squares = _squared_distance(x, at_mean, unit)
         user_mean = self._converted(scaling.invert, mean)
         if scaling.name != "none":
-            user_squares = np.square((scaling.invert(method.x)[:, :shared] - layout.in_rows(user_mean)) / unit).sum()
+            user_squares = np.square((scaling.invert(x)[:, :shared] - layout.in_rows(user_mean)) / unit).sum()
         vectors = np.array([mean, first.imbalance, in_user_units]) / units[:, None]
         second = holders.sums(
             {"total": values},
@@ -138,12 +138,12 @@ class Metrics:
         layout = self._setup.block.layout
         return by_entry if self._setup.scaling.name == "none" else layout.by_entry(convert(layout.whole_rows(by_entry)))
 
-    def _private_squares(self, units: Vector) -> Vector:
+    def _private_squares(self, x: Rows, units: Vector) -> Vector:
         """Of the private entries, and of their imbalances in the method's and the user's variables."""
-        method, shared = self._setup.method, self._setup.block.shared
+        shared = self._setup.block.shared
         if shared == self._setup.block.dim:
             return np.zeros(3)
-        parts = method.x, self._values, self._setup.scaling.invert_dual(self._values)
+        parts = x, self._values, self._setup.scaling.invert_dual(self._values)
         return np.array([np.square(rows[:, shared:] / unit).sum() for rows, unit in zip(parts, units, strict=True)])
 
     def _set_origin(self, sample: Sample) -> None:

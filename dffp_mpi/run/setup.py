@@ -5,13 +5,13 @@ Bad input is found here, before anything is written. Both steps are collective.
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import asdict
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, AgentFault, InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.options import COLUMN_RULES, ResumedOptions
@@ -35,6 +35,7 @@ from dffp_mpi.results.warm_state import WarmState
 from dffp_mpi.run.consistency import require_same_job
 from dffp_mpi.run.distribution import place_agents, share_names, share_start
 from dffp_mpi.run.job import Job
+from dffp_mpi.run.observed import Observed
 from dffp_mpi.run.problem import Problem, check_problem, given_start
 from dffp_mpi.run.problem_file import read_problem
 from dffp_mpi.run.warm_start import WarmStart, earlier_run, start_from
@@ -95,23 +96,34 @@ class BuiltProblem:
 
 @dataclass
 class Setup(BuiltProblem):
-    """A problem with the method of one solve. `notes` are on the root alone."""
+    """With the method of one solve. `notes` are on the root alone. The agents that have `left` no longer count."""
 
     exchange: Exchange
     method: Method
     shares_resolvent: bool
     notes: list[str]
+    left: list[int] = field(default_factory=list)
 
     @property
     def scaling(self) -> Scaling:
         return self.scaler.scaling
 
-    def argument(self) -> Rows:
-        """For which the resolvents of `block` give the method's points."""
-        method = self.method
+    def observed(self) -> Observed:
+        """Collective, once agents have `left`."""
+        method, argument = self.method, self.method.argument
         if isinstance(method.agents, WarmStarted):
-            return method.agents.plain_argument(method.argument, method.steps)
-        return method.argument
+            argument = method.agents.plain_argument(argument, method.steps)
+        seen = Observed(self.block, method.x, argument)
+        return seen.without(np.isin(self.context.agents, self.left), self.context.holders) if self.left else seen
+
+    def note_departures(self, round: int) -> None:
+        """Collective. Only `auto` gives up a link that stays silent, so under another method all agents count."""
+        departures = (
+            self.links.departures if self.links and not self.named_method and self.model.may_lose_agents else {}
+        )
+        if (left := [agent for agent, first in departures.items() if first <= round]) != self.left:
+            self.left = left
+            self.model.lose(np.isin(self.context.agents, left))
 
     def revise_scaling(self, round: int) -> None:
         """Collective."""

@@ -23,6 +23,7 @@ from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
+from dffp_mpi.run.observed import Observed
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.link_layout import link_ends
 from dffp_mpi.transport.world import World
@@ -63,18 +64,17 @@ def identity_of(kind: str, global_graph: GlobalGraph, layout: Layout, numbers: A
 
 def state_at_the_end(
     context: RankContext,
-    block: Block,
+    seen: Observed,
     scaling: Scaling,
     method: Method,
-    argument: Rows,
     exchange: Exchange,
     mean: Vector,
 ) -> WarmState:
     """The state of a method that has ended. It may keep the method's arrays without a copy. Collective."""
-    values = np.empty_like(method.x)
-    block.measure(method.x, values)
-    multipliers = (method.x - argument) / method.steps[:, None] - values
-    by_agent = {"x": scaling.invert(method.x), "private": block.private, "pulls": scaling.invert_dual(values)}
+    (block, x, argument), values = seen, np.empty_like(seen.x)
+    block.measure(x, values)
+    multipliers = (x - argument) / method.steps[:, None] - values
+    by_agent = {"x": scaling.invert(x), "private": block.private, "pulls": scaling.invert_dual(values)}
     by_agent["multipliers"] = scaling.invert_dual(multipliers)[:, : block.shared]
     if not (layout := block.layout).is_rectangular:
         by_agent["entries"] = layout.in_rows(layout.entries, -1)
@@ -207,7 +207,7 @@ class WarmStart:
         return warm_started(block, scaling.apply_dual(self._rows("pulls")), scaling.apply_dual(multipliers))
 
     def is_worth_it(self, agents: Block, points: Rows, block: Block, cold: Rows) -> bool:
-        """Whether the warm-started `agents` at their `points` are nearer to a solution than the plain ones at the `cold`.
+        """Whether the warm-started `agents` at `points` are nearer to a solution than the plain ones are at `cold`.
 
         Each takes one forward-backward step on its own, which is 0 at a solution with the right multipliers.
         """

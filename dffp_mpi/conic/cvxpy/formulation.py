@@ -247,7 +247,9 @@ class _Point(NamedTuple):
                 return function(*(x if size is None else move(x, self.share * size) for x, size in arguments))
 
         is_constant = all(size is None for _, size in arguments)
-        values = [value for value in map(at, _MOVES if self.share and not is_constant else _MOVES[:1]) if value is not None]
+        values = [
+            value for value in map(at, _MOVES if self.share and not is_constant else _MOVES[:1]) if value is not None
+        ]
         if not values:
             raise _NoValue
         if is_constant:

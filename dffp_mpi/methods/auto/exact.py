@@ -7,7 +7,7 @@ in the variables By. Agent i holds a zᵢⱼ for each link:
     mᵢⱼ = 2Byᵢⱼ − zᵢⱼ                                the message
     zᵢⱼ⁺ = zᵢⱼ + (a(mⱼᵢ − zᵢⱼ)/2 + age·(mⱼᵢ − mⱼᵢ⁻))/(age + a)
 
-For a = 2 that is Halpern's iteration. A larger a weakens the anchor, which holds a quick run back (Boţ and Nguyen, 2023).
+For a = 2 that is Halpern's iteration. A larger a weakens the anchor, which would hold a quick run back.
 B(zᵢⱼ − Byᵢⱼ)/s is the link's multiplier. A message replaces it, so one that is lost leaves no error behind. In an entry
 on no link, the last x stands in for z, as a proximal term.
 """
@@ -110,6 +110,10 @@ class ExactRound(Round):
                 self._age[steps[self._row] > 0] = np.inf  # this round's update is free of the old anchor
                 self._damping[:] = decision.damping
         self._update(self._relaxation, 2.0 + self._damping[0])
+        if not self._reduction.together and (gone := self._reduction.gone).any():
+            self._take()
+            self._z[gone] = self._last[gone] = self._penalties.times(self._y)[gone]  # which leaves no multiplier
+            self._age[self._age > self._schedule.round / 2] = 0.0  # no restart comes if the tuner's agent has left
         self._resolve()
         if steps is not None:
             self._change(steps)

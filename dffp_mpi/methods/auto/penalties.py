@@ -93,7 +93,8 @@ class LinkPenalties:
     def learn(self, rounds: IndexRows, damping: float = 0.0) -> None:
         """`rounds` has for each link the numbers of the rounds that both its ends recorded, in order, and then −1.
 
-        With `damping` the penalty goes a smaller part of the way. Each step treats every link by itself, so both ends come to the same bits on whichever ranks they lie.
+        With `damping` the penalty goes a smaller part of the way. Each step treats every link by itself, so both
+        ends come to the same bits on whichever ranks they lie.
         """
         links = ((rounds >= 0).sum(axis=1) >= _FEWEST_ROUNDS) & np.isfinite(self.record.sum(axis=(1, 2, 3)))
         chosen = np.flatnonzero(links)
@@ -144,7 +145,7 @@ def _power(matrices: Stack, power: float, low: float = 0.0, high: float = np.inf
 
 
 def _relearned(B: Stack, primal: Stack, dual: Stack, power: float) -> Stack:
-    """The new penalty is B·√M·B, for the `power` ¼. Singular values keep more of its small eigenvalues than its own would."""
+    """The new penalty is B·√M·B, for the `power` ¼. Singular values keep its small eigenvalues best."""
     limits = 1 / _LARGEST_BALANCE, _LARGEST_BALANCE
     if B.shape[1] == 1:
         return (B * np.sqrt(dual / primal).clip(*limits) ** power).clip(1 / _WIDEST, _WIDEST)

@@ -58,7 +58,7 @@ class CoupledTerms:
             agent, own = self._agents[row], block.layout.own_columns[row]
             written = agent.formulation.inequality_terms(agent.variables(block.decisions(row)))
             terms[row, own] = np.where(written < np.inf, written, terms[row, own])
-        excess = block.holders.sum(terms)
+        excess = block.holders.sum(terms * block.present[:, None])
         has_price = now.mean / now.length_scale > np.maximum(-excess / now.force_scale, _LEAST_PRICE)
         largest = np.where(roles == "<=", excess, np.abs(excess)).max(initial=0.0, keepdims=True)
         return Limits(excess, has_price & (roles == "<="), float(block.holders.world.max(largest)[0]))

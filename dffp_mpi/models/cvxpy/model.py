@@ -103,7 +103,7 @@ class CvxpyModel(ConicModel):
     def costly_metrics(self, converged: bool) -> dict[str, float]:
         """At a solution the duality gap, which is known, spares the cold solves."""
         now = self.residuals
-        bound = now.cost - now.gap if converged else dual_bound(self.block, now)
+        bound = now.cost - now.gap if converged else -math.inf if self._has_lost else dual_bound(self.block, now)
         self._bound = self._sign * bound if math.isfinite(bound) else math.nan
         return {"objective_bound": self._bound}
 
@@ -114,8 +114,9 @@ class CvxpyModel(ConicModel):
                 for error, part in own_errors(agent, self.block, row, self.residuals)
             ]
             for row, agent in enumerate(self.agents)
+            if self.block.present[row]
         ]
-        written, gaps = zip(*found, strict=True)
+        written, gaps = ([own[k] for own in found] for k in (0, 1))
         return super().certificate(x, mean, total) + self.worst(written) + self.worst(gaps)
 
     def diagnosis(self) -> str:

@@ -38,7 +38,7 @@ class PowerFlow(ConicModel):
         dc_lines: bool = False
 
     examples = ({"case": "problems/power_flow/grid.m"},)
-    common_scale, adds_costs = True, False
+    common_scale, adds_costs, may_lose_agents = True, False, False
 
     @property
     def files(self) -> list[str]:

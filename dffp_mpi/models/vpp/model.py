@@ -40,6 +40,7 @@ class PowerPlant(Model):
         headroom: Annotated[float, msgspec.Meta(ge=-1e30, le=1e30)] | None = None
         seed: Seed = 0
 
+    may_lose_agents = False  # each has a share of the grid
     examples = ({"periods": 4},)
 
     @property

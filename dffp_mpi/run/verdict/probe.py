@@ -69,8 +69,8 @@ class Probe:
 
     def __init__(self, setup: Setup, entries: Entries) -> None:
         self._setup, self.entries, self.scaling = setup, entries, entries.scaling(setup.scaling)
-        self.world, self.count, self.block = setup.world, setup.context.count, setup.block
-        self.x, self.argument, self.steps = setup.method.x, setup.argument(), setup.method.steps
+        self.world, self.count, self.steps = setup.world, setup.context.count, setup.method.steps
+        self.block, self.x, self.argument = setup.observed()
         self.queries = 0
 
     def on_root(self, inquiry: Callable[[], Value]) -> Value:

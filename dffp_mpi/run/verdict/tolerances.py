@@ -1,4 +1,4 @@
-"""What error each entry may have, from the scales that the problem shows. docs/explanations/verdicts.md gives the reasons."""
+"""What error each entry may have, from the scales that the problem shows."""
 
 from dataclasses import dataclass
 from enum import IntEnum
