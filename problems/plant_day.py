@@ -1,7 +1,7 @@
 """Re-solve a plant every hour of a day, as the forecast of its demand moves. The data are made up.
 
-Each hour the forecast changes by about 1%. Each solve starts from the one before it, and is
-also run cold, to count the rounds that this saves.
+Each hour the forecast changes by about 1%. One solver takes each new forecast, and each
+is also solved cold, to count the rounds that this saves.
 """
 
 import tempfile
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dffp_mpi import solve
+from dffp_mpi import Solver, solve
 
 HOURS = np.arange(24)
 USUAL = 7 - 1.5 * np.cos(2 * np.pi * (HOURS - 3) / 24) + 0.8 * np.exp(-(((HOURS - 18) / 2) ** 2))
@@ -38,23 +38,22 @@ def forecasts():
         yield USUAL * (1 + error)
 
 
-def replan(folder, demand, start):
-    write_table(folder / "grid.csv", demand=demand, capacity=CAPACITY)
-    keys = {"batteries": folder / "battery{agent}.csv", "grid": folder / "grid.csv"}
-    result = solve("vpp", "cycle", BATTERIES, keys=keys, tol=1e-4, start=start)
-    if result.status != "converged":
-        raise SystemExit(result.message)
-    return result
-
-
 def main():
-    latest, warm, cold = None, [], []
-    with tempfile.TemporaryDirectory() as folder:
-        write_batteries(Path(folder))
-        for demand in forecasts():
-            latest = replan(Path(folder), demand, latest)
-            warm.append(latest.rounds)
-            cold.append(replan(Path(folder), demand, None).rounds)
+    warm, cold = [], []
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_batteries(folder)
+        write_table(folder / "grid.csv", demand=USUAL, capacity=CAPACITY)
+        keys = {"batteries": folder / "battery{agent}.csv", "grid": folder / "grid.csv"}
+        with Solver("vpp", "cycle", BATTERIES, keys=keys, tol=1e-4) as solver:
+            for hour, demand in enumerate(forecasts()):
+                keys["grid"] = folder / f"grid{hour}.csv"
+                write_table(keys["grid"], demand=demand, capacity=CAPACITY)
+                result = solver.solve(keys={"grid": keys["grid"]})
+                if result.status != "converged":
+                    raise SystemExit(result.message)
+                warm.append(result.rounds)
+                cold.append(solve("vpp", "cycle", BATTERIES, keys=keys, tol=1e-4).rounds)
     print(f"{sum(warm)} rounds warm and {sum(cold)} cold: {sum(cold) - sum(warm)} saved over {len(warm)} solves")
 
 

@@ -32,6 +32,7 @@ COMMANDS = {
     "compare": "run methods side by side, with tables and plots",
     "report": "make a page with plots from the results of runs",
     "check": "test the install, the hosts and the input, without solving",
+    "split": "cut a MATPOWER case into a file for each area",
 }
 
 

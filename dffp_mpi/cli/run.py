@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from dffp_mpi.transport.world import World
 
 # The flags that are fields of `Job`.
-_SETTINGS = "rounds tol reference start out overwrite checkpoint_every resume sample_every stall_limit"
+_SETTINGS = "rounds tol reference start out overwrite checkpoint_every resume sample_every stall_limit collect"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=STALL_LIMIT,
         help="abort when a neighbour is silent for this long (default: %(default)s)",
+    )
+    add(
+        "--no-collect", dest="collect", action="store_false", help="keep private variables on their rank, in DIR/rank-K"
     )
     add("--quiet", action="store_true", help="show no progress")
 

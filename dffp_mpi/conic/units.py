@@ -152,7 +152,8 @@ def find_units(
             np.where(rows, one.b / own.rows, np.inf) for one, own, rows in zip(programs, own_units, loose, strict=True)
         ]
         settled = [fit.settled_rows(known[np.append(own, -1)]) for fit, own in zip(fits, entries, strict=True)]
-        least = min(world.allgather(np.concatenate(sizes)[~np.concatenate(settled)].min(initial=LARGEST)))
+        least = np.concatenate(sizes)[~np.concatenate(settled)].min(initial=LARGEST)
+        least = -world.max(np.array([-least]))[0]
         joining = [size < _LOOSE * np.where(rows, 1.0, least) for size, rows in zip(sizes, settled, strict=True)]
         if not any(world.allgather(any(rows.any() for rows in joining))):
             break

@@ -51,6 +51,7 @@ class Details:
         facts: further keys of summary.json.
         lines: for the terminal.
         tables: further result files, by name, each a header and then its rows.
+        own_tables, own_facts: where nothing private is collected, the files of this rank, and what reading them takes.
         values: fields of this rank's `Result`, such as `x`, `variables`, `prices` and `objective`.
     """
 
@@ -58,6 +59,8 @@ class Details:
     lines: list[str] = field(default_factory=list)
     tables: dict[str, Sequence[Sequence[Any]]] = field(default_factory=dict)
     values: dict[str, Any] = field(default_factory=dict)
+    own_tables: dict[str, Sequence[Sequence[Any]]] = field(default_factory=dict)
+    own_facts: dict[str, Any] = field(default_factory=dict)
 
 
 class Evidence(NamedTuple):
@@ -93,6 +96,11 @@ class Kind(ABC):
     def method_defaults(self, method: str) -> dict[str, Any]:
         """Parameters that this kind has for a method, in place of the method's own defaults."""
         return {}
+
+    @property
+    def topology(self) -> str | None:
+        """The name of the only graph that the problem can run on, if there is one."""
+        return None
 
     def graph(self, folder: Path, read: ReadOptions) -> tuple[Graph, list[str]] | None:
         """On the root: the network and notes on it, if the problem brings its own."""
@@ -196,14 +204,14 @@ class Model(Kind):
 
     def columns(self, dim: int) -> list[str]:
         """On the root: the header of solution.csv after `agent`."""
-        return headings(self.context.layout.all_names) if self.context.layout else [f"x{j}" for j in range(dim)]
+        return headings(self.context.layout.all_names if self.context.layout else ()) or [f"x{j}" for j in range(dim)]
 
     def rows(self, x: Rows) -> Rows:
         """This rank's rows of solution.csv. Private entries have been cut off."""
         return x
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        """Collective, once, at the end. The root's is used, but for `values`."""
+        """Collective, once, at the end. The root's is used, but for `values` and what is the rank's own."""
         names = self.context.layout.all_names if self.context.layout else [Name("x", "shared", mean.shape)]
         lines = []
         for noun, is_shared in (("shared name", True), ("price", False)):

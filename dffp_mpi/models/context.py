@@ -55,6 +55,7 @@ class RankContext:
     global_graph: on the root, the whole graph and where its agents are.
     layout, holders: where the agents use names, from before they are built. `holders` is there for any kind after that.
     warm: `start` is the mean of an earlier run. If it `goes_on`, that was the last solve of the same `Solver`.
+    collects: the root may gather what is private.
     notes: for the user. The root shows those of all ranks, once each.
     warnings: on this rank's agents, from set-up. The driver reports them with its own.
     """
@@ -74,6 +75,7 @@ class RankContext:
     global_graph: GlobalGraph | None = None
     layout: Layout | None = None
     kept: Kept | None = None
+    collects: bool = True
     stays_alive: bool = False
     goes_on: bool = False
     holders: Holders = field(init=False)
@@ -90,6 +92,10 @@ class RankContext:
     def numbers(self, agents: Any) -> Any:
         """By which the user knows the agents in these places of the graph."""
         return self.kept.numbers[agents] if self.kept and self.has_new_members else agents
+
+    def collected(self, own: Any) -> list[Any]:
+        """On the root, that of every rank. Elsewhere, or if nothing private may be gathered, this rank's own."""
+        return (self.world.gather(own) if self.collects else []) or [own]
 
     def label(self, row: int) -> str:
         agent, name = self.numbers(self.agents[row]), self.part.names[row]

@@ -62,6 +62,7 @@ class Layout:
         gap: an estimate of the least spectral gap among the subgraphs that carry an entry.
         ranks: for each of the `names`, the ranks that hold it if this one is the first of them, and else that first.
         digest: tells one layout that is not rectangular from another.
+        last_axis: the length of that of all names, where a kind keeps its names to itself.
     """
 
     size: int
@@ -77,6 +78,7 @@ class Layout:
     gap: float | None = None
     ranks: Sequence[tuple[int, ...]] = field(default=(), repr=False)
     digest: str = ""
+    last_axis: int = 0
 
     @classmethod
     def all_shared(cls, dim: int, agents: int) -> "Layout":

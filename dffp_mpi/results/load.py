@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,8 @@ from dffp_mpi.results.warm_state import read_warm_state
 def load(folder: str | os.PathLike[str]) -> Result:
     """Read what `solve(out=...)` or `dffp run` wrote, in this release or an earlier one.
 
-    The result has the rows of all agents. That of a failed run has its history, and an empty `x`.
+    The result has the rows of all agents. After `collect=False` it has the private values of the ranks whose folders
+    are there. That of a failed run has its history, and an empty `x`.
 
     Raises:
         InputError: the folder is no result, or is damaged.
@@ -43,13 +44,17 @@ def load(folder: str | os.PathLike[str]) -> Result:
     result = Result(x, *ending, history, local, list(range(summary.agents)), run.content)
     result = replace(result, warm_state=read_warm_state(run.folder))
     if PRIVATE in summary.files:
-        result = replace(result, private=_private(run))
+        result = replace(result, private=_private(run, range(summary.agents)))
+    for own, part in (one for one in run.parts() if PRIVATE in one[1].files):
+        result.private.update(_private(own, part.agents))
     facts = run.facts(_Facts)
     if sum(map(math.prod, facts.shared.values())) > x.size:
         raise run.damaged("its shared names have more entries than x")
     result = replace(result, shared=next(_cut(x, [facts.shared])))
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
+    if facts.opf and facts.opf.tie_flows is not None:
+        return replace(result, x=np.array(facts.opf.tie_flows, dtype=np.float64), objective=facts.opf.cost)
     if facts.opf:
         lines = run.table("lines.csv", "line", "tie", "flow")
         return replace(result, x=lines["flow"][lines["tie"] > 0], objective=facts.opf.cost)
@@ -65,6 +70,7 @@ class _Plant(msgspec.Struct):
 
 class _PowerFlow(msgspec.Struct):
     cost: float | None
+    tie_flows: list[float | None] | None = None
 
 
 class _Cvxpy(msgspec.Struct):
@@ -92,14 +98,14 @@ def _x_of_plant(plant: _Plant, result: Result) -> Vector:
     return np.hstack([result.local, np.full_like(result.local, np.nan)]).ravel()
 
 
-def _private(run: Run) -> dict[int, Vector]:
+def _private(run: Run, agents: Sequence[int]) -> dict[int, Vector]:
     table = run.table(PRIVATE, "agent", "value")
-    values: dict[str, list[float]] = {as_written(name): [] for name in run.graph.names}
+    values: dict[str, list[float]] = {as_written(run.graph.names[agent]): [] for agent in agents}
     if not values.keys() >= set(table.labels):
         raise run.damaged(f"{PRIVATE} has an agent that the run has not")
     for name, value in zip(table.labels, table["value"].tolist(), strict=True):
         values[name].append(value)
-    return {agent: np.array(own) for agent, own in enumerate(values.values())}
+    return {agent: np.array(own) for agent, own in zip(agents, values.values(), strict=False)}
 
 
 def _cut(values: Vector, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
@@ -114,13 +120,15 @@ def cvxpy_values(run: Run) -> dict[str, Any]:
     if not (stored := run.facts(_Facts).cvxpy):
         return {}
 
-    def cut(file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
+    def cut(run: Run, file: str, first_column: str, groups: list[dict[str, list[int]]]) -> Iterator[dict[str, Any]]:
         size = sum(math.prod(shape) for shapes in groups for shape in shapes.values())
         values = run.table(file, first_column, "value")["value"] if any(groups) else np.empty(0)
         if values.size != size:
             raise run.damaged(f"{file} has {values.size:,} rows, where the run wrote {size:,}")
         return _cut(values, groups)
 
-    variables = dict(enumerate(cut("variables.csv", "agent", stored.variables)))
-    (prices,) = cut("prices.csv", "name", [stored.prices])
+    variables = dict(enumerate(cut(run, "variables.csv", "agent", stored.variables)))
+    for own, part in run.parts():
+        variables |= zip(part.agents, cut(own, "variables.csv", "agent", part.variables), strict=False)
+    (prices,) = cut(run, "prices.csv", "name", [stored.prices])
     return {"variables": variables, "prices": prices, "objective": stored.objective}

@@ -1,7 +1,7 @@
 """The one reader of a run's folder."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from dffp_mpi.files.hints import listing
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.results.checkpoint_file import checkpoints_in
 from dffp_mpi.results.layout import HISTORY, LAST_ATTEMPT, MOST_SOLUTION_CELLS, OWN_GRAPH, SOLUTION, SUMMARY
+from dffp_mpi.results.parts import Part, parts_in
 from dffp_mpi.results.summary_file import Schema, Summary, checked, damaged, read_summary
 from dffp_mpi.results.table_file import StoredTable, read_stored_table
 from dffp_mpi.transport.environment import say
@@ -42,6 +43,16 @@ class Run:
     def table(self, name: str, first_column: str, *only: str, labels: str = "agent") -> StoredTable:
         """A file that only some runs have."""
         return read_stored_table(self.folder / name, first_column, *only, labels=labels)
+
+    def parts(self) -> list[tuple["Run", Part]]:
+        """After `collect=False`, the ranks' folders that are here, each as a run to read from."""
+        found = [
+            (replace(self, folder=folder), part) for folder, part in parts_in(self.folder, self.content.get("parts"))
+        ]
+        for run, part in found:
+            if max(part.agents, default=0) >= self.summary.agents or len(part.variables) not in (0, len(part.agents)):
+                raise run.damaged("its agents are not those of the run")
+        return found
 
     def damaged(self, cause: str) -> InputError:
         return damaged(self.folder, cause)

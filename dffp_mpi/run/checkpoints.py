@@ -1,11 +1,13 @@
 """Save a run's state in agent order, so that it can go on with any number of ranks.
 
-The agents' arrays pass through the root in pieces, on the way to the file and back.
+The agents' arrays pass through the root in pieces, on the way to the file and back. Where nothing private is
+collected, each rank keeps its own in a file beside its results.
 """
 
 import json
+import secrets
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +25,14 @@ from dffp_mpi.results.checkpoint_file import (
     Damaged,
     checkpoints_in,
     prefixed,
+    read_checkpoint,
+    round_of,
     under,
     write_checkpoint,
 )
 from dffp_mpi.results.history import History
 from dffp_mpi.results.migration import migrate
+from dffp_mpi.results.parts import part_folder
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.transport.environment import say
 from dffp_mpi.transport.exchange import Plan, State
@@ -43,6 +48,7 @@ class Checkpoints:
         self._setup, self._folder = setup, folder
         self._probes = _probe(setup)
         self._previous: Path | None = None
+        self._own: list[Path] = []
 
     def save(self, state: dict[str, Any], history: History) -> None:
         """Keep this checkpoint and the one before it."""
@@ -51,10 +57,11 @@ class Checkpoints:
         arrays = prefixed("agents.", setup.method.agents.state()) | {"probes": self._probes}
         arrays |= prefixed("method.", own.by_agent) | prefixed("links.", own.by_link)
         arrays |= prefixed("clocks.", links.by_agent) | prefixed("channels.", links.by_link)
-        streams = gather_streams(setup.world, arrays, self._spreads(arrays))
+        in_parts = {} if setup.job.collect else self._save_own(state["round"], arrays)
+        streams = {} if in_parts else gather_streams(setup.world, arrays, self._spreads(arrays))
         if not setup.global_graph:
             return
-        record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state}
+        record: dict[str, Any] = {"version": VERSION, "identity": self._identity(), "driver": state} | in_parts
         record |= {"method": own.shared, "reductions": setup.exchange.reductions, "history": history.names}
         record["exchange"], record["column_rules"] = links.shared, column_rules(setup.context.read)
         record["metric"] = {"name": setup.scaling.name, "state": setup.scaler.state()}
@@ -74,6 +81,37 @@ class Checkpoints:
             ) from None
         self._previous = path
 
+    def _save_own(self, round: int, arrays: dict[str, Any]) -> dict[str, Any]:
+        """Collective. Returns what the root's record says of the ranks' files, which are whole by then."""
+        setup, token = self._setup, self._setup.world.broadcast(secrets.token_hex(8))
+        assert setup.job.out
+        folder = part_folder(setup.job.out, setup.world.rank)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            path = write_checkpoint(folder, round, {"token": token}, arrays | {"numbers": setup.context.agents})
+            # The root drops its older checkpoint only after this one is whole, so three are needed.
+            self._own = [*self._own[-2:], path]
+            for old in set(checkpoints_in(folder)) - set(self._own):
+                old.unlink()
+        except OSError as error:
+            raise AgentError(f"The checkpoint could not be written in {folder}: {error.strerror}. Make room.") from None
+        setup.world.barrier()
+        return {"in_parts": list(arrays), "token": token}
+
+    def _restore_own(self, record: dict[str, Any]) -> dict[str, Any]:
+        setup = self._setup
+        assert setup.job.out
+        self._own = checkpoints_in(folder := part_folder(setup.job.out, setup.world.rank))[::-1]
+        for path in (path for path in self._own if round_of(path) == record["driver"]["round"]):
+            with suppress(Damaged):
+                own, arrays = read_checkpoint(path)
+                if own.get("token") == record["token"] and np.array_equal(arrays.pop("numbers"), setup.context.agents):
+                    return arrays
+        raise InputError(
+            f"{folder} lacks this rank's part of the checkpoint of round {record['driver']['round']:,}. A run that "
+            "collects nothing goes on only with the same ranks, each with its own folder."
+        )
+
     def restore(self) -> tuple[dict[str, Any], History]:
         """Put the newest whole checkpoint into the method and the agents, and return the driver's share."""
         setup, world, history = self._setup, self._setup.world, History()
@@ -87,6 +125,7 @@ class Checkpoints:
             forms = {name: Stream(stream.dtype, stream.shape) for name, stream in streams.items()}
             record, forms = world.broadcast((record, forms))
             saved = scatter_streams(world, streams or forms, self._spreads(forms))
+        saved = self._restore_own(record) if "in_parts" in record else saved
         self._require_same_data(saved["probes"], setup.block.precision if record["format_version"] < 3 else 1e-9)
         migrate(record, saved, self._state().by_agent, setup.exchange.links.row)
         setup.exchange.plan(lambda graph, _: Plan(weights))

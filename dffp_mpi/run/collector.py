@@ -1,6 +1,7 @@
 """The end of a solve: what the ranks hand to the root, the files that it writes, and each rank's `Result`."""
 
 import math
+import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,9 +12,11 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import AgentError
-from dffp_mpi.models.base import Reference
+from dffp_mpi.models.base import Details, Model, Reference
 from dffp_mpi.operators.layout import Name
 from dffp_mpi.results.last_attempt import adopt_attempt, result_folder
+from dffp_mpi.results.layout import LAST_ATTEMPT
+from dffp_mpi.results.parts import part_folder, save_part
 from dffp_mpi.results.result import NO_ANSWER, Result, renumbered
 from dffp_mpi.results.save_run import history_file, private_file, save_run, solution_file
 from dffp_mpi.results.sparse_rows import SparseRows
@@ -52,7 +55,8 @@ class Collector:
         seen = setup.observed()
         x, mean = setup.scaling.invert(seen.x), setup.context.holders.to_all(last.user_mean)
         shared = x[:, : layout.shared]
-        own = {"values": np.array(rows := model.rows(shared))}
+        collects = setup.job.collect  # a kind's own rows are private
+        own = {"values": np.array(rows := model.rows(shared) if collects else shared)}
         own |= {"entries": layout.in_rows(layout.entries, -1)} if rows is shared and not layout.is_rectangular else {}
         details = model.details(x, mean, last.user_total)
         all_names = world.broadcast(layout.all_names)
@@ -62,7 +66,9 @@ class Collector:
         local, agents, solution = _as_rows(own, mean), setup.context.agents.tolist(), None
         if setup.job.out or setup.job.all_rows:
             solution = _as_rows(whole, mean) if (whole := setup.exchange.gather(own)) else None
-            if state:  # the other ranks drop their rows, so that a warm start does not send them again
+            if state and not collects:
+                state = state.of_agents(np.empty(0, np.int64))
+            elif state:  # the other ranks drop their rows, so that a warm start does not send them again
                 state = gathered(state, world)
                 state = state if world.is_root else WarmState(mean)
         if solution is not None and setup.job.all_rows:
@@ -75,18 +81,23 @@ class Collector:
             for note in _advice_on_speed(setup, self.driver.round):
                 setup.notes.append(note)
                 say(f"note: {note}")
+            columns = model.columns(layout.size) if collects else Model.columns(model, layout.size)
             tables = {**history_file(self.driver.history), **details.tables}
             if solution is not None and setup.job.out:
-                tables |= solution_file(setup.global_graph.graph.names, model.columns(layout.size), solution)
-                tables |= private_file(setup.global_graph.graph.names, private) if private else {}
+                tables |= solution_file(setup.global_graph.graph.names, columns, solution)
+                tables |= private_file(setup.global_graph.graph.names, private) if private and collects else {}
             facts = {"columns": local.shape[1], "answer": details.lines}
             facts |= {"reference": self.reference and self.reference.facts} | details.facts
             facts |= {"shared": {name.name: name.shape for name in names}} if names else {}
+            facts |= {} if collects else {"parts": secrets.token_hex(8)}
             facts |= {"left": setup.context.numbers(np.array(setup.left)).tolist()} if setup.left else {}
             if setup.context.has_new_members:
                 facts["numbers"] = setup.context.numbers(np.arange(setup.context.count)).tolist()
             summary = self._write(self._beside_reference(ending), _merged(facts, of_links), tables, state)
         summary, history = self._share(summary)
+        if not collects:
+            state = self.own_state
+            self._write_part(summary, details, private)
 
         fields: dict[str, Any] = {"x": mean, "rounds": self.driver.round, "history": history, "summary": summary}
         fields |= {"local": local, "local_agents": agents, "private": private}
@@ -113,12 +124,12 @@ class Collector:
         return state
 
     def _private(self, x: Rows) -> dict[int, Vector]:
-        """The private entries of this rank's agents, and on the root those of all agents. Collective."""
+        """The private entries of this rank's agents, and on the root those that it collects. Collective."""
         block, agents = self.setup.block, self.setup.context.agents.tolist()
         if block.shared == block.dim or not self.setup.model.audited:
             return {}
         own = {agent: x[row, block.shared :][: block.private[row]].copy() for row, agent in enumerate(agents)}
-        return dict(sorted(item for theirs in self.setup.world.gather(own) or [own] for item in theirs.items()))
+        return dict(sorted(item for theirs in self.setup.context.collected(own) for item in theirs.items()))
 
     def _beside_reference(self, ending: Ending) -> Ending:
         """On the root. The reference never changes the status, but the message opens with it if it disagrees."""
@@ -149,6 +160,17 @@ class Collector:
             else:
                 say(f"note: {folder} keeps its earlier answer. The files of this run are in {target}.")
         return summary
+
+    def _write_part(self, summary: dict[str, Any], details: Details, private: dict[int, Vector]) -> None:
+        """Collective."""
+        context, folder = self.setup.context, self.setup.job.out
+        if folder:
+            folder = part_folder(folder / LAST_ATTEMPT if "written_to" in summary else folder, context.world.rank)
+            tables: dict[str, Table] = {**details.own_tables}
+            tables |= private_file(context.part.names, dict(enumerate(private.values()))) if private else {}
+            facts = {"token": summary["parts"], "agents": context.agents.tolist()} | details.own_facts
+            save_part(folder, facts, tables, self.own_state)
+        context.world.barrier()
 
     def _share(self, summary: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Vector]]:
         """The root's summary and history, on every rank.

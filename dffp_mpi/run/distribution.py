@@ -75,7 +75,7 @@ def share_start(context: RankContext, start: Vector | None, source: str, warm: b
 
 
 def _follows_names(problem: Problem) -> bool:
-    return isinstance(problem.graph, str) and problem.graph == SHARING
+    return (isinstance(problem.graph, str) and problem.graph == SHARING) or problem.kind.topology == SHARING
 
 
 def _split(problem: Problem, job: Job, graph: Graph, owners: Indices) -> tuple[GlobalGraph, list[Part]]:

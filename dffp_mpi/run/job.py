@@ -52,6 +52,7 @@ class Job:
     sample_every: int | None = None
     stall_limit: float = STALL_LIMIT
     progress: bool = False
+    collect: bool = True
     fallback_agents: int = AGENTS
     all_rows: bool = False
     stays_alive: bool = False
@@ -72,6 +73,8 @@ class Job:
         self.tol, self.stall_limit = float(self.tol), float(self.stall_limit)
         if self.resume and self.overwrite:
             raise InputError(f"{self.spelled('resume')} and {self.spelled('overwrite')} conflict. Give one.")
+        if self.reference and not self.collect:
+            raise InputError(f"{self.spelled('reference')} needs all data on the root, so it needs collect. Drop one.")
         if self.out is None and (self.resume or self.checkpoint_every):
             raise InputError(f"Checkpoints need a folder. Give {self.spelled('out')}.")
 

@@ -79,6 +79,9 @@ def load_graph(problem: Problem, job: Job) -> tuple[Graph, list[str]]:
     agents = job.agents
     if own := problem.kind.graph(problem.folder, problem.common.read):
         return _without_rivals(own, problem, job)
+    if problem.kind.topology:
+        _refuse_a_graph(problem, job)
+        problem.graph = problem.kind.topology
     if agents is None and is_topology(problem.graph):
         own_files = [path for path in problem.kind.files if is_per_agent(path)]
         if own_files and problem.common.agents is None:
@@ -97,14 +100,19 @@ def load_graph(problem: Problem, job: Job) -> tuple[Graph, list[str]]:
 
 def _without_rivals(own: tuple[Graph, list[str]], problem: Problem, job: Job) -> tuple[Graph, list[str]]:
     kind, size = problem.common.kind, own[0].size
-    if job.graph is not None or problem.common.network.graph != NetworkKeys().graph:
-        raise InputError(f"The kind {kind} brings its own network. Drop {job.spelled('graph')} and network.graph.")
+    _refuse_a_graph(problem, job)
     if (agents := job.agents or problem.common.agents) not in (None, size):
         raise InputError(
             f"This {kind} problem has {size} agents, but {agents} were asked for. Drop {job.spelled('agents')}."
         )
     problem.graph = OWN_GRAPH
     return own
+
+
+def _refuse_a_graph(problem: Problem, job: Job) -> None:
+    if job.graph is not None or problem.common.network.graph != NetworkKeys().graph:
+        kind = problem.common.kind
+        raise InputError(f"The kind {kind} brings its own network. Drop {job.spelled('graph')} and network.graph.")
 
 
 def given_start(problem: Problem, job: Job) -> tuple[Vector | None, str]:

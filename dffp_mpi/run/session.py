@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.errors import AgentError, InputError
+from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
 from dffp_mpi.kernels.compiling import announcing
 from dffp_mpi.launch.signals import stopping_on_signals
@@ -52,7 +52,7 @@ class Session:
         """A later call is warm-started from the last answer. `Solver.solve` describes the arguments."""
         if self._built.job.stays_alive:
             with self._changing({"shift": shift, "the keys": keys}):
-                self._take(values or {}, keys, shift)
+                self._take(values or {}, keys)
         built, world, collector = self._built, self._built.world, None
         with _numerical_work(built.job, world), ExitStack() as cleanup:
             cleanup.callback(world.disconnect)
@@ -87,10 +87,8 @@ class Session:
             yield
         self._build_seconds += time.monotonic() - began
 
-    def _take(self, values: Mapping[int, Any], keys: Any, shift: int) -> None:
-        built, layout = self._built, self._built.block.layout
-        if shift and not (layout.is_rectangular or layout.digest):
-            raise InputError("The entries of this problem have no axis to shift along. Drop shift.")
+    def _take(self, values: Mapping[int, Any], keys: Any) -> None:
+        built = self._built
         changes.require_keys_apply(built, keys or {})
         has_values = any(built.world.allgather(bool(values)))
         kept = changes.with_values(built, values) if has_values else changes.unchanged(built)
@@ -124,7 +122,7 @@ class Session:
 
         reference_began = time.monotonic()
         reference = given_reference(job.own_reference, setup.block.layout.size, world)
-        wanted = setup.problem.kind.generated if job.reference is None else job.reference
+        wanted = setup.problem.kind.generated and job.collect if job.reference is None else job.reference
         reference = reference or find_reference(setup.model, wanted, setup.notes)
         seconds = {"setup": 0.0, "reference": time.monotonic() - reference_began}
 

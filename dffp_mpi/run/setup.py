@@ -41,6 +41,7 @@ from dffp_mpi.run.problem_file import read_problem
 from dffp_mpi.run.warm_start import WarmStart, earlier_run, start_from
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph
 from dffp_mpi.transport.holders import Holders
+from dffp_mpi.transport.masks import Masks
 from dffp_mpi.transport.world import World
 
 _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
@@ -150,6 +151,7 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
         assert keys
         require_same_job(job, keys, world)
         problem = check_problem(keys, job)
+        world.masks = None if job.collect or world.size == 1 else world.masks or Masks(world)
         named = find_method(problem.method)
         parameters = _parameters(named, problem)  # before the data are read, so that a mistyped key is found at once
         earlier, terms = last or earlier_run(None if job.resume else job.start, world), _checkpoint_terms(job, world)
@@ -158,7 +160,7 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
         context.read = (
             ResumedOptions(**asdict(context.read), column_rules=terms.column_rules) if job.resume else context.read
         )
-        context.stays_alive = job.stays_alive
+        context.stays_alive, context.collects = job.stays_alive, job.collect
         given, source = given_start(problem, job) if world.is_root and not earlier else (None, "The earlier run's x")
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
         rectangular = _has_one_way_links(global_graph, world) or bool(named) or terms.rectangular
@@ -248,7 +250,7 @@ def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:
             record = archive.record
             terms = _CheckpointTerms(
                 record.get("restated", False),
-                "agents.tilt.pulls" in archive.names,
+                "agents.tilt.pulls" in record.get("in_parts", archive.names),
                 not record["identity"]["problem"].get("layout"),
                 record.get("column_rules", record["format_version"]),  # formats 1 and 2 came with rules 1 and 2
                 record["identity"]["method"]["class"].startswith("auto-edges"),  # CVXPY agents once took forward steps

@@ -45,6 +45,7 @@ def solve(
     sample_every: int | None = None,
     stall_limit: float = STALL_LIMIT,
     progress: bool | None = None,
+    collect: bool = True,
 ) -> Result:
     """Find x with 0 ∈ Σ(Gᵢx + Tᵢx). Under `mpiexec`, every rank calls this with the same arguments.
 
@@ -67,6 +68,7 @@ def solve(
         comm: an mpi4py communicator, in place of all ranks.
         out: a folder for the result files and checkpoints. Without it nothing is written.
         progress: show the progress line. By default only in a notebook.
+        collect: if False, no private entry or variable leaves its rank, which writes its own files in `out`.
 
     The other arguments are the flags of `dffp run` with the same names.
 

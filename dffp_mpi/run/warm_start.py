@@ -21,6 +21,7 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
+from dffp_mpi.results.parts import part_folder, parts_in
 from dffp_mpi.results.result import NO_ANSWER, Result
 from dffp_mpi.results.warm_state import WarmState, gathered, read_warm_state
 from dffp_mpi.run.observed import Observed
@@ -29,25 +30,35 @@ from dffp_mpi.transport.link_layout import link_ends
 from dffp_mpi.transport.world import World
 
 # Shares of a cold start's residual. Above the first the earlier steps are dropped, and above the second all is.
-_STALE, _WORSE = 0.05, 0.7
+_STALE, _WORSE = 0.2, 0.7
 
 
 def earlier_run(start: Any, world: World) -> WarmState | None:
-    """If `start` is a result, what this rank has of it. A run's folder is read by the root."""
+    """If `start` is a result, what this rank has of it. So it is of a run's folder. Collective."""
     if isinstance(start, Result):
         _require_answer(start.status, "start")
         return start.warm_state or WarmState(np.array(start.x))
-    if not (world.is_root and isinstance(start, str | os.PathLike) and Path(start).is_dir()):
+    is_folder = isinstance(start, str | os.PathLike) and Path(start).is_dir()
+    if not world.broadcast(is_folder):
         return None
+    earlier, token = _stored_run(Path(start)) if world.is_root else (WarmState(np.empty(0)), None)
+    parts = parts_in(Path(start), world.broadcast(token))
+    if any(folder == part_folder(Path(start), world.rank) for folder, _ in parts):
+        return read_warm_state(part_folder(Path(start), world.rank)) or earlier
+    return earlier
+
+
+def _stored_run(folder: Path) -> tuple[WarmState, str | None]:
+    """With the token of its ranks' own folders, if it has such."""
     from dffp_mpi.results.load_run import load_run
 
-    run = load_run(start)
-    _require_answer(run.summary.status, str(start))
+    run = load_run(folder)
+    _require_answer(run.summary.status, str(folder))
     if found := read_warm_state(run.folder):
-        return found
+        return found, run.content.get("parts")
     if not run.solution or len(run.solution.columns) != run.summary.dim:
-        raise InputError(f"{start} holds nothing that a run can start from. Repeat that run, or drop the start.")
-    return WarmState(run.solution.values.mean(axis=0))
+        raise InputError(f"{folder} holds nothing that a run can start from. Repeat that run, or drop the start.")
+    return WarmState(run.solution.values.mean(axis=0)), None
 
 
 def _require_answer(status: str, source: str) -> None:
@@ -132,9 +143,9 @@ class WarmStart:
         self._numbers, self._own = context.numbers(context.agents), WarmState(np.empty(0))
         fit: Any = world.is_root and earlier and _fit(earlier, kind, context, block.layout)
         self._fit: _Fit = world.broadcast(fit)
-        own = self._share(earlier or self._own) if self._fit.has_rows else self._own
-        self._has_rows = self._fit.has_rows and all(world.allgather(self._has_columns_of(own)))
-        if self._has_rows:
+        own = self._share(earlier or self._own) if self._fit.has_rows else None
+        self._has_rows = all(world.allgather(bool(own and self._has_columns_of(own))))
+        if own and self._has_rows:
             self._own = own
         elif earlier and world.is_root:
             cause = "had other agents, or agents of other sizes" if earlier.by_agent else "left no multipliers"
@@ -147,11 +158,13 @@ class WarmStart:
         alike = (own.by_agent["private"][rows] == block.private) | (rows < 0)
         return own.by_agent["multipliers"].shape[1] == block.shared and bool(alike.all())
 
-    def _share(self, own: WarmState) -> WarmState:
+    def _share(self, own: WarmState) -> WarmState | None:
         context, world = self._context, self._context.world
         at_home = np.isin(self._numbers, own.agents).all() and bool(own.ends.size or not own.by_link)
         if self._fit.has_numbers and (_has_kept_ranks(context) or all(world.allgather(at_home))):
             return own
+        if not context.collects and any(world.allgather(own.agents.size > 0)[1:]):
+            return None
         whole, shares = gathered(own, world), None
         if whole and (global_graph := context.global_graph):
             if whole.by_link and not whole.ends.size:
@@ -177,7 +190,8 @@ class WarmStart:
             cells = _matches(rows * span + entries, (np.arange(len(earlier["x"]))[:, None] * span + held).ravel())
             columns = np.where((cells < 0) | (entries < 0), -1, cells % max(shared, 1))
         else:
-            columns = np.tile(_moved_on((shared,), self._shift), (rows.size, 1))
+            axis = layout.last_axis or shared
+            columns = np.tile(_moved_on((-(-shared // axis), axis), self._shift)[:shared], (rows.size, 1))
         place, count = np.arange(layout.dim - layout.shared), layout.private[:, None]
         has_private = (place < count) & (earlier["private"][rows] == count)
         private = np.where(has_private, shared + np.minimum(place + self._shift, count - 1), -1)
@@ -236,7 +250,10 @@ class WarmStart:
                 name: np.concatenate([old, np.zeros((1, *old.shape[1:]), old.dtype)]) for name, old in by_link.items()
             }
             by_link = {name: old[rows] for name, old in padded.items()}
-        method.adopt(fit.tuning if self._keeps_steps else {}, by_link)
+        tuning = fit.tuning if self._keeps_steps else {}
+        if method.name == "auto" and by_link and not self._context.goes_on:  # one end of a link may lack its row
+            tuning = tuning | {"may_differ": True}
+        method.adopt(tuning, by_link)
 
 
 def _squared_move(agents: Block, points: Rows, steps: Vector) -> Vector:

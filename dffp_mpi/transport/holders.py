@@ -122,6 +122,11 @@ class SparseHolders(Holders):
         found = np.full((len(layers), self.layout.entries.size + 1), neutral)
         for out, layer in zip(found, layers, strict=True):
             combine.at(out, self._places.ravel(), layer)
+        if self.world.masks:  # a home would see each guest's own terms
+            whole = np.full((len(layers), self.layout.size), neutral)
+            whole[:, self.layout.entries] = found[:, :-1]
+            whole = (self.world.sum if combine is np.add else self.world.max)(whole.ravel()).reshape(whole.shape)
+            return whole[:, self.layout.entries].reshape(*rows.shape[1:-1], -1)
         for rank, part in self._swap(found, self._homes, self._guests).items():
             found[:, self._guests[rank]] = combine(found[:, self._guests[rank]], part)
         for rank, result in self._swap(found, self._guests, self._homes).items():

@@ -17,6 +17,7 @@ from dffp_mpi.errors import ERROR_CODES, AgentError, kind_of
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.cores import count_cores, own_cores
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, say
+from dffp_mpi.transport.masks import rounded_up
 from dffp_mpi.transport.meetings import Meetings, Report
 from dffp_mpi.transport.stalls import StallWatch
 from dffp_mpi.transport.supervision import announce_abort
@@ -64,10 +65,13 @@ class MpiWorld(World):
         self._watch_ring()
 
     def sum(self, values: Vector) -> Vector:
+        if self.masks:
+            sizes = self.max(np.ldexp(np.sign(np.abs(values)), np.frexp(values)[1] - 1))
+            values = values + self.masks.for_sum(sizes, self._reductions)
         return self._then_heed(self._reduce(values, False))
 
     def max(self, values: Vector) -> Vector:
-        return self._then_heed(self._reduce(values, True))
+        return self._then_heed(self._reduce(rounded_up(values) if self.masks else values, True))
 
     # Each of these opens with a reduction. Once all ranks have started that, all go on to its end.
 

@@ -40,6 +40,7 @@ class World:
         self.on_look: Callable[[], None] = lambda: None
         self.stall_limit = 600.0  # until the job says
         self.stop_wanted = False
+        self.masks: Any = None  # which hide each rank's terms in `sum` and `max`
 
     @property
     def is_root(self) -> bool:

@@ -196,7 +196,7 @@ class Auto(ListsItsState):
         return tuning if self._together or self.agents.solves_exactly else {}, self._round.learned()
 
     def adopt(self, shared: dict[str, Any], by_link: dict[str, Any]) -> None:
-        if shared and (self._together or self.agents.solves_exactly):
+        if "option" in shared and (self._together or self.agents.solves_exactly):
             self._tuners[0].adopt(shared)
         self._learned = (by_link, shared.get("may_differ", False)) if "factors" in by_link else None
 

@@ -8,6 +8,7 @@ from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.conic.cvxpy.formulation import Estimate
 from dffp_mpi.conic.residuals import Residuals, stationarity
+from dffp_mpi.conic.units import order_of_magnitude
 from dffp_mpi.models.context import RankContext
 
 _LEAST_SIZE = 1e-3  # of its unit, for a variable or a cost that is 0 at the solution
@@ -55,8 +56,8 @@ def runaway(context: RankContext, agents: Sequence[CvxpyAgent], block: ConicBloc
         for name in (name for name, value in values.items() if value.any()):
             size = float(np.abs(values[name]).max())
             text = (
-                f"The variable {name!r} of {context.label(row)} has grown to {size:.1e}, far beyond its data. "
+                f"The variable {name!r} of {context.label(row)} has grown to {size:.0e}, far beyond its data. "
                 "The problem may be unbounded: bound that variable, or write it in larger units."
             )
-            found.append((size / float(np.abs(units[name]).max()), text))
+            found.append((order_of_magnitude(size / float(np.abs(units[name]).max())), text))
     return max(context.world.allgather(max(found)))[1]

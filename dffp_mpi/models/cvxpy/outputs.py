@@ -15,23 +15,22 @@ def details_of(context: RankContext, layout: Layout, own: list[dict[str, Any]], 
     """Collective. `own` has the variables of each of this rank's agents."""
     variables = dict(zip(context.agents.tolist(), own, strict=True))
     labels = dict(zip(variables, context.part.names, strict=False))
-    for theirs, their_labels in context.world.gather((variables, labels)):
+    for theirs, their_labels in context.collected((variables, labels)):
         variables, labels = variables | theirs, labels | their_labels
     variables, names = dict(sorted(variables.items())), context.world.broadcast(layout.all_names)
     prices = {name.name: name.of(x) for name in names if name.role != "shared"}
     details = Details(values={"variables": variables, "prices": prices, "objective": objective})
-    if not context.world.is_root:
-        return details
-    private = by_name(variables, {name.name for name in names if name.role == "shared"})
-    details.lines = first_lines((_in_words(name, held, labels) for name, held in private.items()), "variable")
-    details.facts["cvxpy"] = {
-        "objective": objective,
-        "prices": _shapes(prices),
-        "variables": [_shapes(named) for named in variables.values()],
-    }
     rows = [[labels[agent], *row] for agent, named in variables.items() for row in _rows(named)]
-    details.tables["variables.csv"] = [["agent", "name", "entry", "value"], *rows]
-    if prices:
+    table: list[Any] = [["agent", "name", "entry", "value"], *rows]
+    shapes = [_shapes(named) for named in variables.values()]
+    details.facts["cvxpy"] = {"objective": objective, "prices": _shapes(prices), "variables": shapes * context.collects}
+    if not context.collects:
+        details.own_tables["variables.csv"], details.own_facts["variables"] = table, shapes
+    elif context.world.is_root:
+        private = by_name(variables, {name.name for name in names if name.role == "shared"})
+        details.lines = first_lines((_in_words(name, held, labels) for name, held in private.items()), "variable")
+        details.tables["variables.csv"] = table
+    if prices and context.world.is_root:
         details.tables["prices.csv"] = [["name", "entry", "value"], *_rows(prices)]
     return details
 

@@ -40,6 +40,8 @@ class Area:
     lines: the ties first, with ends that are places in `buses`, or −1 for the far end of a tie.
     ties: for each of them, its place among all ties.
     neighbours: for each tie, the area at its far end, in rising order.
+    end_numbers: of the buses at each line's start and end.
+    ramps: the rows of `Grid.ramp_rows` that concern its offers.
     """
 
     places: Places
@@ -48,19 +50,27 @@ class Area:
     offers: Offers
     ties: Indices
     neighbours: Indices
-    reach: Reach
+    reach: Reach | None
     units: Units
+    end_numbers: Indices
+    periods: int
+    ramps: tuple[Any, Vector] | None
 
     @classmethod
-    def of(cls, grid: Grid, places: Places, ties: Indices, neighbours: Indices, reach: Reach, units: Units) -> "Area":
+    def of(cls, grid: Grid, places: Places, ties: Indices, neighbours: Indices, reach: Any, units: Units) -> "Area":
         def own(buses: Indices) -> Indices:
             found = np.searchsorted(places.buses, buses).clip(max=places.buses.size - 1)
             return np.where(places.buses[found] == buses, found, -1)
 
         lines, offers = grid.lines[places.lines], grid.offers[places.offers]
+        ends, ramps = grid.buses.number[np.array([lines.start, lines.end])], None
+        if grid.ramps is not None:
+            ramps = replace(grid, offers=offers, ramps=grid.ramps[places.offers]).ramp_rows()
         lines, offers = replace(lines, start=own(lines.start), end=own(lines.end)), replace(offers, bus=own(offers.bus))
-        reach = Reach(reach.outputs[places.offers], reach.flows[places.lines], reach.angle)
-        return cls(places, grid.buses[places.buses], lines, offers, ties, neighbours, reach, units)
+        reach = reach and Reach(reach.outputs[places.offers], reach.flows[places.lines], reach.angle)
+        return cls(
+            places, grid.buses[places.buses], lines, offers, ties, neighbours, reach, units, ends, grid.periods, ramps
+        )
 
     def columns(self) -> tuple[Indices, Indices, Indices]:
         """Of the flows, the outputs and the angles. A tie's angle follows its flow."""
@@ -101,13 +111,19 @@ class Area:
         b = np.concatenate(
             [self.buses.load / power, part * lines.shift[ac] / angle, high[fixed], high[upper], -low[lower]]
         )
-        q, squares, reach = np.zeros(size), np.zeros(size), np.full(size, self.reach.angle / angle)
+        q, squares, reach = np.zeros(size), np.zeros(size), None
         q[flow], squares[flow] = self._parts() * lines.linear, self._parts() * lines.quadratic
         q[output], squares[output] = offers.linear - level, offers.quadratic
-        reach[flow], reach[output] = self.reach.flows / power, self.reach.outputs / power
+        if self.reach:
+            reach = np.full(size, self.reach.angle / angle)
+            reach[flow], reach[output] = self.reach.flows / power, self.reach.outputs / power
         P = sparse.csc_array((2 * squares.clip(min=0) * power / price, np.arange(size), np.arange(size + 1)))
         A = sparse.csc_array((values[i >= 0], (i[i >= 0], j[i >= 0])), (b.size, size))
-        cones = Cone("zero", b.size - upper.size - lower.size), Cone("nonnegative", upper.size + lower.size)
+        equations = b.size - upper.size - lower.size
+        if self.ramps:
+            steps = self.ramps[0] @ sparse.eye_array(size, format="csr")[output]
+            A, b = sparse.vstack([A, steps, -steps], format="csc"), np.append(b, np.tile(self.ramps[1], 2) / power)
+        cones = Cone("zero", equations), Cone("nonnegative", b.size - equations)
         return Program(P, q / price, 0.0, A, b, cones, reach)
 
     def _parts(self) -> Vector:
@@ -135,5 +151,6 @@ class Area:
             found.flows - lines.high,
             offers.low - found.outputs,
             found.outputs - offers.high,
+            np.abs(self.ramps[0] @ found.outputs) - self.ramps[1] if self.ramps else np.empty(0),
         )
         return float(np.concatenate([np.abs(surplus[:-1]), *beyond]).max())

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.network.graph import Graph
 
+OF_THE_GRID, CHARGE, DISCHARGE, CARRY = range(4)
+
 
 class Records:
     """A dataclass of arrays, each with an entry a record."""
@@ -28,11 +30,15 @@ class Buses(Records):
     """Attributes:
     load: with the shunt conductance, and the fixed losses of the DC lines that end there.
     angle: as the case holds it at a reference bus, and NaN elsewhere.
+    demand: the part of the load that is the case's PD.
+    is_store: it stands for what a battery holds, and has the number of that battery's bus.
     """
 
     number: Indices
     load: Vector
     angle: Vector
+    demand: Vector
+    is_store: NDArray[np.bool_]
 
 
 @dataclass
@@ -48,6 +54,7 @@ class Lines(Records):
         reactance: in radians a MW, with the tap.
         rating: infinite where there is none.
         low, high: the limits of the flow, by the rating and the limits of the angle.
+        role: `OF_THE_GRID`, or what it does for a battery.
     """
 
     row: Indices
@@ -63,6 +70,7 @@ class Lines(Records):
     constant: Vector
     linear: Vector
     quadratic: Vector
+    role: Indices
 
     @property
     def free(self) -> NDArray[np.bool_]:
@@ -113,9 +121,30 @@ class Offers(Records):
 
 @dataclass
 class Grid:
+    """Over several `periods` each record comes once for each, in a run. `periods.py` says more.
+
+    Attributes:
+        ramps: by offer, the most by which its generator's output may differ from that of the period before.
+    """
+
     buses: Buses
     lines: Lines
     offers: Offers
+    periods: int = 1
+    ramps: Vector | None = None
+
+    def ramp_rows(self) -> tuple[Any, Vector]:
+        """A sparse R and limits, such that −limits ≤ R·outputs ≤ limits."""
+        from scipy.sparse import csr_array
+
+        generator, ramps = (
+            self.offers.generator,
+            np.full(len(self.offers), np.inf) if self.ramps is None else self.ramps,
+        )
+        later = np.flatnonzero(np.isfinite(ramps) & (generator % self.periods > 0))
+        _, first, row = np.unique(generator[later], return_index=True, return_inverse=True)
+        places = np.tile(row, 2), np.append(later, later - 1)
+        return csr_array((np.repeat([1.0, -1.0], later.size), places), (first.size, ramps.size)), ramps[later[first]]
 
     def graph(self, owners: Indices, names: list[str]) -> Graph:
         """Of groups of buses, which are joined where a line is."""

@@ -21,6 +21,10 @@ def why_out_of_balance(grid: Grid) -> str | None:
     )
     for island in np.flatnonzero(np.maximum(load - most, least - load) > _ROUND_OFF * size)[:1]:
         where = f"The island of bus {grid.buses.number[island]}" if islands.any() else "The grid"
+        if grid.periods > 1:
+            periods = np.unique(np.flatnonzero(islands == island) % grid.periods)
+            where = f"In period {periods[0]}" if periods.size == 1 else "Added up over the periods,"
+            where += f" the island of bus {grid.buses.number[island]}"
         opening = f"{where} has a load of {load[island]:,.10g} MW, and its generators give"
         if load[island] > most[island]:
             return f"{opening} {most[island]:,.10g} MW at most. Lower the load, or add generation."

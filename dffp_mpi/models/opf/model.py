@@ -1,4 +1,4 @@
-"""The kind's keys, its agents, and its answer. The root reads the case, and gives each rank its own areas."""
+"""The kind's keys, its agents, and its answer. The root reads a whole case, and gives each rank its own areas."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,16 +16,21 @@ from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Reference
 from dffp_mpi.models.conic import ConicModel, worst_entry
+from dffp_mpi.models.context import is_per_agent
 from dffp_mpi.models.opf.area import Area, Dispatch
+from dffp_mpi.models.opf.area_files import own_areas
 from dffp_mpi.models.opf.block import DampedAreas
+from dffp_mpi.models.opf.grid import Grid
 from dffp_mpi.models.opf.infeasibility import why_out_of_balance
-from dffp_mpi.models.opf.outputs import assemble, describe_grid
+from dffp_mpi.models.opf.outputs import as_files, assemble, describe_grid, joined, tables_of
 from dffp_mpi.models.opf.partition import choose_areas, cut_into_areas, tie_lines
+from dffp_mpi.models.opf.periods import noting_reader, over_periods, owners_over_periods
 from dffp_mpi.models.opf.reading import read_grid, stated_areas
 from dffp_mpi.models.opf.units import price_spread, units_of
 from dffp_mpi.models.sharing import gather_names, lay_out
 from dffp_mpi.network.graph import Graph
-from dffp_mpi.operators.layout import Layout, Name, ranges
+from dffp_mpi.network.topologies import SHARING
+from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.transport.holders import holders_of
 
 
@@ -36,30 +41,57 @@ class PowerFlow(ConicModel):
         case: str
         areas: int | str | None = None
         dc_lines: bool = False
+        load: str | None = None
+        ramp: float | str | None = None
+        storage: str | None = None
 
     examples = ({"case": "problems/power_flow/grid.m"},)
+    _areas: list[Area]
+    _why: str | None
     common_scale, adds_costs, may_lose_agents = True, False, False
 
     @property
     def files(self) -> list[str]:
         return [self.keys.case]
 
-    def graph(self, folder: Path, read: ReadOptions) -> tuple[Graph, list[str]]:
-        case = read_case(folder / self.keys.case, read)
-        self._grid = read_grid(case, self.keys.dc_lines)
-        self._owners, self._names, notes = choose_areas(self._grid, stated_areas(case), self.keys.areas, folder, read)
-        return self._grid.graph(self._owners, self._names), case.source.notes + notes
+    @property
+    def has_area_files(self) -> bool:
+        return is_per_agent(self.keys.case)
+
+    @property
+    def topology(self) -> str | None:
+        return SHARING if self.has_area_files else None
+
+    def graph(self, folder: Path, read: ReadOptions) -> tuple[Graph, list[str]] | None:
+        if self.has_area_files:
+            return None
+        case, tables = read_case(folder / self.keys.case, read), list[Any]()
+        grid = read_grid(case, self.keys.dc_lines)
+        owners, self._names, notes = choose_areas(grid, stated_areas(case), self.keys.areas, folder, read)
+        self._grid = over_periods(grid, self.keys, noting_reader(lambda name: folder / name, read, tables), True)
+        self._owners = owners_over_periods(self._grid, owners)
+        return grid.graph(owners, self._names), case.source.notes + notes + [
+            note for one in tables for note in one.notes
+        ]
+
+    def names(self) -> list[list[Name]] | None:
+        if not self.has_area_files:
+            return None
+        self._areas, self._units, self._spread = own_areas(self.context, self.keys)
+        return self._tie_names()
 
     def build(self) -> ConicBlock:
-        context, shares = self.context, None
-        if context.global_graph:
-            grid, units = self._grid, units_of(self._grid)
-            areas, self._ties = cut_into_areas(grid, self._owners, units), tie_lines(grid, self._owners)
-            common = units, price_spread(grid, units), self._ties.size, why_out_of_balance(grid)
-            shares = [([areas[area] for area in own], *common) for own in context.global_graph.agents_by_rank]
-        self._areas: list[Area]
-        self._areas, self._units, self._spread, ties, self._why = context.world.scatter(shares)
-        context.layout = self._layout(ties)
+        context, shares, self._why = self.context, None, None
+        if not self.has_area_files:
+            if context.global_graph:
+                grid, units = self._grid, units_of(self._grid)
+                areas, self._ties = cut_into_areas(grid, self._owners, units), tie_lines(grid, self._owners)
+                common = units, price_spread(grid, units), self._ties.size, why_out_of_balance(grid)
+                shares = [([areas[area] for area in own], *common) for own in context.global_graph.agents_by_rank]
+            self._areas, self._units, self._spread, ties, self._why = context.world.scatter(shares)
+        has_names = self.has_area_files or (context.method == "auto" and ties > 0)
+        layout = self._named_layout() if has_names else self._plain_layout(ties)
+        context.layout = replace(layout, last_axis=self._periods)
         context.holders = holders_of(context.world, context.layout, context.count)
         if not self._why:
             self.block = self._block_of([area.program() for area in self._areas])
@@ -68,24 +100,36 @@ class PowerFlow(ConicModel):
             self.block = self._block_of([_emptied(area.program()) for area in self._areas])
         return self.block
 
-    def _layout(self, ties: int) -> Layout:
-        """Users never meet its names, so results and checkpoints leave them out."""
-        context, areas = self.context, self._areas
-        if context.method != "auto" or not ties:
-            own = [ranges(2 * area.ties, np.full(area.ties.size, 2)) for area in areas]
-            names = [Name("ties", "shared", (max(2 * ties, 1),))]
-            return replace(Layout.all_shared(names[0].size, len(areas)), names=names, own_columns=own)
+    @property
+    def _periods(self) -> int:
+        return self._areas[0].periods
+
+    def _tie_names(self) -> list[list[Name]]:
+        """The periods come last, so that a link learns a penalty for each."""
 
         def between(area: int, other: int, count: int) -> Name:
-            return Name("ties of areas {:7} and {:7}".format(*sorted([area, other])), "shared", (count, 2))
+            shape = (count, 2) if self._periods == 1 else (count // self._periods, 2, self._periods)
+            return Name("ties of areas {:7} and {:7}".format(*sorted([area, other])), "shared", shape)
 
-        used = [
+        return [
             [between(agent, *pair) for pair in np.transpose(np.unique(area.neighbours, return_counts=True)).tolist()]
-            for agent, area in zip(context.agents.tolist(), areas, strict=True)
+            for agent, area in zip(self.context.agents.tolist(), self._areas, strict=True)
         ]
-        return replace(
-            lay_out(context, used, gather_names(context, used), context.global_graph, False), all_names=(), digest=""
-        )
+
+    def _named_layout(self) -> Layout:
+        """Users never meet its names, so results and checkpoints leave them out."""
+        context, used = self.context, self._tie_names()
+        layout = context.layout or lay_out(context, used, gather_names(context, used), context.global_graph, False)
+        return replace(layout, all_names=(), digest="", own_columns=list(map(self._by_period, layout.own_columns)))
+
+    def _plain_layout(self, ties: int) -> Layout:
+        own = [self._by_period(np.arange(2 * ties)).reshape(-1, 2)[area.ties].ravel() for area in self._areas]
+        names = [Name("ties", "shared", (max(2 * ties, 1),))]
+        return replace(Layout.all_shared(names[0].size, len(own)), names=names, own_columns=own)
+
+    def _by_period(self, entries: Any) -> Any:
+        """From the order of x to that of an area's program, in which each flow is followed by its angle."""
+        return entries.reshape(-1, 2, self._periods).transpose(0, 2, 1).ravel()
 
     def _block_of(self, programs: list[Program]) -> ConicBlock:
         """The programs are in their units already."""
@@ -124,7 +168,11 @@ class PowerFlow(ConicModel):
         return np.zeros(dim)
 
     def private_data(self) -> None:
-        """The root has read the case."""
+        """The root has read a whole case."""
+        if self.has_area_files:
+            raise InputError(
+                "With a case for each area there is no central reference. Drop it, or give the whole case."
+            )
 
     def reference(self, data: list[Any]) -> Reference:
         from dffp_mpi.models.opf.reference import solve_grid
@@ -181,20 +229,16 @@ class PowerFlow(ConicModel):
     def why_infeasible(self, weights: Vector) -> str:
         layout, worst = self.block.layout, weights.argmax()
         own = [
-            area.places.lines[k // 2]
+            area.end_numbers[:, k // 2].tolist()
             for area, entries in zip(self._areas, layout.own_entries, strict=True)
             for k in np.flatnonzero(layout.entries[entries] == worst)
         ]
-        lines = [line for theirs in self.context.world.gather(own) for line in theirs]
-        ends = (
-            lines
-            and self._grid.buses.number[[self._grid.lines.start[lines[0]], self._grid.lines.end[lines[0]]]].tolist()
-        )
+        ends = next(ends for theirs in self.context.world.allgather(own) for ends in theirs)
         return (
             "The lines cannot carry the load: the areas' prices prove that no flows on the ties suit all of them. The "
             "prices are most extreme at the tie from bus {} to bus {}. Lower the load, or raise the limits of lines "
             "near there."
-        ).format(*self.context.world.broadcast(ends))
+        ).format(*ends)
 
     def diagnosis(self) -> str:
         return "" if self._conflict is None else "The lines may be unable to carry the load, but that is not proven."
@@ -207,13 +251,45 @@ class PowerFlow(ConicModel):
         return np.array([(area.buses.load.sum(), found.outputs.sum(), area.cost(found)) for area, found in areas])
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
-        world, details, flows = self.context.world, Details({"opf": {"cost": None}}), None
-        own = [(area.places, found) for area, found in zip(self._areas, self._dispatches(), strict=True)]
-        if pieces := [piece for theirs in world.gather(own) for piece in theirs]:
-            whole, mismatch = assemble(self._grid, pieces)
-            flows = whole.flows[self._ties]
-            details = details if self._why else describe_grid(self._grid, self._owners, self._names, whole, mismatch)
-        details.values = world.broadcast({"x": flows, "objective": details.facts["opf"]["cost"]})
+        context, dispatches, details = self.context, self._dispatches(), Details({"opf": {"cost": None}})
+        if self.has_area_files or not context.collects:
+            return self._details_by_area(
+                dispatches, self._units.power * self._by_period(mean[: mean.size // 2 * 2])[::2]
+            )
+        own, flows = [(area.places, found) for area, found in zip(self._areas, dispatches, strict=True)], None
+        if pieces := [piece for theirs in context.world.gather(own) for piece in theirs]:
+            grid, (whole, mismatch) = self._grid, assemble(self._grid, pieces)
+            ends, flows = grid.buses.number[np.array([grid.lines.start, grid.lines.end])], whole.flows[self._ties]
+            is_tie = np.isin(np.arange(len(grid.lines)), self._ties)
+            cost = float(grid.offers.costs(whole.outputs).sum() + grid.lines.costs(whole.flows).sum())
+            if not self._why:
+                tables = tables_of(grid, np.array(self._names)[self._owners], ends, is_tie, whole)
+                details = describe_grid(tables, cost, grid.periods, mismatch)
+        details.values = context.world.broadcast({"x": flows, "objective": details.facts["opf"]["cost"]})
+        return details
+
+    def _details_by_area(self, dispatches: list[Dispatch], flows: Vector) -> Details:
+        """No rank has the whole grid. Where the tables are collected, a tie is listed by the area of its start."""
+        context, pieces = self.context, []
+        for area, name, found in zip(self._areas, context.part.names, dispatches, strict=True):
+            kept = (area.lines.start >= 0) | (not context.collects)
+            grid, is_tie = (
+                Grid(area.buses, area.lines[kept], area.offers, area.periods),
+                np.arange(kept.size) < area.ties.size,
+            )
+            areas, found = np.full(len(area.buses), name), found._replace(flows=found.flows[kept])
+            pieces.append(tables_of(grid, areas, area.end_numbers[:, kept], is_tie[kept], found))
+        cost = float(context.world.sum(np.array([sum(map(Area.cost, self._areas, dispatches))]))[0])
+        mismatch = 2 * self._units.power * context.world.max(self.residuals.apart.max(initial=0.0, keepdims=True))[0]
+        tables = joined([piece for theirs in context.collected(pieces) for piece in theirs])
+        if self._why:
+            details = Details({"opf": {"cost": None}})
+        elif context.collects:
+            details = describe_grid(tables, cost, self._periods, mismatch)
+        else:
+            details = Details({"opf": {"cost": cost}}, [f"cost {cost:,.10g}"], own_tables=as_files(tables))
+        details.facts["opf"]["tie_flows"] = flows
+        details.values = {"x": flows, "objective": details.facts["opf"]["cost"]}
         return details
 
 

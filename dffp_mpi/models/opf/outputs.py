@@ -1,5 +1,6 @@
 """What an operator sees at the end of a run: the areas' dispatches as one, in MW, degrees and the case's money."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.files.hints import counted
 from dffp_mpi.models.base import Details
 from dffp_mpi.models.opf.area import Dispatch, Places
-from dffp_mpi.models.opf.grid import Grid
+from dffp_mpi.models.opf.grid import CARRY, CHARGE, DISCHARGE, OF_THE_GRID, Grid
 
 _AT_LIMIT = 1e-6  # of the flow
+
+Columns = dict[str, Any]
 
 
 def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> tuple[Dispatch, float]:
@@ -27,10 +30,9 @@ def assemble(grid: Grid, pieces: list[tuple[Places, Dispatch]]) -> tuple[Dispatc
     return Dispatch(angles, prices, flows, outputs.clip(grid.offers.low, grid.offers.high)), float(mismatch)
 
 
-def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch, mismatch: float) -> Details:
-    buses, lines, offers = grid.buses, grid.lines, grid.offers
-    areas, cost = np.array(names)[owners], float(offers.costs(found.outputs).sum() + lines.costs(found.flows).sum())
-    tie = owners[lines.start] != owners[lines.end]
+def tables_of(grid: Grid, areas: Any, ends: Any, is_tie: Any, found: Dispatch) -> dict[str, Columns]:
+    """Of a whole grid or of one area. `areas` names each bus's, and `ends` has the numbers of each line's buses."""
+    buses, lines, offers, count = grid.buses, grid.lines, grid.offers, grid.periods
     congested = np.minimum(lines.high - found.flows, found.flows - lines.low) <= _AT_LIMIT * np.abs(found.flows)
     generators, first, of_offer = np.unique(offers.generator, return_index=True, return_inverse=True)
     at = offers.bus[first]
@@ -38,34 +40,64 @@ def describe_grid(grid: Grid, owners: Indices, names: list[str], found: Dispatch
     def by_generator(values: Vector) -> Vector:
         return np.bincount(of_offer, values).astype(np.float64)
 
-    facts = {"cost": cost, "load": buses.load.sum(), "buses": len(buses), "lines": len(lines), "tie_lines": tie.sum()}
-    facts |= {"congested": lines.row[congested & ~lines.dc] + 1, "largest_mismatch": mismatch}
+    def table(numbers: Indices, kept: Any, **columns: Any) -> Columns:
+        columns |= {"period": numbers % count} if count > 1 else {}
+        return {name: column[kept] for name, column in columns.items()}
+
     tables = {
-        "generators.csv": _table(
-            generator=generators + 1, bus=buses.number[at], area=areas[at], output=by_generator(found.outputs),
-            min=by_generator(offers.low), max=by_generator(offers.high), cost=by_generator(offers.costs(found.outputs)),
+        "generators.csv": table(
+            generators, slice(None), generator=generators // count + 1, bus=buses.number[at], area=areas[at],
+            output=by_generator(found.outputs), min=by_generator(offers.low), max=by_generator(offers.high),
+            cost=by_generator(offers.costs(found.outputs)),
         ),
-        "lines.csv": _table(
-            line=lines.row + 1, from_bus=buses.number[lines.start], to_bus=buses.number[lines.end], flow=found.flows,
-            rating=np.where(np.isinf(lines.rating), np.nan, lines.rating), tie=tie * 1, congested=congested * 1,
-            dc=lines.dc * 1, loss=lines.loss * found.flows + 0.0,
+        "lines.csv": table(
+            lines.row, lines.role == OF_THE_GRID, line=lines.row // count + 1, from_bus=ends[0], to_bus=ends[1],
+            flow=found.flows, rating=np.where(np.isinf(lines.rating), np.nan, lines.rating), tie=is_tie * 1,
+            congested=congested * 1, dc=lines.dc * 1, loss=lines.loss * found.flows + 0.0,
         ),
-        "buses.csv": _table(
-            bus=buses.number, area=areas, load=buses.load, generation=grid.at_buses(offers.bus, found.outputs),
-            angle=np.degrees(found.angles), price=found.prices,
+        "buses.csv": table(
+            np.arange(len(buses)), ~buses.is_store, bus=buses.number, area=areas, load=buses.load,
+            generation=grid.at_buses(offers.bus, found.outputs), angle=np.degrees(found.angles), price=found.prices,
         ),
     }  # fmt: skip
+    charge, discharge, carry = (lines.role == role for role in (CHARGE, DISCHARGE, CARRY))
+    if count > 1:
+        tables["storage.csv"] = table(
+            lines.row[charge], slice(None), battery=lines.row[charge] // count + 1, bus=ends[0][charge],
+            area=areas[lines.start[charge]], charge=found.flows[charge],
+            discharge=((1 - lines.loss) * found.flows)[discharge], level=found.flows[carry],
+        )  # fmt: skip
+    return tables
+
+
+def joined(pieces: Sequence[dict[str, Columns]]) -> dict[str, Columns]:
+    """The tables of several areas as one."""
+    return {
+        file: {name: np.concatenate([piece[file][name] for piece in pieces]) for name in columns}
+        for file, columns in pieces[0].items()
+    }
+
+
+def as_files(tables: dict[str, Columns]) -> dict[str, Any]:
+    return {
+        file: [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
+        for file, columns in tables.items()
+    }
+
+
+def describe_grid(tables: dict[str, Columns], cost: float, periods: int, mismatch: float) -> Details:
+    buses, lines = tables["buses.csv"], tables["lines.csv"]
+    congested, is_dc, prices = lines["congested"] > 0, lines["dc"] > 0, buses["price"]
+    load, count, ties = buses["load"].sum(), is_dc.size // periods, int(lines["tie"].sum()) // periods
+    facts = {"cost": cost, "load": load, "buses": prices.size // periods, "lines": count, "tie_lines": ties}
+    facts |= {"congested": np.unique(lines["line"][congested & ~is_dc]), "largest_mismatch": mismatch}
+    served = f"an hour for {load:,.7g} MW" if periods == 1 else f"for {load:,.7g} MWh in {periods:,} periods"
     said = [
-        f"cost {cost:,.10g} an hour for {buses.load.sum():,.7g} MW; prices {found.prices.min():.7g} to "
-        f"{found.prices.max():.7g} a MWh",
-        f"{congested.sum():,} of {counted(len(lines), 'line')} at a limit; "
-        f"{counted(int(tie.sum()), 'tie line')}, whose ends differ by {mismatch:.1e} MW at most",
+        f"cost {cost:,.10g} {served}; prices {prices.min():.7g} to {prices.max():.7g} a MWh",
+        f"{congested.reshape(-1, periods).any(axis=1).sum():,} of {counted(count, 'line')} at a limit; "
+        f"{counted(ties, 'tie line')}, whose ends differ by {mismatch:.1e} MW at most",
     ]
-    if lines.dc.any():
-        carried = np.bincount(np.unique(lines.row[lines.dc], return_inverse=True)[1], found.flows[lines.dc])
+    if is_dc.any() and periods == 1:
+        carried = np.bincount(np.unique(lines["line"][is_dc], return_inverse=True)[1], lines["flow"][is_dc])
         said.append(f"{np.abs(carried).sum():,.7g} MW on {counted(carried.size, 'DC line')}")
-    return Details({"opf": facts}, said, dict(tables))
-
-
-def _table(**columns: np.ndarray) -> list[Any]:
-    return [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
+    return Details({"opf": facts | ({"periods": periods} if periods > 1 else {})}, said, as_files(tables))

@@ -75,9 +75,10 @@ def tie_lines(grid: Grid, owners: Indices) -> Indices:
     return np.flatnonzero(owners[grid.lines.start] != owners[grid.lines.end])
 
 
-def cut_into_areas(grid: Grid, owners: Indices, units: Units) -> list[Area]:
+def cut_into_areas(grid: Grid, owners: Indices, units: Units, is_whole: bool = True) -> list[Area]:
+    """A grid that is not whole bounds nothing, and holds only the angles that it states."""
     lines, ties, count = grid.lines, tie_lines(grid, owners), owners.max() + 1
-    floating, reach = grid.floating(ties), reach_of(grid)
+    floating, reach = (grid.floating(ties), reach_of(grid)) if is_whole else (grid, None)
     ends = np.column_stack([owners[lines.start], owners[lines.end]])
     tie_ends = ends[ties].ravel()
     far_ends = tie_ends[np.arange(tie_ends.size) ^ 1]

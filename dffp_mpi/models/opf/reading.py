@@ -9,7 +9,7 @@ from dffp_mpi.files.graphs.matpower_case import Case, Matrix
 from dffp_mpi.files.graphs.matpower_code.expressions import NotUnderstood
 from dffp_mpi.files.hints import counted, listing
 from dffp_mpi.models.opf.costs import Offer, offers_of
-from dffp_mpi.models.opf.grid import Buses, Grid, Lines, Offers
+from dffp_mpi.models.opf.grid import OF_THE_GRID, Buses, Grid, Lines, Offers
 
 _REFERENCE = 3
 _FULL_TURN = 360
@@ -41,7 +41,8 @@ def read_grid(case: Case, dc_lines: bool = False) -> Grid:
         isolated = [f"{number:.0f}" for number in numbers[~kept]]
         source.note(f"left out the isolated buses (type 4), with all that is on them: {listing(isolated, most=6)}.")
     angles = np.where(kinds == _REFERENCE, np.radians(_finite(bus, "VA", kinds == _REFERENCE)), np.nan)
-    buses = Buses(numbers.astype(np.int64), _finite(bus, "PD", kept) + _finite(bus, "GS", kept), angles)[kept]
+    demand = _finite(bus, "PD", kept)
+    buses = Buses(numbers.astype(np.int64), demand + _finite(bus, "GS", kept), angles, demand, kept & False)[kept]
     places = dict(zip(numbers.tolist(), np.where(kept, np.cumsum(kept) - 1, -1).tolist(), strict=True))
     lines = _lines(case, places, base[0])
     if dc_lines:
@@ -86,7 +87,7 @@ def _lines(case: Case, places: dict[float, int], base: float) -> Lines:
     short = np.abs(reactance) < 1 / _LARGEST
     reactance[short] = 0.0
     _refuse(branch, rating < 0, "has a negative RATE_A", "Give a positive one, or 0 for no limit")
-    least, most = _angle_limits(case, used)
+    least, most = angle_limits(case, used)
     _refuse(branch, least > most, "has ANGMIN above ANGMAX", "Correct them")
     rating, divisor = np.where(rating == 0, np.inf, rating), np.where(short, 1.0, reactance)
     low, high = np.where(short, [[-np.inf], [np.inf]], np.sort((np.array([least, most]) - shift) / divisor, axis=0))
@@ -100,11 +101,12 @@ def _lines(case: Case, places: dict[float, int], base: float) -> Lines:
     ), "Correct it, or set its status to 0")  # fmt: skip
     if loop.any():
         case.source.note(f"left out {counted(int(loop.sum()), 'line')} from a bus to itself.")
-    dc, nothing = np.zeros(len(branch), dtype=bool), np.zeros((4, len(branch)))
-    return Lines(np.arange(len(branch)), start, end, reactance, shift, rating, low, high, dc, *nothing)[used & ~loop]
+    dc, nothing = np.zeros(len(branch), dtype=bool), [*np.zeros((4, len(branch))), np.full(len(branch), OF_THE_GRID)]
+    lines = Lines(np.arange(len(branch)), start, end, reactance, shift, rating, low, high, dc, *nothing)
+    return lines[used & ~loop]
 
 
-def _angle_limits(case: Case, used: Mask) -> tuple[Vector, Vector]:
+def angle_limits(case: Case, used: Mask) -> tuple[Vector, Vector]:
     """Two zeros mean no limit, and so does a full turn. Version 1 of the format has its results in these columns."""
     branch, version = case.matrix("branch"), case.field("version")
     # MATPOWER tells an unstated version by the generators. But no branch of version 1 has the width of version 2.
@@ -136,6 +138,7 @@ def _dc_lines(case: Case, places: dict[float, int], buses: Buses) -> Lines:
     low, high = np.where(limits < 0, (limits + fixed) / (1 - loss), limits)
     rows, terms = _priced(dcline, case.matrix("dclinecost") if case.has("dclinecost") else None, used, low, high)
     (low, high, *costs), zeros = terms, np.zeros(rows.size)
+    costs.append(np.full(rows.size, OF_THE_GRID))
     rating = np.abs(limits).max(axis=0)[rows]
     return Lines(rows, start[rows], end[rows], zeros, zeros, rating, low, high, zeros == 0, loss[rows], *costs)
 

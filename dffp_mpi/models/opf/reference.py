@@ -39,7 +39,8 @@ def solve_grid(grid: Grid, units: Units) -> Reference:
     fixed = offers.constant.sum() + lines.constant.sum() + level * buses.load.sum()
     fixed += squares[squares < 0] @ (power * low[: squares.size][squares < 0]) ** 2
 
-    tangents, heights = sparse.csr_array((0, linear.size)), np.empty(0)
+    steps, limits = grid.ramp_rows()
+    tangents, heights = sparse.vstack([steps, -steps]) @ pick[:count], np.tile(limits, 2) / power  # and the ramps
     reach = np.abs(given).sum() + 1
     points = [np.clip(side * reach, low[curved], high[curved]) for side in (-1, 1)]
     for _ in range(_MOST_PROGRAMS):

@@ -26,7 +26,9 @@ class Units(NamedTuple):
 
 def units_of(grid: Grid) -> Units:
     offers = grid.offers
-    power = float(np.abs(grid.buses.load).mean()) or typical(np.concatenate([offers.low, offers.high]))
+    power = float(np.abs(grid.buses.load[~grid.buses.is_store]).mean()) or typical(
+        np.concatenate([offers.low, offers.high])
+    )
     asked = asking_prices(grid, power)
     level = float(np.clip(0.0, asked.min(), asked.max())) if asked.size and not grid.lines.loss.any() else 0.0
     price = typical(asked - level, abs(level) or 1.0)

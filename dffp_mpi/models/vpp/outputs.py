@@ -15,14 +15,11 @@ def describe_plant(
 ) -> Details:
     """Collective."""
     own = np.stack([*np.hsplit(schedules, 2), levels(batteries, schedules)], axis=2)
-    pieces = context.world.gather((context.agents, context.part.names, own, own_violation(batteries, schedules)))
-    if not pieces:
-        return Details()
-    agents, names, records, violations = zip(*pieces, strict=True)
+    agents, names, records = zip(*context.collected((context.agents, context.part.names, own)), strict=True)
     order, flat_names = np.argsort(np.concatenate(agents)), [name for theirs in names for name in theirs]
-    whole = np.concatenate(records)[order]
-    draw = net_draws(np.hstack([whole[..., 0], whole[..., 1]])).sum(axis=0)
-    load, violation = grid.demand + draw, float(np.max([grid.violation(draw), *violations]))
+    whole, draw = np.concatenate(records)[order], context.sum_over_agents(net_draws(schedules))
+    of_batteries = context.world.max(np.array([own_violation(batteries, schedules)]))[0]
+    load, violation = grid.demand + draw, float(np.max([grid.violation(draw), of_batteries]))
     limited = np.isfinite(grid.capacity)
     full = np.flatnonzero(load >= grid.capacity - _AT_CAPACITY * np.abs(draw).max())
 
@@ -40,11 +37,9 @@ def describe_plant(
         for period, values in enumerate(record.tolist())
     )
     periods = ([period, *values] for period, values in enumerate(by_period))
-    return Details(
-        {"vpp": facts},
-        lines,
-        {
-            "periods.csv": [["period", "demand", "load", "capacity", "price"], *periods],
-            "batteries.csv": [["agent", "period", "charge", "discharge", "level"], *by_battery],
-        },
+    details = Details(
+        {"vpp": facts}, lines, {"periods.csv": [["period", "demand", "load", "capacity", "price"], *periods]}
     )
+    tables = details.tables if context.collects else details.own_tables
+    tables["batteries.csv"] = [["agent", "period", "charge", "discharge", "level"], *by_battery]
+    return details

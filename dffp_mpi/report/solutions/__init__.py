@@ -30,7 +30,12 @@ def solution_section(run: Run) -> Section:
     if status == "diverged" or not (np.abs(run.solution.values) < _LARGEST_DRAWN).all():
         return Section("No solution", f"The last iterate has grown out of bounds. It is in {SOLUTION}.")
     has_names = "shared" in run.content or "cvxpy" in run.content
-    section = _SECTIONS.get(run.summary.kind, names_section if has_names else vector_section)(run, run.solution)
+    is_apart = "parts" in run.content  # a grid's or a plant's own results then lie with its ranks
+    kind = "" if is_apart and run.summary.kind in ("opf", "vpp") else run.summary.kind
+    section = _SECTIONS.get(kind, names_section if has_names else vector_section)(run, run.solution)
+    if is_apart:
+        here = f"{len(run.parts()):,} of {run.summary.ranks:,}"
+        section.facts["Ranks whose private results are here, in the folders rank-K"] = here
     if status == "infeasible":
         section.title = "Last iterate, which is no solution"
     elif not run.summary.rounds:

@@ -1,6 +1,7 @@
 """A grid with its areas, prices and congested lines."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -19,6 +20,7 @@ _MOST_NUMBERED = 40
 
 class _Grid(msgspec.Struct):
     cost: float | None
+    periods: Annotated[int, msgspec.Meta(ge=1)] = 1
 
 
 class _Facts(msgspec.Struct):
@@ -26,20 +28,27 @@ class _Facts(msgspec.Struct):
 
 
 def opf_section(run: Run, solution: StoredTable) -> Section:
-    cost = run.facts(_Facts).opf.cost
+    cost, periods = msgspec.structs.astuple(run.facts(_Facts).opf)
     if cost is None:
         return Section("Solution", "There is no dispatch to draw.")
     buses, lines = run.table("buses.csv", "bus", labels="area"), run.table("lines.csv", "line")
     if len(buses.labels) < len(buses.values):
         raise run.damaged("buses.csv has no column 'area'")
+    over_time, facts = [], {"Cost an hour" if periods == 1 else f"Cost of all {periods:,} periods": number(cost)}
+    if periods > 1:
+        over_time, peak = (
+            [_plot_periods(run, buses, periods)],
+            _by_period(run, buses, "load", periods).sum(axis=0).argmax(),
+        )
+        buses, lines = _in_period(buses, peak), _in_period(lines, peak)
+        facts["Period of the highest load, to which the rest refers"] = str(peak)
     places = {name: place for place, name in enumerate(_names(buses))}
     named = [(f"{start:.0f}", f"{end:.0f}") for start, end in zip(lines["from_bus"], lines["to_bus"], strict=True)]
     if not places or any(name not in places for pair in named for name in pair):
         raise run.damaged("lines.csv has a bus that buses.csv lacks")
     ends = np.array([[places[name] for name in pair] for pair in named], dtype=np.int64).reshape(-1, 2)
     congested, prices = np.flatnonzero(lines["congested"] > 0), buses["price"]
-    facts = {
-        "Cost an hour": number(cost),
+    facts |= {
         "Load, MW": number(buses["load"].sum()),
         "Prices": f"{number(prices.min())} to {number(prices.max())}",
         "Congested lines": f"{congested.size:,} of {len(ends):,}",
@@ -47,7 +56,41 @@ def opf_section(run: Run, solution: StoredTable) -> Section:
     rows = [[*named[i], number(lines["flow"][i]), *map(number, prices[ends[i]])] for i in congested[:MOST_ROWS]]
     header = "From", "To", "Flow, MW", "Price at its start", "Price at its end"
     tables = [Table("Congested lines", header, rows, 2, congested.size - len(rows))] if rows else []
-    return Section("Solution", facts=facts, plots=[_plot(buses, lines, ends)], tables=tables)
+    return Section("Solution", facts=facts, plots=[*over_time, _plot(buses, lines, ends)], tables=tables)
+
+
+def _by_period(run: Run, table: StoredTable, column: str, periods: int) -> Any:
+    """A row for each bus, generator or battery."""
+    if len(table.values) % periods or (table["period"] != np.arange(len(table.values)) % periods).any():
+        raise run.damaged(f"{table.path.name} has not all periods in order")
+    return table[column].reshape(-1, periods)
+
+
+def _in_period(table: StoredTable, period: int) -> StoredTable:
+    rows = np.flatnonzero(table["period"] == period)
+    return replace(table, values=table.values[rows], labels=[table.labels[row] for row in rows if table.labels])
+
+
+def _plot_periods(run: Run, buses: StoredTable, periods: int) -> Plot:
+    storage, edges = run.table("storage.csv", "battery", labels="area"), np.arange(periods + 1)
+    generation, load, prices = (_by_period(run, buses, name, periods) for name in ("generation", "load", "price"))
+    levels, areas = _by_period(run, storage, "level", periods), np.array(buses.labels[::periods])
+    with new_figure(1, 2 + bool(levels.size), height=2.8) as (figure, (left, middle, *right)):
+        below = np.zeros(periods)
+        for k, area in enumerate(dict.fromkeys(areas.tolist())):
+            above = below + generation[areas == area].sum(axis=0)
+            left.stairs(above, edges, baseline=below, fill=True, color=COLOURS[k % len(COLOURS)], alpha=0.7)
+            below = above
+        left.stairs(load.sum(axis=0), edges, baseline=None, color="black")
+        left.set(title="generation and load", ylabel="MW", xlabel="period")
+        middle.stairs(prices.max(axis=0), edges, baseline=prices.min(axis=0), fill=True, color=COLOURS[0], alpha=0.25)
+        middle.stairs(np.median(prices, axis=0), edges, baseline=None, color=COLOURS[0])
+        middle.set(title="prices", ylabel="a MWh", xlabel="period")
+        for axes in right:
+            axes.plot(edges, np.column_stack([levels[:, -1], levels])[:_MOST_NUMBERED].T)
+            axes.set(title="batteries", ylabel="MWh held", xlabel="period")
+    caption = "Generation is stacked by area, under the load in black. Prices are the buses' median and their range."
+    return Plot("periods", figure, caption)
 
 
 def _names(buses: StoredTable) -> list[str]:

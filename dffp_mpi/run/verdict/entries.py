@@ -1,5 +1,7 @@
 """The one vector that the checks see, and how it is spread over the agents' rows and put together from them."""
 
+from collections.abc import Callable
+from operator import itemgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -21,15 +23,15 @@ class Entries:
     The methods are collective, and their results are for the root.
 
     Attributes:
-        holders: how many agents have each entry.
+        holders: how many of the `count` agents have each entry.
     """
 
     def __init__(self, world: World, count: int) -> None:
-        self.world = world
+        self.world, self.count = world, count
         self.holders: Vector | float = count
 
-    def pass_on(self, query: Query | None) -> Query | None:
-        """The root's query as this rank gets it."""
+    def pass_on(self, query: Query | None, x: Rows) -> Query | None:
+        """The root's query as this rank gets it. In a column that the vector lacks, an agent stays at its `x`."""
         return self.world.broadcast(query)
 
     def whole(self, point: Points) -> Vector:
@@ -55,18 +57,19 @@ class Entries:
 class ScatteredEntries(Entries):
     """For any other layout. The root's vector has x, and then each agent's private entries in turn.
 
-    No other rank is told of entries that its agents do not hold. Its own vector is one number that means nothing.
+    Where nothing private is collected, it has x alone. No other rank is told of entries that its agents do not hold.
+    Its own vector is one number that means nothing.
     """
 
     def __init__(self, context: RankContext, layout: Layout, holders: Holders) -> None:
         super().__init__(context.world, context.count)
-        self._layout, self._holders = layout, holders
+        self._layout, self._holders, self._has_private = layout, holders, context.collects
         labels = [context.label(row) for row in range(context.agents.size)]
         by_rank = context.world.gather((context.agents, layout.private, layout.in_rows(layout.entries, -1), labels))
         counts = np.zeros(context.count * context.world.is_root, dtype=np.int64)
         self._labels: dict[int, str] = {}
         for agents, private, _, labels in by_rank:
-            counts[agents] = private
+            counts[agents] = private * self._has_private
             self._labels |= dict(zip(agents.tolist(), labels, strict=True))
         self._firsts = layout.size + np.cumsum(counts) - counts
         self._size = layout.size + int(counts.sum()) if by_rank else 1
@@ -78,15 +81,18 @@ class ScatteredEntries(Entries):
         """For each cell of a rank's rows, its entry. The padding lies just past the end."""
         own = np.arange(self._layout.dim - self._layout.shared)
         shared = np.broadcast_to(entries, (agents.size, self._layout.shared))
-        places = np.hstack([shared, np.where(own < private[:, None], self._firsts[agents, None] + own, -1)])
+        places = np.hstack(
+            [shared, np.where(own < private[:, None] * self._has_private, self._firsts[agents, None] + own, -1)]
+        )
         return np.where(places < 0, self._size, places)
 
-    def pass_on(self, query: Query | None) -> Query | None:
-        if not query:
-            return self.world.scatter([None] * len(self._places))
-        padded = [np.append(given, 0.0) if isinstance(given, np.ndarray) else given for given in query[1]]
-        cut = ((given[own] if isinstance(given, np.ndarray) else given for given in padded) for own in self._places)
-        return self.world.scatter([(query[0], tuple(own)) for own in cut])
+    def pass_on(self, query: Query | None, x: Rows) -> Query | None:
+        shares: list[Query | None] = [None] * len(self._places)
+        if query:
+            padded = _with_vectors(query, lambda vector: np.append(vector, 0.0))
+            shares = [_with_vectors(padded, itemgetter(own)) for own in self._places]
+        own, is_shared = self.world.scatter(shares), np.arange(self._layout.dim) < self._layout.shared
+        return _with_vectors(own, lambda rows: np.where(is_shared, rows, x)) if own and not self._has_private else own
 
     def whole(self, point: Points) -> Vector:
         return self._joined(self._layout.by_entry(point), point)
@@ -122,10 +128,52 @@ class ScatteredEntries(Entries):
     def _joined(self, by_entry: Vector, rows: Rows) -> Vector:
         """The root's vector, from what the holders of the shared entries found and from the private columns."""
         views, layout = self._by_view(rows), self._layout
-        shared, private = self._holders.to_root(by_entry), self.world.gather(views[..., layout.shared :])
+        shared = self._holders.to_root(by_entry)
+        private = self.world.gather(views[..., layout.shared :]) if self._has_private else []
         whole = np.ones((views.shape[1], self._size + 1))
         if self.world.is_root:
             whole[:, : layout.size] = shared
-        for places, theirs in zip(self._places, private, strict=True):
+        for places, theirs in zip(self._places, private, strict=False):
             whole[:, places[:, layout.shared :]] = theirs.transpose(1, 0, 2)
         return whole[:, :-1].ravel()
+
+
+class OwnPrivateEntries(Entries):
+    """The private entries of this rank's agents, which it checks by itself while the shared ones stay as they are."""
+
+    def __init__(self, context: RankContext, layout: Layout) -> None:
+        super().__init__(World(), context.agents.size)
+        place = np.arange(layout.dim) - layout.shared
+        self._context, self._layout, self._cells = context, layout, (place >= 0) & (place < layout.private[:, None])
+        self.holders = np.ones(self._cells.sum())
+
+    def pass_on(self, query: Query | None, x: Rows) -> Query | None:
+        def in_rows(vector: Vector) -> Rows:
+            rows = x.copy()
+            rows[self._cells] = vector
+            return rows
+
+        return query and _with_vectors(query, in_rows)
+
+    def whole(self, point: Points) -> Vector:
+        return self.largest(np.broadcast_to(point, self._cells.shape))
+
+    def sums(self, **own: Rows | float) -> SimpleNamespace:
+        return SimpleNamespace(**{name: self.largest(rows) if np.ndim(rows) else rows for name, rows in own.items()})
+
+    def largest(self, rows: Any) -> Vector:
+        return rows.reshape(self.count, -1, self._layout.dim).transpose(1, 0, 2)[:, self._cells].ravel()
+
+    def norms(self, sizes: Rows) -> Vector:
+        return self.largest(sizes)
+
+    def scaling(self, of_rows: Scaling) -> Scaling:
+        return Scaling() if of_rows.name == "none" else Scaling(self.whole(of_rows.invert(np.ones(self._cells.shape))))
+
+    def private_name(self, entry: int) -> str:
+        row, column = np.argwhere(self._cells)[entry].tolist()
+        return f"private entry {column - self._layout.shared} of {self._context.label(row)}"
+
+
+def _with_vectors(query: Query, change: Callable[[Any], Any]) -> Query:
+    return query[0], tuple(change(given) if isinstance(given, np.ndarray) else given for given in query[1])

@@ -1,14 +1,17 @@
 """The one place that decides a run's status. Every rank decides alike, and never from the reference."""
 
+from typing import Any
+
 import numpy as np
 
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.metrics import Sample
 from dffp_mpi.run.monitor import Monitor
+from dffp_mpi.run.observed import Observed
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.run.verdict.audit import PRECISION, Audit, certified
 from dffp_mpi.run.verdict.disjoint import why_disjoint
-from dffp_mpi.run.verdict.entries import Entries, ScatteredEntries
+from dffp_mpi.run.verdict.entries import Entries, OwnPrivateEntries, ScatteredEntries
 from dffp_mpi.run.verdict.probe import Probe
 from dffp_mpi.run.verdict.tolerances import RoundOffAllowance, Tolerances
 from dffp_mpi.run.verdict.unbounded import why_unbounded
@@ -34,6 +37,7 @@ class Judge:
         self._entries = Entries(setup.world, setup.context.count)
         if self._model.audited and not layout.is_plain:
             self._entries = ScatteredEntries(setup.context, layout, setup.context.holders)
+        self._hides_private = not setup.job.collect and layout.shared < layout.dim
         self._start = setup.start if layout.is_plain else np.broadcast_to(setup.start, setup.method.x.shape)
         self._peak, self._units = np.abs(self._start), self._model.units(layout.size)
         self._marks: list[tuple[int, Sample]] = []  # the last two samples at which a search was due
@@ -81,20 +85,34 @@ class Judge:
         of_kind = self._model.certificate(self._setup.scaling.invert(x), sample.user_mean, sample.user_total)
         self.checks = [Check("residual", residual, tol, residual <= tol), *(certified(own, tol) for own in of_kind)]
         if self._model.audited:
-            self.checks += self._audit(sample, tol, allowance)
+            seen = self._setup.observed()
+            self.checks += self._audit(Probe(self._setup, self._entries, seen), self._name, sample, tol, allowance)
+            self.checks += self._audit_private(seen, sample, tol, allowance) if self._hides_private else []
         return all(check.passed for check in self.checks)
 
-    def _audit(self, sample: Sample, tol: float, allowance: RoundOffAllowance) -> list[Check]:
-        probe = Probe(self._setup, self._entries)
+    def _audit_private(self, seen: Observed, *settings: Any) -> list[Check]:
+        """Each rank audits its own private entries, and tells only how near its worst check is to the limit."""
+        entries, own = OwnPrivateEntries(self._setup.context, seen.block.layout), []
+        if seen.block.private.any():
+            queries, checks = (
+                self.queries,
+                self._audit(Probe(self._setup, entries, seen), entries.private_name, *settings),
+            )
+            worst, self.queries = max(checks, key=_excess), queries
+            own = [Check(worst.name, float(f"{_excess(worst):.2g}"), 1.0, worst.passed, f"{worst.where}, relatively")]
+        found = [check for theirs in self._setup.world.allgather(own) for check in theirs]
+        return [max(found, key=lambda check: (not check.passed, check.value))]
+
+    def _audit(self, probe: Probe, name: Any, sample: Sample, tol: float, allowance: RoundOffAllowance) -> list[Check]:
         directions = self._directions() * all(check.passed for check in self.checks)
         mean, *origins = map(probe.entries.whole, (sample.point, self._start, self._peak))
         start, peak = (np.abs(probe.views(probe.scaling.apply(x))) for x in origins)
-        start, lipschitz = np.maximum(0.1 * start, 1e-6 * peak), sample.needed / probe.count
+        start, lipschitz = np.maximum(0.1 * start, 1e-6 * peak), sample.needed / self._setup.context.count
         sublinear = self._setup.named_method is not None  # the restarts of `auto` make it converge linearly
 
         def audit() -> list[Check]:
             tolerances = Tolerances(probe, tol, mean, start, lipschitz, self._units, allowance, sublinear)
-            return Audit(tolerances, self._name).checks(directions)
+            return Audit(tolerances, name).checks(directions)
 
         checks = probe.on_root(audit)
         self.queries += probe.queries
@@ -112,10 +130,14 @@ class Judge:
 
     def _why_no_solution(self, sample: Sample) -> str | None:
         """A proof is sought only if the disagreement or the imbalance has not halved in the last third of the run."""
-        if not self._model.audited:
+        if not self._model.audited or self._hides_private:  # a proof needs whole vectors
             return None
         earlier = [mark for round, mark in self._marks if 3 * round <= 2 * self.monitor.round] or [self._marks[0][1]]
-        before, probe, directions = earlier[-1], Probe(self._setup, self._entries), self._directions()
+        before, probe, directions = (
+            earlier[-1],
+            Probe(self._setup, self._entries, self._setup.observed()),
+            self._directions(),
+        )
         mean = probe.entries.whole(sample.point)
         drift = mean - probe.scaling.apply(probe.entries.whole(before.user_point))
 

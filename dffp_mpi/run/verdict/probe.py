@@ -8,6 +8,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Points, Rows, Vector
 from dffp_mpi.errors import AgentFault
+from dffp_mpi.run.observed import Observed
 from dffp_mpi.run.setup import Setup
 from dffp_mpi.run.verdict.entries import Entries
 
@@ -49,7 +50,7 @@ def _query(method: Callable[Concatenate["Probe", Given], Value]) -> Callable[Con
 
     @wraps(method)
     def ask(probe: "Probe", /, *given: Given.args, **named: Given.kwargs) -> Value:
-        own: Any = probe.entries.pass_on((method.__name__, given)) if probe.world.is_root else (None, given)
+        own: Any = probe.entries.pass_on((method.__name__, given), probe.x) if probe.world.is_root else (None, given)
         probe.queries += 1
         return method(probe, *own[1], **named)
 
@@ -67,10 +68,10 @@ class Probe:
         scaling: of the root's vectors.
     """
 
-    def __init__(self, setup: Setup, entries: Entries) -> None:
+    def __init__(self, setup: Setup, entries: Entries, seen: Observed) -> None:
         self._setup, self.entries, self.scaling = setup, entries, entries.scaling(setup.scaling)
-        self.world, self.count, self.steps = setup.world, setup.context.count, setup.method.steps
-        self.block, self.x, self.argument = setup.observed()
+        self.world, self.count, self.steps = entries.world, entries.count, setup.method.steps
+        self.block, self.x, self.argument = seen
         self.queries = 0
 
     def on_root(self, inquiry: Callable[[], Value]) -> Value:
@@ -79,9 +80,9 @@ class Probe:
         with self.block.leaving_no_trace(), np.errstate(all="ignore"):
             if self.world.is_root:
                 found = inquiry()
-                self.entries.pass_on(None)
+                self.entries.pass_on(None, self.x)
             else:
-                while asked := self.entries.pass_on(None):
+                while asked := self.entries.pass_on(None, self.x):
                     getattr(self, asked[0])(*asked[1])
             self._resolved(self.argument, self.steps)  # a user's resolvent may remember its last answer
         return self.world.broadcast(found)

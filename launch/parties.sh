@@ -1,0 +1,19 @@
+#!/bin/sh
+# Each party runs its own Python program, as one rank. The first program is agent 0.
+# For a host of its own, write PROGRAM@HOST.
+set -eu
+if [ $# -lt 2 ]; then
+    echo "usage: $0 PROGRAM[@HOST] PROGRAM[@HOST] ..." >&2
+    exit 2
+fi
+PATH=$PATH:$(dirname "$0")/../.venv/bin
+separator=
+for party; do
+    shift
+    case $party in
+    *@*) set -- "$@" $separator -n 1 -host "${party##*@}" python "${party%@*}" ;;
+    *) set -- "$@" $separator -n 1 python "$party" ;;
+    esac
+    separator=:
+done
+exec mpiexec "$@"
