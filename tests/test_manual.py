@@ -20,6 +20,7 @@ def examples(page):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)))
 def test_examples_run(page, tmp_path):
     for folder in ("problems", "launch"):

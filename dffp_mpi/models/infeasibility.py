@@ -59,8 +59,6 @@ def _admissible(sets: Support, holders: Holders, guess: Rows) -> Rows:
     """Small numbers become exactly 0, since a set that is unbounded in their entries would have an infinite support."""
     guess = np.where(sets.is_limit, np.maximum(guess, 0.0), guess)
     kept = np.abs(guess) > _NOISE * holders.world.max(np.abs(guess).max(keepdims=True)[0])[0]
-    if np.all(sets.is_price):
-        return guess * kept
     total, count = holders.sum(np.stack([guess * kept, 1.0 * kept], axis=1))
     return kept * np.where(sets.is_price, guess, guess - holders.layout.in_rows(total / np.maximum(count, 1)))
 

@@ -170,7 +170,10 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
             links = read_conditions(
                 problem.common.links, world, global_graph, problem.folder, problem.common.read, context.notes
             )
-            given = start_from(earlier, context) if earlier and world.is_root else given
+            if earlier and world.is_root and not last:
+                given = start_from(earlier, context)
+            elif last and world.is_root and (last.names or (kept and kept.agents)):  # new keys may change x's length
+                given = start_from(last, context, may_lack_all=True)
             share_start(context, given, source, warm=earlier is not None)
             block = plain_block = model.build()
             context.holders = context.holders if context.layout else Holders(world, block.layout, context.count)

@@ -112,12 +112,12 @@ def _moved_on(shape: tuple[int, ...], shift: int) -> Indices:
     return places[..., (np.arange(places.shape[-1]) + shift).clip(max=places.shape[-1] - 1)].ravel()
 
 
-def start_from(earlier: WarmState, context: RankContext) -> Vector:
+def start_from(earlier: WarmState, context: RankContext, may_lack_all: bool = False) -> Vector:
     """On the root: the earlier x, by name where both runs have names. A new name starts at 0."""
     if not (earlier.names and context.layout and context.layout.all_names):
         return earlier.mean
     entries = earlier_entries(earlier.names, context.layout.all_names)
-    if (entries < 0).all():
+    if (entries < 0).all() and not may_lack_all:
         raise InputError("The earlier run has no name, with the same shape, in common with this one. Drop the start.")
     return np.append(earlier.mean, 0.0)[entries]
 
@@ -149,7 +149,8 @@ class WarmStart:
             self._own = own
         elif earlier and world.is_root:
             cause = "had other agents, or agents of other sizes" if earlier.by_agent else "left no multipliers"
-            context.notes.append(f"The earlier run {cause}, so this one starts from its x alone.")
+            start = "afresh" if context.start is None else "from its x alone"
+            context.notes.append(f"The earlier run {cause}, so this one starts {start}.")
 
     def _has_columns_of(self, own: WarmState) -> bool:
         if self._fit.names or not own.agents.size:

@@ -10,7 +10,7 @@ pytest.importorskip("cvxpy")
 import cvxpy as cp
 import cvxpy_models as models
 
-from dffp_mpi import solve
+from dffp_mpi import operators, solve
 from dffp_mpi.transport.mpi import MpiWorld
 
 pytestmark = pytest.mark.mpi(min_size=2)
@@ -44,6 +44,17 @@ def test_only_prices_travel_and_the_ranks_change_nothing(comm):
     secrets = np.concatenate([charge, *(np.ravel(constant.value) for constant in own.constants())])
     secrets = secrets[np.abs(secrets - np.rint(secrets)) > 1e-6]  # a whole number could be anyone's
     assert secrets.size >= 7 and np.abs(np.concatenate(sent)[:, None] - secrets).min() > 1e-10
+
+
+def test_ranks_with_prices_alone_and_with_variables_seek_a_proof_together(comm):
+    def make_agent(index, count):
+        u = cp.Variable(name="u", bounds=[1, 2])
+        shared, coupled = [u] * (index > 1), {"cap": u <= 0} if index < 3 else {}
+        return operators.from_cvxpy(
+            cp.Problem(cp.Minimize(u)), shared, coupled | {"spare": u <= 9} if not shared else coupled
+        )
+
+    assert solve(make_agent, "path", comm.size, stall_limit=20).status == "infeasible"
 
 
 def on_a_chain(random, index, count):

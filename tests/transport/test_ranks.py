@@ -17,6 +17,7 @@ PYTEST_ON_RANKS = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no
 WITH_A_REPORT = 'exec "$@" --junitxml="$0/${OMPI_COMM_WORLD_RANK:-$PMI_RANK}.xml"'
 
 
+@pytest.mark.long
 def test_the_suite_that_runs_on_every_rank(tmp_path):
     command = [*mpiexec(4), "sh", "-c", WITH_A_REPORT, tmp_path, *PYTEST_ON_RANKS, "tests/mpi"]
     done = launch(command, cwd=ROOT, timeout=480)
