@@ -46,7 +46,7 @@ EXAMPLES = {
 }
 # What an example's operators offer, where that is less than a gradient. Only a grid's areas differ in their T.
 WEAKER = {"affine-0": "monotone", "affine-1": "cocoercive", "matrix-game-0": "monotone"}
-SEVERAL_RESOLVENTS = {"boxed-gradient", "opf-0"}
+SEVERAL_RESOLVENTS = {"boxed-gradient", "opf-0", "program-0"}
 ALL_METHODS = ["auto", *METHODS]
 # From the methods' theorems, and not from their classes, so that a method which refuses too much is caught.
 NEEDS = dict.fromkeys(["ni-dffp2", "nd-dffp2", "push-pull"], "cocoercive")

@@ -100,6 +100,10 @@ class Program:
         reach = None if self.reach is None else np.pad(self.reach, (0, count))
         return replace(self, P=P, q=np.pad(self.q, (0, count)), A=A, reach=reach)
 
+    def emptied(self) -> "Program":
+        """Of the same shape, with no cost and no constraint that can fail."""
+        return replace(self, P=0 * self.P, q=0 * self.q, A=0 * self.A, b=0 * self.b)
+
     def with_rows(self, kind: ConeKind, A: Any, b: Vector) -> "Program":
         """With further equations or inequalities, which come last."""
         cones = (*self.cones, Cone(kind, b.size))

@@ -1,7 +1,7 @@
 """What a kind of problem is made of: its keys, its agents, its central reference and how to read its answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias
@@ -80,6 +80,10 @@ class Kind(ABC):
     examples: ClassVar[Sequence[dict[str, Any]]] = ()
     # Whether the user declares the operators' properties, so that a refused method's message can point there.
     has_users_operators: ClassVar[bool] = False
+
+    # For a kind that brings its own graph: the number of agents that the user asked for, and the job's `objects`.
+    agents_wanted: int | None = None
+    objects: Mapping[str, Any] = {}
 
     def __init__(self, keys: Any) -> None:
         self.keys = keys

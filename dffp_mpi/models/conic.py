@@ -5,15 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dffp_mpi.arrays import Flags, Rows, Vector
+from dffp_mpi.arrays import Flags, Indices, Rows, Vector
 from dffp_mpi.conic.block import ConicBlock
+from dffp_mpi.conic.interior import Answer, least_memory
 from dffp_mpi.conic.no_solution import FeasibleSets, falls_without_end
+from dffp_mpi.conic.program import Program
 from dffp_mpi.conic.residuals import Residuals, measure, own_solve_error
+from dffp_mpi.conic.units import find_units
+from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.base import Evidence, Model, Reference
 from dffp_mpi.models.infeasibility import find_separation
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.layout import subscripts
+from dffp_mpi.operators.layout import Name, subscripts
 from dffp_mpi.operators.scaling import MetricName, Scaling
 
 _FIRST_SEARCH, _SEARCH_FACTOR = 50, 1.5  # rounds, for a proof that there is no solution
@@ -41,6 +45,21 @@ class ConicModel(Model):
         self._searched_at, self._residual_then, self._answers_then = 0.0, 0.0, np.zeros(1)
         self._conflict: Vector | None = None
         self._has_lost = False
+        self._why: str | None = None  # the problem has no solution, where set-up has shown that
+
+    def build_in_units(self, programs: Sequence[Program], ports: Sequence[Indices]) -> dict[int, Answer]:
+        """Set `block`, from programs in the user's units. Returns those that seem to have no solution. Collective."""
+        context = self.context
+        for row, program in enumerate(programs):
+            require_memory(least_memory(program), f"{context.label(row)}, with its semidefinite matrices,")
+        units, own_units = find_units(context.holders, programs, ports, context.label)
+        programs = [program.scaled(*own) for program, own in zip(programs, own_units, strict=True)]
+        self.block = ConicBlock(context.holders, programs, ports, units, own_units, context.method == "auto")
+        return self.block.solve_alone()
+
+    def title(self, name: Name) -> str:
+        """In the name of a check."""
+        return name.name
 
     def reset(self) -> None:
         self.block.solves[:] = self.block.force_sums[:] = self._searched_at = self._residual_then = 0.0
@@ -61,7 +80,7 @@ class ConicModel(Model):
         return ()
 
     def residual(self, sums: Vector) -> float:
-        return self.residuals.worst
+        return 1.0 if self._why else self.residuals.worst
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         """For a name its worst entry, and then the whole."""
@@ -69,8 +88,12 @@ class ConicModel(Model):
         measures = now.apart, now.length_scale, np.abs(now.imbalance), now.force_scale
         for name, apart, length, imbalance, force in zip(layout.names, *map(layout.by_name, measures), strict=True):
             shared = name.role == "shared"
-            found.append(worst_entry(f"agreement on {'' if shared else 'the price of '}{name.name}", apart, length))
-            found.append(worst_entry(f"{'multipliers of' if shared else 'sum of'} {name.name}", imbalance, force))
+            found.append(
+                worst_entry(f"agreement on {'' if shared else 'the price of '}{self.title(name)}", apart, length)
+            )
+            found.append(
+                worst_entry(f"{'multipliers of' if shared else 'sum of'} {self.title(name)}", imbalance, force)
+            )
         gap = Evidence("duality gap", now.gap, now.cost_scale, 0.0)
         solves = worst_entry("the agents' own solves", self.own_solve_errors(), 1.0)
         return [*self.worst(found, _MOST_CHECKS), gap, *self.worst([solves])]
@@ -98,8 +121,8 @@ class ConicModel(Model):
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
         """A proof is sought only if the residual has not halved since the last search was due."""
         block, now = self.block, self.residuals
-        if self._has_lost:  # a proof would rest on all agents
-            return None
+        if self._why or self._has_lost:  # after a loss, a proof would rest on agents that no longer count
+            return self._why
         if block.solves[0] < max(_FIRST_SEARCH, _SEARCH_FACTOR * self._searched_at) or not np.isfinite(now.worst):
             return None
         before, self._residual_then, self._searched_at = self._residual_then, now.worst, block.solves[0]

@@ -7,8 +7,9 @@ KINDS = {
     "least-squares": "dffp_mpi.models.learning.model:LeastSquares",
     "logistic": "dffp_mpi.models.learning.model:Logistic",
     "opf": "dffp_mpi.models.opf.model:PowerFlow",
+    "program": "dffp_mpi.models.program.model:WholeProgram",
     "python": "dffp_mpi.models.python:PythonKind",
     "vpp": "dffp_mpi.models.vpp.model:PowerPlant",
 }
 # The kinds that define `Kind.graph`. The command line needs to know that without loading them.
-WITH_OWN_GRAPH = ("opf",)
+WITH_OWN_GRAPH = ("opf", "program")

@@ -15,7 +15,7 @@ from dffp_mpi.results.layout import PRIVATE
 from dffp_mpi.results.load_run import Run, load_run
 from dffp_mpi.results.result import Result, renumbered
 from dffp_mpi.results.summary_file import Count
-from dffp_mpi.results.table_file import as_written
+from dffp_mpi.results.table_file import as_given, as_written
 from dffp_mpi.results.warm_state import read_warm_state
 
 
@@ -53,6 +53,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     result = replace(result, shared=next(_cut(x, [facts.shared])))
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
+    if facts.program:
+        return replace(result, objective=facts.program.objective, **_values_of_program(run))
     if facts.opf and facts.opf.tie_flows is not None:
         return replace(result, x=np.array(facts.opf.tie_flows, dtype=np.float64), objective=facts.opf.cost)
     if facts.opf:
@@ -81,10 +83,15 @@ class _Cvxpy(msgspec.Struct):
     variables: list[dict[str, list[Count]]]
 
 
+class _Program(msgspec.Struct):
+    objective: float | None
+
+
 class _Facts(msgspec.Struct):
     vpp: _Plant | None = None
     opf: _PowerFlow | None = None
     cvxpy: _Cvxpy | None = None
+    program: _Program | None = None
     shared: dict[str, list[Count]] = {}
     numbers: list[int] | None = None
 
@@ -96,6 +103,16 @@ def _x_of_plant(plant: _Plant, result: Result) -> Vector:
     if result.warm_state:
         return result.warm_state.mean
     return np.hstack([result.local, np.full_like(result.local, np.nan)]).ravel()
+
+
+def _values_of_program(run: Run) -> dict[str, Any]:
+    columns = run.table("variables.csv", "name", "value", "owner", labels="name")
+    rows, variables = run.table("prices.csv", "name", "value", labels="name"), dict[int, Any]()
+    for agent in range(run.summary.agents):
+        own = np.flatnonzero(columns["owner"] == agent).tolist()
+        variables[agent] = {as_given(columns.labels[k]): float(columns.values[k, 0]) for k in own}
+    prices = dict(zip(map(as_given, rows.labels), rows["value"].tolist(), strict=True))
+    return {"x": columns["value"].copy(), "variables": variables, "prices": prices}
 
 
 def _private(run: Run, agents: Sequence[int]) -> dict[int, Vector]:

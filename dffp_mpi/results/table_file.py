@@ -107,6 +107,10 @@ def as_written(name: str) -> str:
     return _cell(name).encode(errors="backslashreplace").decode()
 
 
+def as_given(cell: str) -> str:
+    return _GUARD.sub("", cell)
+
+
 def _read_cells(path: Path, first_column: str) -> tuple[list[str], Iterator[tuple[int, list[str]]], bool]:
     """The header, the numbered lines below it, and whether numbers may have decimal commas."""
     if not path.exists():

@@ -46,13 +46,14 @@ _WANTED: dict[str, tuple[Callable[[Any], bool], str]] = {
     ),
     "callback": (callable, "a function of (round, x, metrics)"),
     "comm": (lambda value: hasattr(value, "Get_rank"), "an mpi4py communicator"),
+    "collect": (lambda value: isinstance(value, bool | np.bool_), "True or False"),
     "out": (lambda value: isinstance(value, _PATH), "a folder's path"),
 }
 _WANTED |= dict.fromkeys(
     ("agents", "ranks", "tol", "rounds", "checkpoint_every", "sample_every", "stall_limit"), _NUMBER
 )
 _WANTED |= dict.fromkeys(("parameters", "keys", "links", "arguments"), _TABLE)
-_REQUIRED = ("problem", "tol", "rounds", "stall_limit")
+_REQUIRED = ("problem", "tol", "rounds", "stall_limit", "collect")
 
 
 def require_types(given: Mapping[str, Any], partly: bool = False) -> None:

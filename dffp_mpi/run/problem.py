@@ -77,6 +77,7 @@ def check_problem(keys: dict[str, Any], job: Job) -> Problem:
 
 def load_graph(problem: Problem, job: Job) -> tuple[Graph, list[str]]:
     agents = job.agents
+    problem.kind.agents_wanted, problem.kind.objects = agents or problem.common.agents, job.objects
     if own := problem.kind.graph(problem.folder, problem.common.read):
         return _without_rivals(own, problem, job)
     if problem.kind.topology:

@@ -160,7 +160,7 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
         context.read = (
             ResumedOptions(**asdict(context.read), column_rules=terms.column_rules) if job.resume else context.read
         )
-        context.stays_alive, context.collects = job.stays_alive, job.collect
+        context.stays_alive, context.collects, context.global_graph = job.stays_alive, job.collect, global_graph
         given, source = given_start(problem, job) if world.is_root and not earlier else (None, "The earlier run's x")
         # Only the rounds of `auto` can leave entries out of a message, and they need links that run both ways.
         rectangular = _has_one_way_links(global_graph, world) or bool(named) or terms.rectangular

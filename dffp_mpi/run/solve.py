@@ -2,11 +2,12 @@
 
 import numbers
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +20,12 @@ from dffp_mpi.run.connection import Connection
 from dffp_mpi.run.job import ROUNDS, STALL_LIMIT, TOL, Job
 from dffp_mpi.transport.environment import display
 
+if TYPE_CHECKING:
+    import cvxpy
+
 
 def solve(
-    problem: Callable[..., Agent] | str | os.PathLike[str],
+    problem: "Callable[..., Agent] | str | os.PathLike[str] | cvxpy.Problem",
     graph: Any = None,
     agents: int | None = None,
     *,
@@ -51,7 +55,7 @@ def solve(
 
     Args:
         problem: `make_agent(index, count)`, which is called on the rank that owns the agent. Or a problem
-            file, or the name of a kind.
+            file, or the name of a kind. Or one CVXPY problem, which is cut into agents and gets its values and duals.
         graph: a topology's name (by default "cycle"), a file or a NetworkX graph.
         agents: how many. By default the graph's nodes, else the ranks of a launcher, else 10.
         method: a name (by default "auto") or a subclass of `Method`.
@@ -76,9 +80,16 @@ def solve(
         InputError, AgentError: on every rank.
         KeyboardInterrupt: after a signal, once the results and a checkpoint are in `out`.
     """
-    job = job_of(locals())
+    given, whole = dict(locals()), None
+    if "cvxpy" in sys.modules and isinstance(problem, sys.modules["cvxpy"].Problem):
+        from dffp_mpi.models.program.from_problem import WholeProblem
+
+        whole = WholeProblem(problem)
+        given |= {"problem": "program", "arguments": {"whole": whole.whole}}
+    job = job_of(given)
     with closing(Connection(job, ranks, comm)) as connection:
-        return connection.call("solve")
+        result = connection.call("solve")
+    return whole.unpacked(result) if whole else result
 
 
 def job_of(given: dict[str, Any]) -> Job:

@@ -78,6 +78,16 @@ class Compiler:
         return form
 
 
+def require_solvable(problem: Any) -> None:
+    """Of a whole problem."""
+    _require_convex(problem, {})
+    parts = nodes([problem.objective.expr, problem.constraints])
+    _require_values(parts)
+    _require_no_choices(parts)
+    if problem.is_mixed_integer() or not any(variable.size for variable in problem.variables()):
+        raise InputError("it has no variable, or some are integer or boolean. Relax them to a range.")
+
+
 def _checked_shared(shared: Any) -> dict[Name, Any]:
     if not isinstance(shared, Mapping):
         is_many = isinstance(shared, Iterable) and not isinstance(shared, cp.Expression | str)

@@ -73,10 +73,10 @@ class ConicForm:
         upper = sparse.triu(sparse.csr_array(data.get("P", (A.shape[1],) * 2))[columns][:, columns])
         cones = Cone("zero", dims.zero - size), Cone("nonnegative", int(dims.nonneg - no_limit.sum()))
         P, A = sparse.csc_array(upper + sparse.triu(upper, 1).T), A[rows][:, columns].tocsc()
-        self._program = Program(P, np.empty(0), 0.0, A, np.empty(0), cones + _curved_cones(dims))
+        self._program = Program(P, np.empty(0), 0.0, A, np.empty(0), cones + curved_cones(dims))
 
 
-def _curved_cones(dims: Any) -> tuple[Cone, ...]:
+def curved_cones(dims: Any) -> tuple[Cone, ...]:
     powers = [(share, 1 - share) for share in dims.p3d] + [_adding_to_one(each) for each in getattr(dims, "pnd", [])]
     return (
         *(Cone("second order", int(size)) for size in dims.soc),

@@ -11,10 +11,7 @@ from dffp_mpi.conic.block import ConicBlock
 from dffp_mpi.conic.certificates import why_unsolvable_alone
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent
 from dffp_mpi.conic.duality import dual_bound
-from dffp_mpi.conic.interior import least_memory
-from dffp_mpi.conic.units import find_units
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.base import Details, Evidence, Reference
 from dffp_mpi.models.conic import ConicModel
 from dffp_mpi.models.cvxpy.accuracy import own_errors, runaway
@@ -41,13 +38,8 @@ class CvxpyModel(ConicModel):
 
     def build(self) -> ConicBlock:
         context, agents = self.context, self.agents
-        for row, agent in enumerate(agents):
-            require_memory(least_memory(agent.program), f"{context.label(row)}, with its semidefinite matrices,")
         ports = [np.concatenate([np.empty(0, np.int64), *(port.columns for port in agent.ports)]) for agent in agents]
-        units, own_units = find_units(context.holders, [agent.program for agent in agents], ports, context.label)
-        programs = [agent.program.scaled(*own) for agent, own in zip(agents, own_units, strict=True)]
-        self.block = ConicBlock(context.holders, programs, ports, units, own_units, context.method == "auto")
-        for row, answer in self.block.solve_alone().items():
+        for row, answer in self.build_in_units([agent.program for agent in agents], ports).items():
             raise InputError(
                 f"{context.label(row)} {why_unsolvable_alone(self.block.programs[row], ports[row], answer)}"
             )

@@ -47,7 +47,6 @@ class PowerFlow(ConicModel):
 
     examples = ({"case": "problems/power_flow/grid.m"},)
     _areas: list[Area]
-    _why: str | None
     common_scale, adds_costs, may_lose_agents = True, False, False
 
     @property
@@ -97,7 +96,7 @@ class PowerFlow(ConicModel):
             self.block = self._block_of([area.program() for area in self._areas])
             self._why = self._why_alone()
         if self._why:  # the run ends at its first sample, and solves nothing until then
-            self.block = self._block_of([_emptied(area.program()) for area in self._areas])
+            self.block = self._block_of([area.program().emptied() for area in self._areas])
         return self.block
 
     @property
@@ -190,9 +189,6 @@ class PowerFlow(ConicModel):
         )
         return [*squares, sum(map(Area.cost, self._areas, self._dispatches())) if reference else 0.0]
 
-    def residual(self, sums: Vector) -> float:
-        return 1.0 if self._why else super().residual(sums)
-
     def metrics(self, mean: Vector, total: Vector, sums: Vector, reference: Reference | None) -> dict[str, float]:
         """The dispatch need not be unique, so `optimality_gap` compares the cost."""
         (apart, imbalance), units = np.sqrt(sums[:2]).tolist(), self._units
@@ -223,7 +219,7 @@ class PowerFlow(ConicModel):
         return [check for one in own for check in self.worst([one])]
 
     def infeasible(self, mean: Vector, total: Vector, sums: Vector) -> str | None:
-        self._why = self._why or super().infeasible(mean, total, sums)
+        self._why = super().infeasible(mean, total, sums)  # so that no dispatch is reported
         return self._why
 
     def why_infeasible(self, weights: Vector) -> str:
@@ -291,7 +287,3 @@ class PowerFlow(ConicModel):
         details.facts["opf"]["tie_flows"] = flows
         details.values = {"x": flows, "objective": details.facts["opf"]["cost"]}
         return details
-
-
-def _emptied(program: Program) -> Program:
-    return replace(program, P=0 * program.P, q=0 * program.q, A=0 * program.A, b=0 * program.b)

@@ -7,6 +7,7 @@ from dffp_mpi.report.solutions.game import game_section
 from dffp_mpi.report.solutions.learning import learning_section
 from dffp_mpi.report.solutions.names import names_section
 from dffp_mpi.report.solutions.opf import opf_section
+from dffp_mpi.report.solutions.program import program_section
 from dffp_mpi.report.solutions.vector import vector_section
 from dffp_mpi.report.solutions.vpp import vpp_section
 from dffp_mpi.results.layout import SOLUTION
@@ -18,6 +19,7 @@ _SECTIONS = {
     "least-squares": learning_section,
     "logistic": learning_section,
     "opf": opf_section,
+    "program": program_section,
     "vpp": vpp_section,
 }
 _LARGEST_DRAWN = 1e150

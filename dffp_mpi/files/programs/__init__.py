@@ -1,0 +1,1 @@
+"""Linear and quadratic programs: MPS, QPS and LP files, and two-stage SMPS problems."""

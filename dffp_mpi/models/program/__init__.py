@@ -1,0 +1,1 @@
+"""The kind `program`: one whole model, which is cut into agents."""
