@@ -214,7 +214,7 @@ def test_a_panic_of_the_solver_names_the_agent(monkeypatch):
 @pytest.mark.parametrize("utility", [cp.sqrt, pytest.param(cp.log, marks=long)])
 def test_a_private_variable_that_runs_off_does_not_converge(utility):
     try:
-        result = solved(lambda x, i: agent(cp.square(x - i) - utility(cp.Variable(name="y")), shared=[x]), rounds=30)
+        result = solved(lambda x, i: agent(cp.square(x - i) - utility(cp.Variable(name="y")), shared=[x]), rounds=200)
     except InputError as error:
         assert "seems unbounded" in str(error)
     else:

@@ -22,6 +22,7 @@ _BYTES_A_CHARACTER = 40
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.I | re.A)
 _WITH_NUMBERS = ("COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION")
 _SECTIONS = ("NAME", "OBJSENSE", "ROWS", *_WITH_NUMBERS, "ENDATA", "MAX", "MIN", "MAXIMIZE", "MINIMIZE")
+_WITHOUT_A_NUMBER, _SET = ("FR", "MI", "PL", "BV"), "the_only_set"
 _LP_START = re.compile(r"(\s|\\.*)*+(max|min)(imi[sz]e|imum)?\b", re.I)
 _LOSS_OF_DATA = re.compile(r"not defined|duplicate|same name|not found|ignor", re.I)
 
@@ -97,7 +98,7 @@ def _check_mps(source: Source, text: str) -> None:
         if opens or section not in _WITH_NUMBERS or "'MARKER'" in words:
             continue
         if section == "BOUNDS":
-            places = [] if words[0] in ("FR", "MI", "PL", "BV") else [-1]
+            places = [] if words[0] in _WITHOUT_A_NUMBER else [-1]
         else:  # the name of a right side or a range may be left out
             places = [-1, -3] if len(words) > 3 else [-1]
         if len(words) > 5 or len(words) < 2:
@@ -110,8 +111,16 @@ def _check_mps(source: Source, text: str) -> None:
 
 
 def _tidied(text: str) -> str:
-    """As free MPS, with only the sections' names at the start of a line."""
-    return "".join(" " * (not opens) + " ".join(words) + "\n" for _, _, words, opens in records(text))
+    """As free MPS. HiGHS would take a set of right sides or bounds for the row or the column that has its name."""
+    lines = []
+    for _, section, words, opens in records(text):
+        has_sets = section in ("RHS", "RANGES", "BOUNDS")
+        if has_sets and not opens and section != "BOUNDS" and len(words) % 2:
+            words[0] = _SET
+        elif has_sets and not opens and len(words) >= 4 - (words[0] in _WITHOUT_A_NUMBER) and section == "BOUNDS":
+            words[1] = _SET
+        lines.append(section if opens and has_sets else " " * (not opens) + " ".join(words))
+    return "\n".join([*lines, ""])
 
 
 def _by_highs(source: Source, text: str, suffix: str) -> WrittenProgram:

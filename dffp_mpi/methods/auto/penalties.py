@@ -23,7 +23,7 @@ _LAG = 8  # the rounds that a move spans. Single rounds show mostly the quick sw
 _FLOOR = 0.01  # of a link's mean move, which is added in every direction. So one in which nothing moves stays as it is
 _ROUND_OFF = 1e-12  # of the messages. A smaller move says nothing
 _LARGEST_BALANCE = 100.0  # M, so that the penalty changes at most tenfold at once
-_WIDEST = 100.0  # for B. A local solve's round-off grows with the fourth power of this, and must stay below 1e-9
+_WIDEST = 50.0  # for B. A local solve's round-off grows with the fourth power of this, and must stay below 1e-9
 
 # Blocks. A dense one makes the agents' solves dearer, so its size follows the size of their problems.
 _ALWAYS_DENSE, _MOST_DENSE, _ENTRIES_A_NUMBER = 48, 128, 4

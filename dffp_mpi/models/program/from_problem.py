@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import failure_solution
 from scipy import sparse
 
 from dffp_mpi.conic.cvxpy.compiling import require_solvable
@@ -52,6 +53,8 @@ class WholeProblem:
         program = self.whole.program
         found = SimpleNamespace(status=status, x=result.x, z=duals, obj_val=program.cost(result.x) - program.offset)
         vars(found).update(solve_time=result.summary["seconds"]["iterate"], iterations=result.rounds)
-        if result.status != "diverged":
+        if result.message.startswith("The problem is unbounded, or infeasible"):
+            self._problem.unpack(failure_solution(cp.settings.INFEASIBLE_OR_UNBOUNDED))
+        elif result.status != "diverged":
             self._problem.unpack_results(found, self._chain, self._inverse)
         return replace(result, prices={}, variables={})
