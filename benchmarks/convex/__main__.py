@@ -96,9 +96,8 @@ def largest_grid() -> None:
         time.process_time(),
     )
     status = solve_cold(program, 1e-8).status
-    print(
-        f"{result.status} after {result.rounds} rounds and {seconds:.1f} s. Clarabel: {status}, {time.process_time() - began:.2f} s."
-    )
+    central = time.process_time() - began
+    print(f"{result.status} after {result.rounds} rounds and {seconds:.1f} s. Clarabel: {status}, {central:.2f} s.")
 
 
 def grids() -> None:

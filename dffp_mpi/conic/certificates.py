@@ -127,8 +127,9 @@ def why_unsolvable_alone(program: Program, ports: Indices, answer: Answer) -> st
             "seems infeasible alone: the solver finds no point that meets its own constraints, but no proof either. "
             "Relax them, or write its problem in units that bring the solution near 1."
         )
-    ray = without_noise(answer.w, np.abs(answer.w).max())
-    if not ray[ports].any() and is_ray(program, ray) and program.q @ ray < 0:
+    # The solver's ray has a bounded point added to it. Whatever is left of it is checked anew.
+    rays = (without_noise(answer.w, coarser * np.abs(answer.w).max()) for coarser in (1.0, 1e2, 1e4, 1e6))
+    if any(not ray[ports].any() and is_ray(program, ray) and program.q @ ray < 0 for ray in rays):
         return (
             "is unbounded, whatever the prices and the shared variables: its private variables can improve its "
             "objective without end. Bound them."

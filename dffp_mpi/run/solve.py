@@ -82,7 +82,7 @@ def solve(
     """
     given, whole = dict(locals()), None
     if "cvxpy" in sys.modules and isinstance(problem, sys.modules["cvxpy"].Problem):
-        from dffp_mpi.models.program.from_problem import WholeProblem
+        from dffp_mpi.run.whole_problem import WholeProblem
 
         whole = WholeProblem(problem)
         given |= {"problem": "program", "arguments": {"whole": whole.whole}}

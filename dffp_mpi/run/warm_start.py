@@ -14,7 +14,7 @@ import numpy as np
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method
-from dffp_mpi.methods.registry import chosen_name
+from dffp_mpi.methods.registry import chosen_name, name_of
 from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.operators.block import Block
@@ -241,8 +241,8 @@ class WarmStart:
 
     def tune(self, method: Method, exchange: Exchange) -> None:
         """Only `auto` is given links that the earlier run lacked, as rows of zeros."""
-        fit, own = self._fit, self._own
-        if not (self._has_rows and fit.method == chosen_name(method) and (fit.same_graph or method.name == "auto")):
+        fit, own, is_auto = self._fit, self._own, name_of(type(method)) == "auto"
+        if not (self._has_rows and fit.method == chosen_name(method) and (fit.same_graph or is_auto)):
             return
         by_link = own.by_link
         if by_link:
@@ -252,7 +252,7 @@ class WarmStart:
             }
             by_link = {name: old[rows] for name, old in padded.items()}
         tuning = fit.tuning if self._keeps_steps else {}
-        if method.name == "auto" and by_link and not self._context.goes_on:  # one end of a link may lack its row
+        if is_auto and by_link and not self._context.goes_on:  # one end of a link may lack its row
             tuning = tuning | {"may_differ": True}
         method.adopt(tuning, by_link)
 

@@ -22,6 +22,8 @@ from dffp_mpi.files.graphs.matpower_case import read_case
 from dffp_mpi.files.graphs.reading import read_graph
 from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.problems.overrides import override_key, parse_override
+from dffp_mpi.files.programs.mps import read_program
+from dffp_mpi.files.programs.smps import extensive_form
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.reading import read_table
 from dffp_mpi.files.tables.records import read_records
@@ -56,6 +58,22 @@ def raw_table(path):
 
 def case(path):
     read_grid(read_case(path))
+
+
+def program(path):
+    written = read_program(Source(path, DETECT))
+    assert written.A.shape == (len(written.rows), len(written.columns)) and np.isfinite(written.A.data).all()
+
+
+def stage_file(which):
+    def read(path):
+        files = {name: path.with_name(f"sound.{name}") for name in SMPS}
+        for name, sound in files.items():
+            sound.write_text(SMPS[name])
+        core, *others = (Source(file, DETECT) for file in (files | {which: path}).values())
+        extensive_form(read_program(core), core, *others)
+
+    return read
 
 
 def records(path):
@@ -103,6 +121,13 @@ nx.set_node_attributes(NETWORK, {"Bonn": {"lon": 7.1, "lat": 50.7}, "Ulm": {"x":
 RING = 1 - np.eye(3)
 CASE = {"baseMVA": 100, "bus": [[1, 3], [2, 1]], "branch": [[1, 2, *[0] * 8, 1]]}
 CASE["bus_name"] = np.array(["a", "b"], dtype=object)
+SMPS = {
+    "cor": "NAME n\nROWS\n N cost\n L most\n L stock\n E demand\nCOLUMNS\n buy cost 1 most 1\n buy stock -1\n"
+    " sell cost -3 stock 1\n sell demand 1\nRHS\n rhs most 99 demand 1\nBOUNDS\n UP b buy 50\nENDATA\n",
+    "tim": "TIME n\nPERIODS\n buy most one\n sell stock two\nENDATA\n",
+    "sto": "STOCH n\nINDEP DISCRETE\n rhs demand 10 two 0.5\n rhs demand 20 two 0.5\nBLOCKS DISCRETE\n BL b two 1\n"
+    " sell cost -2\nENDATA\n",
+}
 TABLE = (read_table, raw_table, payoff, graph)
 
 SAMPLES = {
@@ -149,6 +174,9 @@ SAMPLES = {
     "case with code": ([graph, case], (ROOT / "tests/models/grids/with_code.m").read_bytes()),
     "case in mat": ([graph, case], saved(savemat, {"mpc": CASE})),
     "case in packed mat": ([graph, case], saved(savemat, {"mpc": CASE}, do_compression=True)),
+    "qps": ([program], SMPS["cor"].replace("BOUNDS", "RANGES\n r most 6\nQUADOBJ\n buy buy 2\nBOUNDS")),
+    "lp": ([program], (ROOT / "problems/program/workshops.lp").read_bytes()),
+    **{f"smps {which}": ([stage_file(which)], text) for which, text in SMPS.items()},
     "plant": ([problem], (ROOT / "problems/plant/plant.toml").read_bytes()),
     "game": ([problem], 'kind = "matrix-game"\nagents = 3\n[method]\nname = "nids"\n[network]\nplacement = [0, 1]\n'),
     "override": ([override], 'network.read={format = "edges", sheet = [1.5, true]}'),

@@ -74,7 +74,8 @@ def test_a_users_cut_couples_the_rows_that_it_leaves_out(tmp_path):
 
 
 def test_parts_that_share_nothing_and_a_quadratic_cost(tmp_path):
-    text = "Minimize\n obj: - 4 a + [ 2 a^2 + 2 a * b + 2 b^2 + 2 c^2 + 2 d^2 ] / 2\nSubject To\n one: a + b <= 1\n two: c + d >= 2\nEnd\n"
+    text = "Minimize\n obj: - 4 a + [ 2 a^2 + 2 a * b + 2 b^2 + 2 c^2 + 2 d^2 ] / 2\n"
+    text += "Subject To\n one: a + b <= 1\n two: c + d >= 2\nEnd\n"
     assert solved(tmp_path, text, "model.lp").objective == pytest.approx(-3 + 2)
 
 
@@ -107,7 +108,10 @@ def test_integers_may_be_relaxed(tmp_path):
     assert result.status == "converged" and "relaxed" in result.summary["notes"][0]
 
 
-NEWSVENDOR = "NAME n\nROWS\n N cost\n L most\n L stock\n L demand\nCOLUMNS\n buy cost 1 most 1\n buy stock -1\n sell cost -3 stock 1\n sell demand 1\nRHS\n rhs most 99 demand 1\nENDATA\n"
+NEWSVENDOR = (
+    "NAME n\nROWS\n N cost\n L most\n L stock\n L demand\nCOLUMNS\n buy cost 1 most 1\n buy stock -1\n"
+    " sell cost -3 stock 1\n sell demand 1\nRHS\n rhs most 99 demand 1\nENDATA\n"
+)
 SCENARIOS = {
     "INDEP": " rhs demand 10 two 0.5\n rhs demand 20 two 0.5\n sell cost -2 0.5\n sell cost -4 0.5",
     "BLOCKS": " BL b two 0.5\n rhs demand 10\n sell cost -3\n BL b two 0.5\n rhs demand 20",

@@ -130,8 +130,9 @@ def _by_highs(source: Source, text: str, suffix: str) -> WrittenProgram:
     with tempfile.TemporaryDirectory() as folder:
         path, log = Path(folder, f"model.{suffix}"), Path(folder, "log")
         path.write_text(text, encoding="utf-8", errors="replace")
-        for option, value in {"log_to_console": False, "log_file": str(log), "small_matrix_value": 1e-12}.items():
-            highs.setOptionValue(option, value)
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("log_file", str(log))
+        highs.setOptionValue("small_matrix_value", 1e-12)
         status = highs.readModel(str(path))
         highs.setOptionValue("log_file", "")
         said = [
@@ -152,7 +153,7 @@ def _by_highs(source: Source, text: str, suffix: str) -> WrittenProgram:
     kinds, size, sign = [int(kind) for kind in lp.integrality_], lp.num_col_, 1 - 2 * (int(lp.sense_) < 0)
     if max(kinds, default=0) > 1:
         raise source.error("it has semi-continuous variables, which are not convex. Give them plain bounds.")
-    A, lower = (_by_columns(*one, size) for one in ((lp.a_matrix_, lp.num_row_), (hessian, size)))
+    A, lower = _by_columns(lp.a_matrix_, lp.num_row_, size), _by_columns(hessian, size, size)
     rows = list(lp.row_names_) or [f"row {k}" for k in range(lp.num_row_)]
     rows = [re.sub(r"^HiGHS_R", "row ", name) or f"row {k}" for k, name in enumerate(rows)]
     Q, cost = sign * (lower + sparse.tril(lower, -1).T), sign * np.array(lp.col_cost_)

@@ -171,7 +171,8 @@ class WholeProgram(ConicModel):
             for theirs in self.context.world.gather(own)
             for k, is_column in theirs
         ]
-        return f"no point meets the constraints of all its parts. The conflict involves {self.context.world.broadcast(named)[0]}."
+        first = self.context.world.broadcast(named)[0]
+        return f"no point meets the constraints of all its parts. The conflict involves {first}."
 
     def columns(self, dim: int) -> list[str]:
         return ["variables", "rows", "shared entries", "cost"]
