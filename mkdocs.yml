@@ -71,11 +71,14 @@ nav:
       - reference/operators.md
       - reference/opf.md
       - reference/own-method.md
+      - reference/private-data.md
+      - reference/program.md
       - reference/python.md
       - reference/ranks.md
       - reference/results.md
       - reference/running.md
       - reference/scaling.md
+      - reference/solver.md
       - reference/tables.md
       - reference/vpp.md
       - reference/warm-starts.md

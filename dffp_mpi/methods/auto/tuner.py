@@ -42,9 +42,7 @@ _SOME_DECAY, _LITTLE_DECAY = 0.8, 0.9  # of the residual: enough for a restart w
 _WIDEST_RANGE = 2.0**50  # around the first step, so that a problem with no solution does not overflow
 _REVERSAL = 0.3  # the power of a change that undoes the last. With exact solves the step could else swing for good
 _QUICK = 0.15  # of the residual. Such an epoch keeps a free step: its balance only shows which error went first
-_DAMPING = (
-    2  # with exact solves, after an epoch that was over at its first review: a weaker anchor, and slower learning
-)
+_DAMPING = 2  # with exact solves, after an epoch that was over at its first review
 _MOST_CHANGES = 300  # the theorems need a last one
 _LONGEST_STEP, _LONGEST_MONOTONE_STEP = 1.7, 0.55  # PD3O needs less than 2. A rotation upsets it much sooner
 _PLAIN_STEP = 0.15  # the plain round converges for every monotone problem below 1/6
