@@ -14,7 +14,8 @@ OLDEST := $(VENV)-oldest
 # Between them, these call every dependency, those of the extras too.
 CORE_TESTS := tests/files tests/kernels tests/network tests/operators tests/release tests/methods/test_every_method.py \
 	tests/models/test_references.py tests/report/test_report_contents.py \
-	tests/models/test_cvxpy*.py tests/models/test_opf.py tests/run/test_on_ranks.py::test_ranks_give_the_result_of_one_process \
+	tests/models/test_cvxpy*.py tests/models/test_opf.py tests/models/test_program.py \
+	tests/run/test_on_ranks.py::test_ranks_give_the_result_of_one_process \
 	tests/transport/test_ranks.py::test_the_command_starts_its_own_ranks
 
 .PHONY: demo test test-long test-oldest fuzz lint docs bench stress

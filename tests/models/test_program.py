@@ -73,6 +73,14 @@ def test_a_users_cut_couples_the_rows_that_it_leaves_out(tmp_path):
     assert sorted(result.variables[1]) == ["chairs2", "tables2"] and dffp("report", tmp_path).returncode == 0
 
 
+def test_a_cut_may_have_a_title_and_its_columns_in_any_order(tmp_path):
+    rows = [line.split(",")[::-1] for line in (WORKSHOPS / "parts.csv").read_text().splitlines()]
+    text = "\n".join(["Our cut", *map(";".join, rows)]).replace("workshop 1", "workshop\xa01", 1)
+    (tmp_path / "cut.csv").write_text(text, encoding="utf-8")
+    result = solve(WORKSHOPS / "workshops.toml", keys={"parts": str(tmp_path / "cut.csv")}, rounds=1)
+    assert (result.summary["agents"], result.summary["program"]["coupled"]) == (4, 2)
+
+
 def test_parts_that_share_nothing_and_a_quadratic_cost(tmp_path):
     text = "Minimize\n obj: - 4 a + [ 2 a^2 + 2 a * b + 2 b^2 + 2 c^2 + 2 d^2 ] / 2\n"
     text += "Subject To\n one: a + b <= 1\n two: c + d >= 2\nEnd\n"

@@ -16,6 +16,8 @@ from dffp_mpi.conic.interior import solve_cold
 from dffp_mpi.errors import AgentFault, InputError
 from dffp_mpi.files.hints import counted, nearest, quote
 from dffp_mpi.files.options import ReadOptions
+from dffp_mpi.files.source import Source
+from dffp_mpi.files.tables.records import read_records
 from dffp_mpi.files.text.decoding import read_text
 from dffp_mpi.models.base import Details, Evidence, KindKeys, Reference
 from dffp_mpi.models.conic import ConicModel, worst_entry
@@ -28,6 +30,7 @@ from dffp_mpi.network.topologies import simple_edges
 from dffp_mpi.operators.layout import Name
 
 _USUAL_PARTS = 4
+_HEADER = re.compile(r'\b(?:row|agent)[" ]*([,;\t])[" ]*(?:row|agent)\b', re.I)
 _STRICTER = 10.0  # than the other checks, for those on the model's own rows and cost
 _LEAST_SIZE = 1e-3  # of its unit, for a row or a cost whose terms are 0 at the solution
 
@@ -246,26 +249,24 @@ def _with_a_port(piece: Piece) -> Piece:
 
 def _read_parts(whole: Whole, path: Path, read: ReadOptions, notes: list[str]) -> tuple[Indices, list[str]]:
     """Each constraint's agent, and the agents' names. A row that the table leaves out is coupled."""
-    from dffp_mpi.files.tables.reading import read_table
-
     # With no numbers to go by, a space in a name would be taken for the delimiter.
-    marks = re.findall(r"[,;\t]", read_text(path).partition("\n")[0]) if path.suffix.lower() in (".csv", ".tsv") else []
-    options = replace_options(read, header=True, delimiter=read.delimiter or next(iter(marks), None))
-    table = read_table(path, options, raw=True, verbatim=range(16))
-    rows, agents = ([cell.strip() for cell in table.words[table.index(name)].cells] for name in ("row", "agent"))
-    places, names = (
-        {name: k for k, name in enumerate(whole.rows)},
-        sorted(set(agents), key=lambda name: (len(name), name)),
-    )
+    mark = _HEADER.search(read_text(path))
+    source = Source(path, replace_options(read, delimiter=read.delimiter or (mark and mark[1])), notes=notes)
+    cells = [
+        (line, *(" ".join(record.get(name, "").split()) for name in ("row", "agent")))
+        for line, record in read_records(source, ["row", "agent"], [])
+        if record
+    ]
+    if not cells:
+        raise source.error("it has no rows. Give each row of the model its agent.")
+    names = sorted({agent for _, _, agent in cells}, key=lambda name: (len(name), name))
+    places, numbers = ({name: k for k, name in enumerate(listed)} for listed in (whole.rows, names))
     owners = np.full(len(whole.rows), COUPLED)
-    for line, (row, agent) in enumerate(zip(rows, agents, strict=True)):
+    for line, row, agent in cells:
         if row not in places or not agent:
             hint = nearest(row, whole.rows[:10_000])
-            raise InputError(
-                f"{table.where(line)}: {quote(row)} is no row of the model, or has no agent.{hint} Correct it."
-            )
-        if owners[places[row]] not in (COUPLED, names.index(agent)):
-            raise InputError(f"{table.where(line)}: the row {quote(row)} has two agents. Keep one.")
-        owners[places[row]] = names.index(agent)
-    notes += table.notes
+            raise source.error(f"{quote(row)} is no row of the model, or has no agent.{hint} Correct it.", line)
+        if owners[places[row]] not in (COUPLED, numbers[agent]):
+            raise source.error(f"the row {quote(row)} has two agents. Keep one.", line)
+        owners[places[row]] = numbers[agent]
     return owners, names
