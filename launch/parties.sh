@@ -6,7 +6,8 @@ if [ $# -lt 2 ]; then
     echo "usage: $0 PROGRAM[@HOST] PROGRAM[@HOST] ..." >&2
     exit 2
 fi
-PATH=$PATH:$(dirname "$0")/../.venv/bin
+# Python and mpiexec must come from one environment: the active one, or else this clone's.
+command -v dffp >/dev/null || PATH=$(dirname "$0")/../.venv/bin:$PATH
 separator=
 for party; do
     shift
