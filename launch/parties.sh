@@ -6,8 +6,9 @@ if [ $# -lt 2 ]; then
     echo "usage: $0 PROGRAM[@HOST] PROGRAM[@HOST] ..." >&2
     exit 2
 fi
-# Python and mpiexec must come from one environment: the active one, or else this clone's.
-command -v dffp >/dev/null || PATH=$(dirname "$0")/../.venv/bin:$PATH
+# Python and mpiexec must come from the environment that has dffp, which may be this clone's.
+PATH=$PATH:$(dirname "$0")/../.venv/bin
+PATH=$(dirname "$(command -v dffp || command -v python)"):$PATH
 separator=
 for party; do
     shift
