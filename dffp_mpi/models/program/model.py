@@ -253,7 +253,7 @@ def _read_parts(whole: Whole, path: Path, read: ReadOptions, notes: list[str]) -
     mark = _HEADER.search(read_text(path))
     source = Source(path, replace_options(read, delimiter=read.delimiter or (mark and mark[1])), notes=notes)
     cells = [
-        (line, *(" ".join(record.get(name, "").split()) for name in ("row", "agent")))
+        (line, record.get("row", ""), " ".join(record.get("agent", "").split()))
         for line, record in read_records(source, ["row", "agent"], [])
         if record
     ]
