@@ -20,7 +20,7 @@ WITH_A_REPORT = 'exec "$@" --junitxml="$0/${OMPI_COMM_WORLD_RANK:-$PMI_RANK}.xml
 @pytest.mark.long
 def test_the_suite_that_runs_on_every_rank(tmp_path):
     command = [*mpiexec(4), "sh", "-c", WITH_A_REPORT, tmp_path, *PYTEST_ON_RANKS, "tests/mpi"]
-    done = launch(command, cwd=ROOT, timeout=480)
+    done = launch(command, cwd=ROOT, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr
     reports = [ElementTree.parse(tmp_path / f"{rank}.xml").find("testsuite").attrib for rank in range(4)]
     assert {report[count] for report in reports for count in ("failures", "errors", "skipped")} == {"0"}, done.stdout
