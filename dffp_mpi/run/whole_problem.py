@@ -10,8 +10,8 @@ from cvxpy.reductions.solution import failure_solution
 from scipy import sparse
 
 from dffp_mpi.conic.cvxpy.compiling import require_solvable
-from dffp_mpi.conic.cvxpy.conic_form import curved_cones
-from dffp_mpi.conic.program import LARGEST, Cone, Program
+from dffp_mpi.conic.cvxpy.conic_form import curved_cones, rows_without_limit
+from dffp_mpi.conic.program import Cone, Program
 from dffp_mpi.errors import InputError
 from dffp_mpi.models.program.whole import Whole
 from dffp_mpi.results.result import Result
@@ -25,8 +25,7 @@ class WholeProblem:
         except (InputError, cp.SolverError, ValueError) as error:
             raise InputError(f"The CVXPY problem cannot be solved: {' '.join(str(error).split())}") from None
         b, q, dims = np.asarray(data["b"], dtype=np.float64), np.asarray(data["c"], dtype=np.float64), data["dims"]
-        place = np.arange(b.size) - dims.zero
-        self._problem, self._kept = problem, ~((place >= 0) & (place < dims.nonneg) & (b >= LARGEST))
+        self._problem, self._kept = problem, ~rows_without_limit(b, dims)
         upper, A = sparse.triu(sparse.csc_array(data.get("P", (q.size,) * 2))), sparse.csr_array(data["A"])[self._kept]
         cones = (
             Cone("zero", dims.zero),

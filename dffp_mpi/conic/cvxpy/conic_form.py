@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from dffp_mpi.arrays import Flags, Vector
 from dffp_mpi.conic.faces import on_faces
 from dffp_mpi.conic.program import LARGEST, Cone, Program, same_matrix
 from dffp_mpi.errors import InputError
@@ -44,9 +45,8 @@ class ConicForm:
             raise InputError("its problem is too large for the memory here. Split it among more agents.") from None
         except (cp.SolverError, ValueError) as error:
             raise InputError(f"CVXPY cannot compile its problem: {' '.join(str(error).split())}") from None
-        q, b, dims = np.asarray(data["c"], dtype=np.float64), np.asarray(data["b"], dtype=np.float64), data["dims"]
-        place = np.arange(b.size) - dims.zero
-        no_limit = (place >= 0) & (place < dims.nonneg) & (b >= LARGEST)
+        q, b = np.asarray(data["c"], dtype=np.float64), np.asarray(data["b"], dtype=np.float64)
+        no_limit = rows_without_limit(b, data["dims"])
         matrices = [data[name] for name in ("A", "P") if name in data]
         if not (
             self._matrices and all(map(same_matrix, matrices, self._matrices)) and (no_limit == self._no_limit).all()
@@ -74,6 +74,12 @@ class ConicForm:
         cones = Cone("zero", dims.zero - size), Cone("nonnegative", int(dims.nonneg - no_limit.sum()))
         P, A = sparse.csc_array(upper + sparse.triu(upper, 1).T), A[rows][:, columns].tocsc()
         self._program = Program(P, np.empty(0), 0.0, A, np.empty(0), cones + curved_cones(dims))
+
+
+def rows_without_limit(b: Vector, dims: Any) -> Flags:
+    """The inequalities whose bound is so large that it stands for none."""
+    place = np.arange(b.size) - dims.zero
+    return (place >= 0) & (place < dims.nonneg) & (b >= LARGEST)
 
 
 def curved_cones(dims: Any) -> tuple[Cone, ...]:
