@@ -42,7 +42,7 @@ class ConicBlock(Block):
         solves: how many each agent has made.
     """
 
-    solves_exactly, precision = True, 1e-3
+    solves_exactly, has_natural_units, precision = True, True, 1e-3
     _WIDEST = 1e24  # the factor by which a step may differ from the natural one
 
     def __init__(

@@ -56,6 +56,7 @@ class Conditions:
     settings: for the summary, and to tell one run from another. Empty where there is no `[links]`.
     whole: all links, on the root.
     departures: for each agent whose links are all out for good, the round from which they are.
+    changes: the edges differ from round to round.
     """
 
     outward: Channels
@@ -72,6 +73,7 @@ class Conditions:
     settings: dict[str, Any] = field(default_factory=dict)
     whole: Channels | None = None
     departures: dict[int, int] = field(default_factory=dict)
+    changes: bool = False
 
     @property
     def drops(self) -> bool:

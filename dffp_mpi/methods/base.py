@@ -41,6 +41,7 @@ class Method(ABC):
         vectors_a_round: in a message. With more than one, its shape is (agents, vectors, dim).
         riders: how many numbers at the end of a message must arrive exactly, however the rest is coded.
         one_way: it works where links run one way. `mixed` then has the terms of those that an agent hears.
+        follows_changes: it works where the graph changes. `mixed` then has the weights of each round.
         needs_one_resolvent: all agents must have the same T, and no private entries.
         exact_on_loss: the values of `links.on_loss`, besides "resend", under which it still reaches the solution.
         caveat: why more rounds will not reach the solution. It replaces the usual advice.
@@ -53,6 +54,7 @@ class Method(ABC):
     vectors_a_round: ClassVar[int] = 1
     riders: ClassVar[int] = 0
     one_way: ClassVar[bool] = False
+    follows_changes: ClassVar[bool] = True
     needs_one_resolvent: ClassVar[bool] = False
     exact_on_loss: ClassVar[tuple[str, ...]] = ()
     caveat: ClassVar[str] = ""

@@ -37,12 +37,14 @@ class Offer(NamedTuple):
         operators: what holds for every G.
         one_resolvent: all agents have the same T, and no private entries.
         one_way: some links run one way only.
+        changes: the edges differ from round to round.
     """
 
     kind: str | None
     operators: Needs
     one_resolvent: bool
     one_way: bool
+    changes: bool = False
 
 
 def find_method(method: Any) -> type[Method] | None:
@@ -94,6 +96,8 @@ def fit_method(method: type[Method] | None, offer: Offer) -> type[Method] | None
 def _lack(method: type[Method], offer: Offer) -> str:
     if offer.one_way and not method.one_way:
         return "each link to run both ways, and some of this network's do not"
+    if offer.changes and not method.follows_changes:
+        return "one graph for all rounds, since it carries sums from round to round that rest on one mixing matrix"
     if STRENGTH.index(method.needs) > STRENGTH.index(offer.operators):
         declare = {"cocoercive": "cocoercivity or gradient=True", "gradient": "gradient=True"}[method.needs]
         reason = f"this {offer.kind} problem's are not" if offer.kind else f"not every agent declares {declare}"
@@ -104,6 +108,8 @@ def _lack(method: type[Method], offer: Offer) -> str:
 
 
 def _cure(offer: Offer) -> str:
+    if offer.changes and not offer.one_way:
+        return "Use auto" + " or gradient-tracking" * (offer.operators == "gradient" and offer.one_resolvent)
     if not offer.one_way:
         return f"Use auto or {'ni-dffp' if offer.operators == 'monotone' else 'ni-dffp2'}"
     if _lack(resolve_name(_AUTO_ONE_WAY), offer):

@@ -70,6 +70,7 @@ class Evidence(NamedTuple):
     value: float
     scale: float
     round_off: float
+    where: str | None = None
 
 
 class Kind(ABC):
@@ -126,7 +127,8 @@ class Model(Kind):
 
     # Otherwise the verdict rests on `residual`, `certificate` and `infeasible` alone.
     audited: ClassVar[bool] = True
-    may_lose_agents: ClassVar[bool] = True  # the sum over some of the agents is a problem of the same kind
+    may_lose_agents = True  # the sum over some of the agents is a problem of the same kind
+    checks_spelling = True  # a shared name that only one agent has may be a slip
     context: RankContext
     agents: Sequence[Agent] = ()  # of this rank, where the user has made them
 

@@ -8,7 +8,7 @@ KINDS = {
     "logistic": "dffp_mpi.models.learning.model:Logistic",
     "opf": "dffp_mpi.models.opf.model:PowerFlow",
     "program": "dffp_mpi.models.program.model:WholeProgram",
-    "python": "dffp_mpi.models.python:PythonKind",
+    "python": "dffp_mpi.models.python.kind:PythonKind",
     "vpp": "dffp_mpi.models.vpp.model:PowerPlant",
 }
 # The kinds that define `Kind.graph`. The command line needs to know that without loading them.

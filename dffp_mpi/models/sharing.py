@@ -40,7 +40,7 @@ class _Share(NamedTuple):
     widest_link: int = 0
 
 
-def gather_names(context: RankContext, used: Sequence[Sequence[Name]]) -> Directory | None:
+def gather_names(context: RankContext, used: Sequence[Sequence[Name]], checks_spelling: bool) -> Directory | None:
     """The directory, on the root. `used` has the names of each of this rank's agents. Collective."""
     own = [(int(context.agents[row]), context.label(row), names) for row, names in enumerate(used)]
     first: dict[tuple[bool, str], tuple[Name, str]] = {}
@@ -59,6 +59,7 @@ def gather_names(context: RankContext, used: Sequence[Sequence[Name]]) -> Direct
         directory.users.append(tuple(users[key]))
         size += first[key][0].size
     alone = [name for name, group in zip(*directory, strict=True) if len(group) == 1 < context.count]
+    alone = [name for name in alone if checks_spelling or name.role != "shared"]
     context.notes += [
         f"Only one agent has {name.title}. If others should, check how they spell it." for name in alone[:_MOST_NOTES]
     ]

@@ -2,10 +2,11 @@
 from dffp_mpi.conic.cvxpy.agent import from_cvxpy
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.composition import composite
-from dffp_mpi.operators.constructors import fixed_point, minimax, minimisation, player, variational_inequality
+from dffp_mpi.operators.constructors import fixed_point, minimax, minimisation, variational_inequality
 from dffp_mpi.operators.linear import affine_map
 from dffp_mpi.operators.matrices import nuclear_norm, psd_cone
 from dffp_mpi.operators.penalties import elastic_net, group_norm, hinge, huber, l1
+from dffp_mpi.operators.players import aggregative_player, player
 from dffp_mpi.operators.products import product
 from dffp_mpi.operators.sets import (
     affine_set,
@@ -23,6 +24,7 @@ __all__ = [
     "Agent",
     "affine_map",
     "affine_set",
+    "aggregative_player",
     "ball",
     "box",
     "composite",

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dffp_mpi.errors import InputError
+from dffp_mpi.operators.layout import Name
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ class Agent:
     # For a subclass whose agents need a kind of their own: "module:class" of a `Model` that takes (keys, agents).
     model: ClassVar[str] = ""
 
+    def _names(self) -> list[Name] | None:
+        """Of its shared entries, in its own order."""
+        return None if self.shares is None else [Name(name, "shared", (int(n),)) for name, n in self.shares.items()]
+
     def _check_values(self, values: Mapping[str, Any]) -> None:
         if not callable(self.update):
             raise InputError("it takes no new values. Give its Agent a function for them, as update=f.")
@@ -63,6 +68,13 @@ class Agent:
 
     def _placeholder(self) -> "Agent":
         """An agent that can stand beside this one's peers, and adds nothing to the problem."""
-        if self.shares is None:
+        if self._names() is None:
             return Agent(self.dim - self.private, gradient=True)
         return Agent(1, gradient=True, private=1, shares={})
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentInBlocks(Agent):
+    """`blocks` has the lengths of the parts of x that may differ in their units, such as the two sides of a saddle."""
+
+    blocks: tuple[int, ...] = ()

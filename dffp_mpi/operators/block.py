@@ -66,13 +66,14 @@ class Block(ABC):
         resolvent_name: names T if these agents share one. Where all ranks give the same name, the
             forward-backward residual is defined.
         watch: revises the constants, where they are not known for certain.
-        solves_exactly: every Gᵢ is 0, and the resolvent solves the agent's whole problem. `auto` then takes its round
-            with exact local solves.
+        solves_exactly: every Gᵢ is constant, and `resolve_with` solves the agent's whole problem. `auto` then takes its
+            round with exact local solves.
+        has_natural_units: a step of 1 suits the data.
         work: for such a block, the numbers in an agent's problem, as a mean over all ranks.
         precision: relative, to which another release gives the same resolvents.
     """
 
-    solves_exactly = False
+    solves_exactly = has_natural_units = False
     precision = 1e-9
     work = 0.0
 
@@ -122,7 +123,7 @@ class Block(ABC):
         raise NotImplementedError
 
     def resolve_with(self, penalty: Any, r: Rows, out: Rows, subgradients: Rows) -> None:
-        """Solve 0 ∈ Tx + Mx − r, and give r − Mx as well."""
+        """Solve 0 ∈ Gx + Tx + Mx − r, and give that member of Tx as well. `out` has the last x."""
         raise NotImplementedError
 
     def measure(self, x: Rows, out: Rows) -> None:

@@ -1,6 +1,6 @@
 """The usual problem classes as agents. The network solves the problem that is the sum of its agents'."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.adapters import as_operator
-from dffp_mpi.operators.agent import Agent
+from dffp_mpi.operators.agent import Agent, AgentInBlocks
 from dffp_mpi.operators.arguments import count, nonnegative_numbers
 from dffp_mpi.operators.products import product
-from dffp_mpi.operators.resolvent import Resolvent
 
 
 def minimisation(dim: int, gradient: Any, lipschitz: float | None = None, prox: Any = None) -> Agent:
@@ -56,45 +55,8 @@ def minimax(
         return np.concatenate([by_u, -1.0 * by_v])
 
     free = prox_min is None and prox_max is None
-    return Agent(split + rest, operator, lipschitz, None if free else product((split, prox_min), (rest, prox_max)))
-
-
-def player(
-    dims: Sequence[int],
-    index: int,
-    gradient: Callable[[Vector], ArrayLike],
-    constraint: Any = None,
-    lipschitz: float | None = None,
-) -> Agent:
-    """One player of a monotone game. x is all players' decisions, one block after another.
-
-    Args:
-        dims: each player's number of decisions.
-        index: this player's place among them, from 0.
-        gradient: of its cost in its own block, as a function of the whole x.
-        constraint: a projection or proximal map on its own block.
-    """
-    if not isinstance(dims, Sequence | np.ndarray) or not len(dims):
-        raise InputError(f"player: dims must list each player's size, such as [2, 2, 1], not {dims!r:.60}.")
-    sizes = [count("player: each of dims", size) for size in dims]
-    if not isinstance(index, int | np.integer) or not 0 <= index < len(sizes):
-        raise InputError(
-            f"player: index is {index!r:.60}, but dims has players 0 to {len(sizes) - 1}. Make them agree."
-        )
-    if not callable(gradient):
-        raise InputError(f"player: gradient must be a function of all players' decisions, not {gradient!r:.60}.")
-    before, own, after = sum(sizes[:index]), sizes[index], sum(sizes[index + 1 :])
-    if isinstance(constraint, Resolvent) and constraint.dim not in (None, own):
-        raise InputError(f"player: constraint takes {constraint.dim} entries. Give one for this player's own {own}.")
-
-    def operator(x: Vector) -> Vector:
-        slope = np.ravel(gradient(x))
-        if slope.size != own:
-            raise InputError(f"player: gradient returned {slope.size} numbers. Return this player's own {own}.")
-        return np.concatenate([np.zeros(before), slope, np.zeros(after)])
-
-    blocks = [block for block in ((before, None), (own, constraint), (after, None)) if block[0]]
-    return Agent(sum(sizes), operator, lipschitz, None if constraint is None else product(*blocks))
+    resolvent = None if free else product((split, prox_min), (rest, prox_max))
+    return AgentInBlocks(split + rest, operator, lipschitz, resolvent, blocks=(split, rest))
 
 
 def variational_inequality(dim: int, operator: Any, constraint: Any, lipschitz: float | None = None) -> Agent:

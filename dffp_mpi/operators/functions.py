@@ -69,7 +69,7 @@ class FunctionBlock(Block):
     """Calls each agent's functions in turn, and watches that G is what the agent declared.
 
     Attributes:
-        agents: as functions of their whole rows.
+        agents: as they were given.
     """
 
     watch: SecantWatch
@@ -83,7 +83,7 @@ class FunctionBlock(Block):
         first, starts = np.zeros((len(agents), 2, dim)), np.broadcast_to(start, (len(agents), dim))
         for row, agent in enumerate(given):
             with setting_up(row, labels[row]):
-                if layout and (agent.dim < dim or agent.shares):
+                if layout and (agent.dim < dim or agent._names()):
                     from dffp_mpi.operators.embedding import embedded
 
                     agent = agents[row] = embedded(agent, layout.columns_of(row), dim)
@@ -100,7 +100,7 @@ class FunctionBlock(Block):
         self.layout = layout or self.layout
         if self.layout.is_plain:
             self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
-        self.agents = agents
+        self.agents = given
         estimated = np.array([constant is None for constant in known])
         self.watch = SecantWatch(self, agents, operators, estimated, first)
         self._operators = [unchecked_operator(agent.operator, dim) for agent in agents]

@@ -1,18 +1,21 @@
 """A resolvent that treats each block of x in its own way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import field
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from dffp_mpi.arrays import Vector
+from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.adapters import as_resolvent
 from dffp_mpi.operators.arguments import count
 from dffp_mpi.operators.resolvent import Resolvent
+
+Part = tuple[Indices, Any]  # some columns of a row, and the resolvent that acts on them, or None
 
 
 def product(*blocks: tuple[int, Any]) -> "Product":
@@ -29,12 +32,46 @@ def product(*blocks: tuple[int, Any]) -> "Product":
                 f"product: block {i} has length {length}, but {part!r} takes {part.dim} entries. Make them agree."
             )
     spans = tuple(slice(*ends) for ends in pairwise(accumulate(lengths, initial=0)))
-    maps = tuple(
-        part._resolve if isinstance(part, Resolvent) else as_resolvent(part, length)
-        for length, part in zip(lengths, parts, strict=True)
-    )
+    maps = tuple(map(_as_map, parts, lengths))
     bounded = all(hasattr(part, "support") for part in parts)
     return (BoundedProduct if bounded else Product)(spans, parts, maps)
+
+
+def parts_of(resolvent: Any, columns: Indices) -> list[Part]:
+    """With all products taken apart. The resolvent's own entries lie in these `columns`."""
+    if isinstance(resolvent, Product):
+        pairs = zip(resolvent.spans, resolvent.parts, strict=True)
+        return [found for span, part in pairs for found in parts_of(part, columns[span])]
+    return list(resolvent.parts) if isinstance(resolvent, Placed) else [(columns, resolvent)]
+
+
+def placed(parts: Sequence[Part], dim: int) -> Any:
+    """The resolvent of a row of that length. It leaves the columns free that no part has."""
+    parts = [(columns, part) for columns, part in parts if part is not None]
+    if len(parts) == 1 and np.array_equal(parts[0][0], np.arange(dim)):
+        return parts[0][1]
+    maps = tuple((_as_span(columns), _as_map(part, columns.size)) for columns, part in parts)
+    return Placed(tuple(parts), maps) if parts else None
+
+
+def _as_map(part: Any, length: int) -> Callable[[Vector, float], Vector]:
+    return part._resolve if isinstance(part, Resolvent) else as_resolvent(part, length)
+
+
+def _as_span(columns: Indices) -> slice | Indices:
+    """A slice is quicker, where it will do."""
+    return slice(int(columns[0]), int(columns[-1]) + 1) if (np.diff(columns) == 1).all() else columns
+
+
+class Placed(Resolvent):
+    parts: tuple[Part, ...]
+    maps: tuple[tuple[Any, Callable[[Vector, float], Vector]], ...] = field(repr=False)
+    dim = None
+
+    def _resolve(self, x: Vector, step: float) -> Vector:
+        for span, resolve in self.maps:
+            x[span] = resolve(x[span], step)
+        return x
 
 
 class Product(Resolvent):

@@ -1,48 +1,99 @@
-"""Agents and their parts in variables u, where x = scales·u."""
+"""Agents and their parts in the variables u of a `Scaling`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
-from dffp_mpi.operators.adapters import as_operator
+from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.operators.adapters import as_operator, as_resolvent
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.composition import Conjugate
 from dffp_mpi.operators.penalties import ElasticNet, Hinge, Huber
-from dffp_mpi.operators.products import Product, product
-from dffp_mpi.operators.sets import AffineSet, Box, HalfSpace, Polyhedron, affine_set, half_space, rescaled_polyhedron
+from dffp_mpi.operators.products import Part, Product, parts_of, placed
+from dffp_mpi.operators.resolvent import Resolvent
+from dffp_mpi.operators.scaling import Basis
+from dffp_mpi.operators.sets import (
+    AffineSet,
+    Ball,
+    Box,
+    HalfSpace,
+    Polyhedron,
+    Simplex,
+    affine_set,
+    half_space,
+    rescaled_polyhedron,
+)
+
+
+def is_separable(resolvent: Any) -> bool:
+    """Whether it treats each entry by itself."""
+    if isinstance(resolvent, Conjugate):
+        return is_separable(resolvent.of)
+    if isinstance(resolvent, Product):
+        return all(map(is_separable, resolvent.parts))
+    return resolvent is None or isinstance(resolvent, Box | ElasticNet | Hinge | Huber)
 
 
 def can_rescale(resolvent: Any) -> bool:
     """Whether each entry can have its own scale. Any other resolvent allows only one scale for its whole block."""
-    if isinstance(resolvent, Product):
-        return all(map(can_rescale, resolvent.parts))
     if isinstance(resolvent, Conjugate):
         return can_rescale(resolvent.of)
-    return resolvent is None or isinstance(
-        resolvent, Box | ElasticNet | Hinge | Huber | HalfSpace | AffineSet | Polyhedron
-    )
-
-
-def rows_of(resolvent: Any, dim: int) -> Rows:
-    """Of its linear limits and equations."""
     if isinstance(resolvent, Product):
-        parts = zip(resolvent.spans, resolvent.parts, strict=True)
-        return np.vstack([rows_of(part, span.stop - span.start) @ np.eye(dim)[span] for span, part in parts])
-    if isinstance(resolvent, HalfSpace):
-        return resolvent.normal[None]
-    return resolvent.matrix if isinstance(resolvent, AffineSet | Polyhedron) else np.empty((0, dim))
+        return all(map(can_rescale, resolvent.parts))
+    return is_separable(resolvent) or isinstance(resolvent, HalfSpace | AffineSet | Polyhedron)
 
 
-def rescaled_agent(agent: Agent, scales: Vector) -> Agent:
-    """Declared constants hold for the steepest entry alone, so in u they are left to be found."""
-    operator, given = as_operator(agent.operator, agent.dim), agent.operator
-    if isinstance(given, np.ndarray):
-        given = rescaled_matrix(np.asarray(given), scales)
-    elif given is not None:
-        given = lambda u: scales * operator(scales * u)  # noqa: E731
-    resolvent = rescaled_resolvent(agent.resolvent, scales)
-    return Agent(agent.dim, given, 0.0 if agent.lipschitz == 0 else None, resolvent, gradient=agent.gradient)
+def rows_of(parts: Sequence[Part], dim: int) -> Rows:
+    """Of the linear limits and equations among the parts."""
+    found = [np.empty((0, dim))]
+    for columns, part in (one for one in parts if isinstance(one[1], HalfSpace | AffineSet | Polyhedron)):
+        own = part.normal[None] if isinstance(part, HalfSpace) else part.matrix
+        found.append(np.zeros((len(own), dim)))
+        found[-1][:, columns] = own
+    return np.vstack(found)
+
+
+def bounds_of(parts: Sequence[Part], dim: int) -> Rows:
+    """The lower and the upper bounds of the boxes among the parts."""
+    bounds = np.array([[-np.inf], [np.inf]]).repeat(dim, axis=1)
+    for columns, part in (one for one in parts if isinstance(one[1], Box)):
+        bounds[0, columns], bounds[1, columns] = part.lower, part.upper
+    return bounds
+
+
+def rescaled_agent(agent: Agent, columns: Indices, scales: Vector, basis: Basis | None) -> Agent:
+    """As a function of its whole row, of which its entries lie in `columns`.
+
+    Declared constants hold for the steepest entry alone, so in u they are left to be found.
+    """
+    dim, own, parts = scales.size, scales[columns], parts_of(agent.resolvent, columns)
+    apply, operator = as_operator(agent.operator, agent.dim), agent.operator
+    if basis:
+        from dffp_mpi.operators.basis import in_basis
+
+        whole = scales[:, None] * basis.of_row(dim)
+        to_x, bounds = whole[columns], bounds_of(parts, dim)[:, columns]
+        # A gradient is taken within the bounds alone, and round-off must not carry it across one.
+        keeps_bounds = agent.gradient and basis.sparse.any()
+        resolvent = in_basis(parts, whole)
+
+        def in_u(u: Vector) -> Vector:
+            return apply((to_x @ u).clip(*bounds) if keeps_bounds else to_x @ u) @ to_x
+    else:
+        resolvent = rescaled_parts(parts, scales)
+
+        def in_u(u: Vector) -> Vector:
+            value = np.zeros(dim)
+            value[columns] = own * apply(own * u[columns])
+            return value
+
+    if isinstance(operator, np.ndarray) and not basis:
+        operator = np.zeros((dim, dim))
+        operator[np.ix_(columns, columns)] = rescaled_matrix(np.asarray(agent.operator), own)
+    elif operator is not None:
+        operator = in_u
+    return Agent(dim, operator, 0.0 if agent.lipschitz == 0 else None, resolvent, gradient=agent.gradient)
 
 
 def rescaled_matrix(matrix: Any, scales: Vector) -> Any:
@@ -51,22 +102,50 @@ def rescaled_matrix(matrix: Any, scales: Vector) -> Any:
     return scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()
 
 
+def rescaled_parts(parts: Sequence[Part], scales: Vector) -> Any:
+    """The resolvent of the whole row. Boxes alone become one box, which is quicker."""
+    parts = [(columns, rescaled_resolvent(part, scales[columns])) for columns, part in parts if part is not None]
+    if parts and all(isinstance(part, Box) for _, part in parts):
+        return Box(*bounds_of(parts, scales.size))
+    return placed(parts, scales.size)
+
+
 def rescaled_resolvent(resolvent: Any, scales: Vector) -> Any:
-    if isinstance(resolvent, Product):
-        parts = zip(resolvent.spans, resolvent.parts, strict=True)
-        return product(*((span.stop - span.start, rescaled_resolvent(part, scales[span])) for span, part in parts))
-    if isinstance(resolvent, Conjugate):
-        return Conjugate(rescaled_resolvent(resolvent.of, 1 / scales))
-    if isinstance(resolvent, Hinge):
-        return Hinge(resolvent.weight * scales, resolvent.margin / scales)
-    if isinstance(resolvent, Huber):
-        return Huber(resolvent.weight * scales**2, resolvent.threshold / scales)
-    if isinstance(resolvent, ElasticNet):
-        return ElasticNet(resolvent.l1 * scales, resolvent.l2 * scales**2)
-    if isinstance(resolvent, HalfSpace):
-        return half_space(resolvent.normal * scales, resolvent.bound)
-    if isinstance(resolvent, AffineSet):
-        return affine_set(resolvent.matrix * scales, resolvent.target)
-    if isinstance(resolvent, Polyhedron):
-        return rescaled_polyhedron(resolvent, scales)
-    return resolvent and type(resolvent)(resolvent.lower / scales, resolvent.upper / scales)
+    """Unless it `can_rescale`, the scales must be equal."""
+    match resolvent:
+        case None:
+            return None
+        case Product():
+            return rescaled_parts(parts_of(resolvent, np.arange(scales.size)), scales)
+        case Conjugate():
+            return Conjugate(rescaled_resolvent(resolvent.of, 1 / scales))
+        case Box():
+            return type(resolvent)(resolvent.lower / scales, resolvent.upper / scales)
+        case Hinge():
+            return Hinge(resolvent.weight * scales, resolvent.margin / scales)
+        case Huber():
+            return Huber(resolvent.weight * scales**2, resolvent.threshold / scales)
+        case ElasticNet():
+            return ElasticNet(resolvent.l1 * scales, resolvent.l2 * scales**2)
+        case HalfSpace():
+            return half_space(resolvent.normal * scales, resolvent.bound)
+        case AffineSet():
+            return affine_set(resolvent.matrix * scales, resolvent.target)
+        case Polyhedron():
+            return rescaled_polyhedron(resolvent, scales)
+    if (scales != scales[0]).any():
+        raise ValueError("this resolvent allows only one scale")
+    scale = float(scales[0])
+    if isinstance(resolvent, Ball):
+        return Ball(resolvent.radius / scale, resolvent.center / scale)
+    if isinstance(resolvent, Simplex):
+        return Simplex(resolvent.total / scale)
+    return _InOtherUnit(as_resolvent(resolvent, scales.size), scale)
+
+
+class _InOtherUnit(Resolvent):
+    resolve: Any
+    scale: float
+
+    def _resolve(self, x: Vector, step: float) -> Vector:
+        return self.resolve(self.scale * x, self.scale**2 * step) / self.scale

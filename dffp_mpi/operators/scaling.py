@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dffp_mpi.arrays import Flags, Points, Rows, Vector
+from dffp_mpi.kernels.compiling import kernel
 
 MetricName = Literal["diagonal", "full", "none"]  # the values of the key `method.metric`
 
@@ -13,11 +14,17 @@ _ROUND_OFF = 1e-14
 
 
 class Basis(NamedTuple):
-    """`sparse` flags the entries of matrix·u that may be exactly 0, as under an l1 penalty."""
+    """For the shared columns. `sparse` flags the entries of matrix·u that may be exactly 0, as under an l1 penalty."""
 
     matrix: Rows
     inverse: Rows
     sparse: Flags
+
+    def of_row(self, dim: int) -> Rows:
+        """With the identity in the private columns."""
+        whole = np.eye(dim)
+        whole[: len(self.matrix), : len(self.matrix)] = self.matrix
+        return whole
 
 
 class Centring(NamedTuple):
@@ -57,9 +64,9 @@ class Scaling:
         """From u to x."""
         x = u
         if self.basis:
-            x = times(self.basis.matrix, u)
-            sizes = np.abs(self.basis.matrix).sum(axis=1) * np.abs(u).max(axis=-1, keepdims=True)
-            x[self.basis.sparse & (np.abs(x) <= _ROUND_OFF * sizes)] = 0.0
+            x, shared = times(self.basis.matrix, u), np.s_[..., : self.basis.sparse.size]
+            sizes = np.abs(self.basis.matrix).sum(axis=1) * np.abs(u[shared]).max(axis=-1, keepdims=True)
+            x[shared][self.basis.sparse & (np.abs(x[shared]) <= _ROUND_OFF * sizes)] = 0.0
         x = x if self.scales is None else x * self.scales
         if self.centring:
             x = x.copy()
@@ -80,5 +87,18 @@ class Scaling:
 
 
 def times(matrix: Rows, points: Points) -> Points:
-    """One row at a time, since the round-off of a product of matrices would depend on the rows that a rank has."""
-    return np.apply_along_axis(lambda point: (matrix * point).sum(axis=1), -1, points)
+    """The matrix acts on each point's first entries. BLAS's round-off would depend on a rank's number of rows."""
+    rows = np.array(points, dtype=np.float64, order="C", ndmin=2)
+    product = rows.copy()
+    _multiply(np.ascontiguousarray(matrix), rows, product)
+    return product.reshape(points.shape)
+
+
+@kernel
+def _multiply(matrix: Rows, points: Rows, out: Rows) -> None:
+    for i in range(points.shape[0]):
+        for j in range(matrix.shape[0]):
+            total = 0.0
+            for k in range(matrix.shape[1]):
+                total += matrix[j, k] * points[i, k]
+            out[i, j] = total

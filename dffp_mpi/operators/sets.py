@@ -61,7 +61,7 @@ def affine_set(matrix: ArrayLike, target: ArrayLike = 0.0) -> "AffineSet":
     matrix = np.atleast_2d(numbers("affine_set: matrix", matrix, 1, 2))
     target = numbers("affine_set: target", target, 0, 1)
     require_same_length("affine_set: matrix and target", matrix, target)
-    rows, levels = _with_unit_rows(matrix, target)
+    rows, levels = with_unit_rows(matrix, target)
     left, singular, right = np.linalg.svd(rows, full_matrices=False)
     kept = singular > singular[0] * max(rows.shape) * np.finfo(float).eps
     basis, coordinates = right[kept], left[:, kept].T @ levels / singular[kept]
@@ -75,7 +75,7 @@ def polyhedron(matrix: ArrayLike, bound: ArrayLike = 0.0, equal: ArrayLike = ())
     matrix = np.atleast_2d(numbers("polyhedron: matrix", matrix, 1, 2))
     bound = numbers("polyhedron: bound", bound, 0, 1)
     require_same_length("polyhedron: matrix and bound", matrix, bound)
-    rows, levels = _with_unit_rows(matrix, bound)
+    rows, levels = with_unit_rows(matrix, bound)
     try:
         both_ways = np.arange(len(rows))[np.asarray(equal) if np.size(equal) else []].ravel()
     except (IndexError, ValueError):
@@ -93,7 +93,7 @@ def polyhedron(matrix: ArrayLike, bound: ArrayLike = 0.0, equal: ArrayLike = ())
 
 def rescaled_polyhedron(own: "Polyhedron", scales: Vector) -> "Polyhedron":
     """The same set in variables u, where x = scales·u."""
-    return Polyhedron(*_with_unit_rows(own.matrix * scales, own.bound))
+    return Polyhedron(*with_unit_rows(own.matrix * scales, own.bound))
 
 
 def second_order_cone() -> "SecondOrderCone":
@@ -223,7 +223,7 @@ def _simplex_kernel() -> Callable[[Vector, float, Vector], None]:
     return project_simplex
 
 
-def _with_unit_rows(matrix: Rows, levels: Vector) -> tuple[Rows, Vector]:
+def with_unit_rows(matrix: Rows, levels: Vector) -> tuple[Rows, Vector]:
     lengths = np.array([norm(row) or 1.0 for row in matrix])
     return matrix / lengths[:, None], levels / lengths
 

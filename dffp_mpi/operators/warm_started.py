@@ -16,7 +16,7 @@ from dffp_mpi.operators.implicit import ImplicitBlock
 
 
 def _of_the_block(name: str) -> Any:
-    return property(attrgetter(f"_block.{name}"))
+    return property(attrgetter(f"block.{name}"))
 
 
 class WarmStarted(Block):
@@ -24,32 +24,32 @@ class WarmStarted(Block):
     shifts: the gᵢ and the vᵢ. They have a row an agent, and change in place.
     """
 
-    # A change of the scaling replaces these.
+    # A change of the scaling replaces the block, and with it these.
     lipschitz, cocoercivity, watch = map(_of_the_block, ("lipschitz", "cocoercivity", "watch"))
     gradient, resolvent_name, work = map(_of_the_block, ("gradient", "resolvent_name", "work"))
 
     def __init__(self, block: Block, shifts: Any) -> None:
-        self._block, self.shifts = block, shifts
+        self.block, self.shifts = block, shifts
         self.dim, self.size, self.layout = block.dim, block.size, block.layout
-        self.solves_exactly = block.solves_exactly
+        self.solves_exactly, self.has_natural_units = block.solves_exactly, block.has_natural_units
 
     def apply(self, x: Rows, out: Rows) -> None:
-        self._block.apply(x, out)
+        self.block.apply(x, out)
         out -= self.shifts[0]
 
     def measure(self, x: Rows, out: Rows) -> None:
-        self._block.measure(x, out)
+        self.block.measure(x, out)
         out -= self.shifts[0]
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        self._block.resolve(self.plain_argument(argument, steps), steps, out)
+        self.block.resolve(self.plain_argument(argument, steps), steps, out)
 
     def penalty(self, i: Indices, j: Indices) -> Any:
-        return self._block.penalty(i, j)
+        return self.block.penalty(i, j)
 
     def resolve_with(self, penalty: Any, r: Rows, out: Rows, subgradients: Rows) -> None:
-        self._block.resolve_with(penalty, r - self.shifts[1], out, subgradients)
-        subgradients += self.shifts[1]
+        self.block.resolve_with(penalty, r - self.shifts[1], out, subgradients)
+        subgradients += self.shifts[0] + self.shifts[1]
 
     def plain_argument(self, argument: Rows, steps: Vector) -> Rows:
         """That for which the agents' own resolvents give the same points."""
@@ -57,21 +57,21 @@ class WarmStarted(Block):
 
     def state(self) -> dict[str, NDArray[Any]]:
         """The names are those of the stored checkpoints."""
-        return self._block.state() | {"tilt.pulls": self.shifts[0], "tilt.multipliers": self.shifts[1]}
+        return self.block.state() | {"tilt.pulls": self.shifts[0], "tilt.multipliers": self.shifts[1]}
 
     def restore(self, saved: dict[str, NDArray[Any]]) -> None:
-        self._block.restore(saved)
+        self.block.restore(saved)
         self.shifts[:] = saved["tilt.pulls"], saved["tilt.multipliers"]
 
 
 class _WarmStartedImplicit(WarmStarted, ImplicitBlock):
-    _block: ImplicitBlock
+    block: ImplicitBlock
 
     def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        self._block.resolve_whole(argument - steps * self.shifts[1], steps, out)
+        self.block.resolve_whole(argument - steps * self.shifts[1], steps, out)
 
     def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
-        return self._block.flat_entries(x)
+        return self.block.flat_entries(x)
 
 
 def warm_started(block: Block, values: Rows, multipliers: Rows) -> WarmStarted:

@@ -51,6 +51,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if sum(map(math.prod, facts.shared.values())) > x.size:
         raise run.damaged("its shared names have more entries than x")
     result = replace(result, shared=next(_cut(x, [facts.shared])))
+    if facts.game:
+        result = replace(result, prices={name: np.array(own, np.float64) for name, own in facts.game.prices.items()})
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
     if facts.program:
@@ -83,6 +85,10 @@ class _Cvxpy(msgspec.Struct):
     variables: list[dict[str, list[Count]]]
 
 
+class _Game(msgspec.Struct):
+    prices: dict[str, list[float | None]]
+
+
 class _Program(msgspec.Struct):
     objective: float | None
 
@@ -92,6 +98,7 @@ class _Facts(msgspec.Struct):
     opf: _PowerFlow | None = None
     cvxpy: _Cvxpy | None = None
     program: _Program | None = None
+    game: _Game | None = None
     shared: dict[str, list[Count]] = {}
     numbers: list[int] | None = None
 

@@ -55,6 +55,7 @@ class Checkpoints:
         setup = self._setup
         own, links = self._state(), setup.exchange.state()
         arrays = prefixed("agents.", setup.method.agents.state()) | {"probes": self._probes}
+        arrays |= prefixed("scaler.", setup.scaler.rows())
         arrays |= prefixed("method.", own.by_agent) | prefixed("links.", own.by_link)
         arrays |= prefixed("clocks.", links.by_agent) | prefixed("channels.", links.by_link)
         in_parts = {} if setup.job.collect else self._save_own(state["round"], arrays)
@@ -66,7 +67,7 @@ class Checkpoints:
         record["exchange"], record["column_rules"] = links.shared, column_rules(setup.context.read)
         record["metric"] = {"name": setup.scaling.name, "state": setup.scaler.state()}
         if isinstance(setup.method.parameters, AutoParameters):
-            record["restated"] = setup.block is not setup.plain_block
+            record["restated"] = setup.terms.may_scale
         try:
             whole = {**streams, "weights": setup.global_graph.weights, "history": history.rows}
             path = write_checkpoint(self._folder, state["round"], record, whole)
@@ -130,12 +131,21 @@ class Checkpoints:
         migrate(record, saved, self._state().by_agent, setup.exchange.links.row)
         setup.exchange.plan(lambda graph, _: Plan(weights))
         state = State(under("method.", saved), under("links.", saved), record["method"])
-        setup.scaler.restore(record.get("metric", {}).get("state", {}))
+        self._restore_scaling(record.get("metric", {}), saved)
         setup.method.agents.restore(under("agents.", saved))
         restore_state(setup.method, setup.method_name, state)
         setup.exchange.restore(State(under("clocks.", saved), under("channels.", saved), record.get("exchange", {})))
         setup.exchange.reductions = record["reductions"]
         return record["driver"], history
+
+    def _restore_scaling(self, metric: dict[str, Any], saved: dict[str, Any]) -> None:
+        """New agents are first called at the start, where they are known to have values."""
+        setup = self._setup
+        start = np.broadcast_to(setup.start, setup.method.x.shape)
+        if metric.get("name") == "full" and not setup.scaling.basis and setup.scaler.in_full_metric:
+            setup.scaler = setup.scaler.in_full_metric(start)
+        setup.scaler.restore(metric.get("state", {}), under("scaler.", saved) | {"x": start})
+        setup.follow_scaler()
 
     def _spreads(self, names: Iterable[str]) -> dict[str, Spread]:
         """Collective."""

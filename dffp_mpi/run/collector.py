@@ -185,10 +185,11 @@ class Collector:
 
 def _advice_on_speed(setup: Setup, rounds: int) -> list[str]:
     """For a run that took more rounds than its network explains, a fuller metric is worth a try."""
-    advice = setup.scaler.advice_if_slow
+    advice = setup.scaler.advice()
     if not (advice and setup.job.tol):
         return []
-    return [advice] if rounds > max(_FEW_ROUNDS, _CROSSINGS / math.sqrt(setup.method.chosen["gap"])) else []
+    is_slow = rounds > max(_FEW_ROUNDS, _CROSSINGS / math.sqrt(setup.method.chosen.get("gap", 1e-300)))
+    return [f"The run was slow for its network. {advice}"] * is_slow
 
 
 def _as_rows(arrays: dict[str, Any], mean: Vector) -> Rows | SparseRows:

@@ -47,7 +47,7 @@ def share_names(
     context, used = model.context, model.names()
     if used is None:
         return global_graph
-    directory, parts = gather_names(context, used), None
+    directory, parts = gather_names(context, used, model.checks_spelling), None
     if _follows_names(problem):
         if global_graph and directory:
             pairs = sharing_edges(context.count, directory.entries_by_group(), problem.common.network.seed)

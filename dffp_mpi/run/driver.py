@@ -99,11 +99,13 @@ class Driver:
             ending = self._review(self._metrics.sample()) if self.round else self.monitor.ending(job)
         ending = ending or self._stopped()
         while not ending:
-            if self.round >= self._setup.scaler.next_revision:
+            if self.round >= self._setup.next_revision(self.round):
                 self._setup.revise_scaling(self.round)
             due = self.monitor.next_sample(job)
             due = max(due if job.sample_every else self._revisions.next_sample(self.monitor.round, due), self.round + 1)
-            self._advance(min(due, job.rounds, (self.round // every + 1) * every, self._setup.scaler.next_revision))
+            self._advance(
+                min(due, job.rounds, (self.round // every + 1) * every, self._setup.next_revision(self.round + 1))
+            )
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
                 ending = self._review(self._sample()) or self._stopped()

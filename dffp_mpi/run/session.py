@@ -66,6 +66,7 @@ class Session:
                     collector.record_failure(error)
                 world.barrier()
                 raise
+        built.scaler = collector.setup.scaler
         self._last_state = collector.own_state or self._last_state
         return result
 

@@ -25,7 +25,7 @@ from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
 from dffp_mpi.models.base import Model
 from dffp_mpi.models.context import Kept, RankContext
-from dffp_mpi.models.scaler import Scaler
+from dffp_mpi.models.scaler import WIDEST_FOR_FULL, Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
@@ -45,6 +45,9 @@ from dffp_mpi.transport.masks import Masks
 from dffp_mpi.transport.world import World
 
 _VECTORS_AN_AGENT = 16  # what a method and the metrics hold
+_SLOW = (1000, 4000, 16_000)  # rounds
+_WORTH_A_BASIS = 5.0  # its condition number. That of the problem is the square
+_TOOK_FULL = 'The run was slow, so from round {:,} it took the full metric. method.metric = "full" starts with that.'
 
 
 class _CheckpointTerms(NamedTuple):
@@ -62,8 +65,7 @@ class BuiltProblem:
     """This rank's share of a problem, which lasts from one solve to the next.
 
     Attributes:
-        block: the agents that the method runs on, in its variables u.
-        plain_block: the same in the user's variables, x = `scaling.invert(u)`. `start` is in these too.
+        plain_block: the agents in the user's variables x. `start` is in these too.
         named_method: None for `auto`.
         global_graph, read: on the root alone. `read` says how the files were understood.
         earlier: what this rank has of the run that the next solve is warm-started from.
@@ -76,7 +78,6 @@ class BuiltProblem:
     problem: Problem
     model: Model
     context: RankContext
-    block: Block
     plain_block: Block
     scaler: Scaler
     links: Conditions | None
@@ -93,6 +94,11 @@ class BuiltProblem:
     @property
     def method_name(self) -> str:
         return self.context.method
+
+    @property
+    def block(self) -> Block:
+        """The agents that the method runs on, in its variables u."""
+        return self.scaler.block
 
 
 @dataclass
@@ -126,16 +132,53 @@ class Setup(BuiltProblem):
             self.left = left
             self.model.lose(np.isin(self.context.agents, left))
 
+    def next_revision(self, round: int) -> int:
+        """That round, or the first after it, at which the scaling is looked at."""
+        return min([self.scaler.next_revision, *(mark for mark in self._slow_marks() if mark >= round)])
+
+    def _slow_marks(self) -> tuple[int, ...]:
+        """A run that is still under way then tries the full metric, if that is cheap and no metric was named."""
+        job, scaler = self.job, self.scaler
+        may = job.tol and job.collect and "metric" not in self.problem.parameters
+        return _SLOW * bool(
+            may and scaler.in_full_metric and not scaler.scaling.basis and self.block.shared <= WIDEST_FOR_FULL
+        )
+
     def revise_scaling(self, round: int) -> None:
-        """Collective."""
-        agents, before, numbers = self.method.agents, self.scaling, self.scaler.numbers_shared
-        changed = self.scaler.revise(self.method.x, round)
+        """Collective. The points and the multipliers stay."""
+        method, scaler, before, numbers = self.method, self.scaler, self.scaling, self.scaler.numbers_shared
+        forces, (_, u, argument) = method.forces() if isinstance(method, Auto) else {}, self.observed()
+        changed = round >= scaler.next_revision and scaler.revise(
+            method.x, round, (argument - u) / method.steps[:, None]
+        )
+        if round in self._slow_marks() and scaler.in_full_metric:
+            x = scaler.scaling.invert(method.x)
+            fuller = scaler.in_full_metric(x)
+            scaler.numbers_shared = fuller.numbers_shared = max(fuller.numbers_shared, scaler.numbers_shared)
+            basis = fuller.scaling.basis
+            if self.world.broadcast(bool(basis and np.linalg.cond(basis.matrix) > _WORTH_A_BASIS)):
+                self.scaler, method.x[:], changed = fuller, fuller.scaling.apply(x), True
+                fuller.begin_at(method.x)
+                self.notes.append(_TOOK_FULL.format(round))
         if self.exchange.settings():  # on simulated links, its sums take time and bytes
             self.exchange.sum(np.zeros(max(self.scaler.numbers_shared - numbers, 1)))
-        if changed:
-            if isinstance(agents, WarmStarted):
-                agents.shifts[:] = self.scaling.apply_dual(before.invert_dual(agents.shifts))
+        if not changed:
+            return
+        if isinstance(method.agents, WarmStarted):
+            method.agents.shifts[:] = [self.scaling.apply_dual(before.invert_dual(own)) for own in method.agents.shifts]
+        self.follow_scaler()
+        if isinstance(method, Auto):
+            forces = {name: self.scaling.apply_dual(before.invert_dual(own)) for name, own in forces.items()}
+            method.go_on_with(forces, keeps_steps=self.scaler is scaler)
+        else:
             self.restart_method()
+
+    def follow_scaler(self) -> None:
+        """Give the method the scaler's present block."""
+        if isinstance(self.method.agents, WarmStarted):
+            self.method.agents.block = self.block
+        else:
+            self.method.agents = self.block
 
     def restart_method(self) -> None:
         """Go on from `method.x`, after the constants or the variables changed."""
@@ -175,17 +218,17 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
             elif last and world.is_root and (last.names or (kept and kept.agents)):  # new keys may change x's length
                 given = start_from(last, context, may_lack_all=True)
             share_start(context, given, source, warm=earlier is not None)
-            block = plain_block = model.build()
+            block = model.build()
             context.holders = context.holders if context.layout else Holders(world, block.layout, context.count)
             _require_in_range(block, context)
             block.solves_exactly &= terms.may_solve_exactly
             scaler = Scaler(context, block)
             if isinstance(parameters, AutoParameters) and parameters.metric != "none" and terms.may_scale:
                 scaler = model.scaler(block, parameters.metric)
-                block = scaler.block
                 if parameters.metric == "full" and scaler.scaling.name != "full":
                     context.notes.append(
-                        f'metric = "full" is for a learning kind. This run uses "{scaler.scaling.name}".'
+                        'metric = "full" is for a learning kind, an affine problem, and Python agents that all hold '
+                        f'the same few hundred entries. This run uses "{scaler.scaling.name}".'
                     )
             size, whole_rows = block.layout.entries.size, block.layout.whole_rows
             start = whole_rows(model.start(size))
@@ -194,7 +237,7 @@ def build_problem(job: Job, world: World, kept: Kept | None = None, last: WarmSt
             start = cold if context.start is None else start
     read = as_lines(reading for theirs in world.gather(list(readings)) for reading in theirs)
     return BuiltProblem(
-        job, world, problem, model, context, block, plain_block, scaler, links, start, named, parameters, terms,
+        job, world, problem, model, context, block, scaler, links, start, named, parameters, terms,
         global_graph, read, earlier, cold, False,
     )  # fmt: skip
 
@@ -215,6 +258,7 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
         if context.warm:
             warm = WarmStart(built.earlier, problem.common.kind, context, block, shift)
             points = warm.points(start, scaler)
+            block = scaler.block
             agents = warm.agents(block, scaler.scaling)
             cold = np.broadcast_to(scaler.scaling.apply(built.cold_start), points.shape).copy()
             if not (wanted or built.is_in_use or warm.is_worth_it(agents, points, block, cold)):
@@ -229,7 +273,7 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
     shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / context.count)
     built_in_kind = None if problem.kind.has_users_operators else problem.common.kind
-    chosen = fit_method(wanted, Offer(built_in_kind, offered, shares_resolvent, one_way))
+    chosen = fit_method(wanted, Offer(built_in_kind, offered, shares_resolvent, one_way, bool(links and links.changes)))
     exchange = open_exchange(chosen or Auto, world, context.part, context.count, block, global_graph, links)
     arguments = agents, exchange, points, parameters
     method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)

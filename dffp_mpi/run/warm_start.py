@@ -16,7 +16,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method
 from dffp_mpi.methods.registry import chosen_name, name_of
 from dffp_mpi.models.context import RankContext
-from dffp_mpi.models.scaler import NEVER, Scaler
+from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.layout import Layout, Name
 from dffp_mpi.operators.scaling import Scaling
@@ -209,8 +209,7 @@ class WarmStart:
     def points(self, start: Vector, scaler: Scaler) -> Rows:
         """In the method's variables. A scaling that follows the iterates is taken there."""
         points = np.array(scaler.scaling.apply(self._rows("x", start)), order="C")
-        if scaler.next_revision != NEVER:
-            scaler.revise(points, scaler.next_revision)
+        scaler.begin_at(points)
         return points
 
     def agents(self, block: Block, scaling: Scaling) -> Block:

@@ -155,6 +155,10 @@ class ForwardRound(Round):
     def flat_group(self, row: int) -> Vector:
         return self._state.flat[row] if self._implicit else super().flat_group(row)
 
+    def forces(self) -> dict[str, Rows]:
+        s, steps = self._state, self._entry_steps
+        return {} if self._by_link else {"subgradients": (s.z - s.x) / steps, "multipliers": s.v / steps}
+
     def load(self, by_agent: dict[str, Any], by_link: dict[str, Any]) -> None:
         s, steps = self._state, self._entry_steps
         s.x = s.start_x = self._best_x[:] = by_agent["x"]

@@ -86,17 +86,19 @@ class Auto(ListsItsState):
     def prepare(self) -> None:
         agents, layout, network = self.agents, self.agents.layout, self.network
         inverse = agents.lipschitz if self._offered == "gradient" else cocoercive_constants(agents)
+        rotates = (agents.cocoercivity == 0) | (self._offered == "monotone")  # new scales may have lost the constant
         plan = network.plan(
             partial(plan_weights, gap=layout.gap, by_link=not self._together),
             agents.lipschitz,
-            np.where(agents.lipschitz > 0, np.inf, 0.0) if self._offered == "monotone" else inverse,
+            np.where(rotates, np.where(agents.lipschitz > 0, np.inf, 0.0), inverse),
             (network.degrees if layout.degrees is None else layout.degrees).astype(float),
             mixing="metropolis",
         )
         self._mass, unit, gap = plan.agents["mass"], plan.shared["unit"], plan.shared["gap"]
         cocoercive, gradient, free_step = bool(plan.shared["cocoercive"]), self._offered == "gradient", 0.0
         if agents.solves_exactly:
-            option, free_step = Option.EXACT, _EXACT_STEP
+            option = Option.EXACT
+            free_step = _EXACT_STEP * (1.0 if agents.has_natural_units else natural_step(agents, network, self.x))
         elif not unit:
             option, free_step = Option.MEAN, math.sqrt(gap) * natural_step(agents, network, self.x)
         elif isinstance(agents, ImplicitBlock):
@@ -121,6 +123,20 @@ class Auto(ListsItsState):
         self._reduction.clear()
         self.chosen = {}
         self._begin_with(tuner.decision(Action.START_AFRESH), tuner.cocoercive)
+
+    def forces(self) -> dict[str, Rows]:
+        """For `go_on_with`, where the round keeps them by agent."""
+        return self._round.forces()
+
+    def go_on_with(self, forces: dict[str, Rows], keeps_steps: bool) -> None:
+        """Start again from `x` and these `forces`, after the variables have changed."""
+        x, tuning = self.x.copy(), self._tuners[0].tuning()
+        self.prepare()
+        if keeps_steps and not self._links:  # over links only one agent has the tuner
+            self._tuners[0].adopt(tuning)
+        self.start()
+        if forces:
+            self._round.load({"x": x} | forces, {})
 
     def _begin_with(self, decision: Decision, cocoercive: bool) -> None:
         agents, network, links, reduction = self.agents, self.network, self._links, self._reduction

@@ -123,15 +123,16 @@ def _blocks(agents: Block, rows: Indices, columns: IndexRows) -> IndexRows:
     by_row = np.broadcast_to(layout.in_rows(np.arange(layout.entries.size)), (agents.size, layout.shared))
     entry, place, count = by_row[rows[:, None], columns] * is_used, np.arange(width), is_used.sum(axis=1, keepdims=True)
     periods = [np.arange(name.size) % max(name.shape[-1:], default=1) for name in layout.names]
-    period = np.concatenate([*periods, [0]])[entry] * is_used
+    period = np.concatenate([*periods, [0]]).take(entry, mode="clip") * is_used
     affordable = max(_ALWAYS_DENSE, math.isqrt(int(_ENTRIES_A_NUMBER * agents.work)))
     choices: list[tuple[Any, Any]] = [
         (count <= min(affordable, _MOST_DENSE), 0),
         (count >= _FEWEST_IN_A_PERIOD * (1 + period.max(axis=1, keepdims=True, initial=0)), period),
         (affordable >= _MOST_DENSE, place * -(-count // affordable) // np.maximum(count, 1)),
     ]
+    is_price = np.append(layout.roles != "shared", False).take(entry, mode="clip")  # a plain x has no names
     label = np.select([holds for holds, _ in choices], [label for _, label in choices], place)
-    return (np.arange(links)[:, None] * width + label) * 2 + np.append(layout.roles != "shared", False)[entry]
+    return (np.arange(links)[:, None] * width + label) * 2 + is_price
 
 
 def _symmetric(matrices: Stack) -> Stack:

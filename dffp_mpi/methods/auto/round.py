@@ -76,6 +76,10 @@ class Round(ABC):
     def load(self, by_agent: dict[str, Any], by_link: dict[str, Any]) -> None:
         """Just after `start`, take the points and multipliers of another run. They do not depend on its steps."""
 
+    def forces(self) -> dict[str, Rows]:
+        """What `load` takes by agent, besides x."""
+        return {}
+
     def resume(self) -> None:  # noqa: B027
         """Go on, once the arrays of `state` have been filled."""
 

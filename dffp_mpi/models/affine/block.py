@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Stack, Vector
+from dffp_mpi.errors import AgentFault, InputError
 from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.operators.basis import in_basis, project_on_ellipsoid
 from dffp_mpi.operators.block import Block
-from dffp_mpi.operators.monotonicity import Constants
+from dffp_mpi.operators.lipschitz import spectral_norm
+from dffp_mpi.operators.monotonicity import Constants, matrix_constants
 from dffp_mpi.operators.rescaling import rescaled_resolvent
+from dffp_mpi.operators.scaling import Scaling, times
 from dffp_mpi.operators.sets import Ball, Box, Simplex
 from dffp_mpi.operators.simplex import project_simplex, project_weighted_simplex
 
 Region = Box | Ball | Simplex | None
-_MOST_NEWTON_STEPS = 200
 
 
 class AffineBlock(Block):
@@ -75,7 +79,7 @@ class AffineBlock(Block):
         elif scales is None:
             _project_on_ball(argument, self._center, region.radius, out)
         else:
-            _project_on_ellipsoid(argument, scales, self._center, region.radius, out)
+            project_on_ellipsoid(argument, scales, self._center, region.radius, out)
 
     def totals(self) -> tuple[Any, Vector]:
         """ΣAᵢ and Σbᵢ."""
@@ -88,22 +92,37 @@ class AffineBlock(Block):
         return sparse.csr_array((entries.data, places), (self.dim, self.dim)), self.offsets.sum(axis=0)
 
 
-@kernel
-def _project_on_ellipsoid(points: Rows, scales: Vector, center: Vector, radius: float, out: Rows) -> None:
-    """x − center shrinks by 1 + λ·scales². Newton's method on 1/distance rises to λ (Moré and Sorensen, 1983)."""
-    for i in range(points.shape[0]):
-        multiplier = 0.0
-        for _ in range(_MOST_NEWTON_STEPS):
-            squares = slope = 0.0
-            for j in range(center.size):
-                shrink = 1.0 + multiplier * scales[j] ** 2
-                offset = (scales[j] * points[i, j] - center[j]) / shrink if radius else 0.0
-                out[i, j] = (center[j] + offset) / scales[j] if multiplier or not radius else points[i, j]
-                squares += offset**2
-                slope += (offset * scales[j]) ** 2 / shrink
-            if not math.sqrt(squares) > radius * (1.0 + 1e-15):
-                break
-            multiplier += (math.sqrt(squares) / radius - 1.0) * squares / slope
+class AffineBlockInBasis(Block):
+    """Under a full metric. G is taken in the user's variables, so that the verdict sees the round-off of the data."""
+
+    def __init__(self, plain: AffineBlock, matrices: Sequence[Rows], scaling: Scaling) -> None:
+        assert scaling.basis and scaling.scales is not None
+        to_x = scaling.scales[:, None] * scaling.basis.matrix
+        constants = np.array([_constants_of(to_x.T @ matrix @ to_x, plain.gradient) for matrix in matrices])
+        lipschitz, cocoercivity = constants[np.arange(plain.size) % len(matrices)].T
+        super().__init__(plain.dim, lipschitz, cocoercivity=cocoercivity, gradient=plain.gradient)
+        self._plain, self._to_x, self._from_g = plain, np.ascontiguousarray(to_x), np.ascontiguousarray(to_x.T)
+        self._region = in_basis([(np.arange(plain.dim), plain.region)], to_x)
+
+    def apply(self, x: Rows, out: Rows) -> None:
+        self._plain.apply(times(self._to_x, x), out)
+        out[:] = times(self._from_g, out)
+
+    def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
+        out[:] = argument
+        for row, point in enumerate(out if self._region else ()):
+            try:
+                point[:] = self._region._resolve(point, 1.0)
+            except ArithmeticError as error:
+                raise AgentFault(row, f'{error} Or set method.metric = "diagonal".') from None
+
+
+def _constants_of(matrix: Rows, gradient: bool) -> tuple[float, float]:
+    """A long step of the basis magnifies round-off, so that the matrix may seem not to be monotone."""
+    with suppress(InputError):
+        return matrix_constants((matrix + matrix.T) / 2 if gradient else matrix, "")[:2]
+    lipschitz = spectral_norm(matrix)
+    return lipschitz, gradient / lipschitz
 
 
 @kernel

@@ -11,8 +11,9 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import MAX_DIMENSION, require_memory
 from dffp_mpi.methods.centralized.gap import restricted_gap
-from dffp_mpi.models.affine.block import AffineBlock, Region
+from dffp_mpi.models.affine.block import AffineBlock, AffineBlockInBasis, Region
 from dffp_mpi.models.base import Details, KindKeys, Model, Reference, Seed
+from dffp_mpi.models.full_metric import balancing_basis
 from dffp_mpi.models.scaler import Scaler, matrix_sizes
 from dffp_mpi.operators import sets
 from dffp_mpi.operators.agent import Agent
@@ -74,15 +75,25 @@ class Affine(Model):
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         scaler, plain = Scaler(self.context, block), self.block
-        scales, _ = scaler.equilibrated(matrix_sizes(self._matrices))
-        if (scales == 1).all():
-            return scaler
-        matrices, constants = [rescaled_matrix(matrix, scales) for matrix in self._matrices], []
-        with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
-            constants = [matrix_constants(matrix, "") for matrix in matrices]
-        if all(self.context.world.allgather(bool(constants))):
-            scaler.scaling = Scaling(scales)
-            scaler.block = AffineBlock(matrices, constants, plain.offsets * scales, plain.region, scales)
+        scales, _ = scaler.equilibrated(matrix_sizes(self._matrices), scaler.scales)
+        if (scales != 1).any():
+            matrices, constants = [rescaled_matrix(matrix, scales) for matrix in self._matrices], []
+            with suppress(InputError):  # a matrix may be monotone only to within the round-off of its large entries
+                constants = [matrix_constants(matrix, "") for matrix in matrices]
+            if all(self.context.world.allgather(bool(constants))):
+                scaler.scaling = Scaling(scales)
+                scaler.block = AffineBlock(matrices, constants, plain.offsets * scales, plain.region, scales)
+        scaler.in_full_metric = lambda x: self._in_full_metric(scaler, scales)
+        return self._in_full_metric(scaler, scales) if metric == "full" else scaler
+
+    def _in_full_metric(self, diagonal: Scaler, scales: Vector) -> Scaler:
+        plain, scaler = self.block, Scaler(self.context, self.block, numbers_shared=diagonal.numbers_shared)
+        require_memory(8 * 5 * plain.size * plain.dim**2, 'metric = "full"')
+        matrices = [one if isinstance(one, np.ndarray) else one.toarray() for one in self._matrices]
+        slopes = [rescaled_matrix(matrices[row % len(matrices)], scales) for row in range(plain.size)]
+        basis = balancing_basis(scaler, slopes, np.full(plain.dim, plain.region is not None), True, lambda own: own)
+        scaler.scaling = Scaling(scales, basis=basis)
+        scaler.block = AffineBlockInBasis(plain, matrices, scaler.scaling)
         return scaler
 
     def _region(self) -> Region:

@@ -45,7 +45,7 @@ class HessianScaler(Scaler):
         self.scaling, self.block = self._in_the_basis()
         self.next_revision = _FIRST_REVISION if logistic else NEVER
 
-    def revise(self, u: Rows, round: int) -> bool:
+    def revise(self, u: Rows, round: int, subgradients: Rows | None = None) -> bool:
         """Near a good fit the loss is far flatter than its bound, so the constants follow the Hessians for a time."""
         world, w = self.context.world, times(self._basis, u)
         mean = self.sum(w) / self.context.count
@@ -55,7 +55,7 @@ class HessianScaler(Scaler):
             return False
         self._basis, self._inverse, self._own_l2, _ = self._basis_for(hessian)
         self._constants_at = np.empty(0) if is_last else mean
-        self.change_to(*self._in_the_basis())
+        self.scaling, self.block = self._in_the_basis()
         u[:] = times(self._inverse, w)
         return True
 
@@ -63,10 +63,10 @@ class HessianScaler(Scaler):
         arrays = self._basis, self._inverse, self._own_l2, self._constants_at
         return super().state() | {"arrays": [array.tolist() for array in arrays]}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
+    def restore(self, state: dict[str, Any], rows: dict[str, Rows]) -> None:
+        super().restore(state, rows)
         self._basis, self._inverse, self._own_l2, self._constants_at = map(np.array, state["arrays"])
-        self.change_to(*self._in_the_basis())
+        self.scaling, self.block = self._in_the_basis()
 
     def _hessian(self, w: Vector) -> Rows:
         terms = [(rows.T * self._curvatures(rows, w)) @ rows for rows in self._examples.by_agent()]

@@ -22,7 +22,6 @@ from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.scaling import MetricName
 
 _NAMES_SHOWN, _NAMES_KEPT = 12, 10_000  # on the terminal, and in the summary
-_WIDEST_FOR_FULL = 2000
 
 
 class LeastSquares(Model):
@@ -55,22 +54,20 @@ class LeastSquares(Model):
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
         keys, context, self._is_scaled = self.keys, self.context, True
         start = np.append(np.zeros(block.dim - 1), self._level)
-        if metric == "full":
-            self._full = HessianScaler(
-                context, block, self._columns, self.logistic, keys.l1 * self.penalised, keys.l2 * self.penalised
-            )
+
+        def in_full_metric(x: Rows | None = None) -> Scaler:
+            penalties = keys.l1 * self.penalised, keys.l2 * self.penalised
+            self._full = HessianScaler(context, block, self._columns, self.logistic, *penalties)
             self._full.start = start
             return self._full
+
+        if metric == "full":
+            return in_full_metric()
         columns, share = self._columns, self.penalised / context.count
         l1, l2 = keys.l1 * share * columns.scales, keys.l2 * share * columns.scales * columns.scales
-        block = LossBlock(columns.examples, self.logistic, l1, l2)
-        scaler = Scaler(context, block, columns.scaling, columns.numbers_shared)
-        scaler.start = start
-        if block.dim <= _WIDEST_FOR_FULL:
-            scaler.advice_if_slow = (
-                'The run was slow for its network, as with columns that are nearly dependent. method.metric = "full" '
-                f"is likely to be faster. It has the agents add up their Hessians, of {block.dim**2:,} numbers."
-            )
+        scaled = LossBlock(columns.examples, self.logistic, l1, l2)
+        scaler = Scaler(context, scaled, columns.scaling, columns.numbers_shared)
+        scaler.start, scaler.in_full_metric = start, in_full_metric
         return scaler
 
     @cached_property

@@ -39,7 +39,7 @@ class GameScaler(Scaler):
             self.scaling, self.next_revision = Scaling(self._normalised(self.scales)), _FIRST_REVISION
             self.block = ScaledGameBlock(plain, self.scales)
 
-    def revise(self, u: Rows, round: int) -> bool:
+    def revise(self, u: Rows, round: int, subgradients: Rows | None = None) -> bool:
         x, self.next_revision = self.scaling.invert(u), 2 * round
         gap, blame = self._gap_and_blame(x)
         is_slow, self._gap = _PROGRESS * gap > self._gap, gap
@@ -56,14 +56,14 @@ class GameScaler(Scaler):
             {"scales": self.scales.tolist(), "gap": self._gap} if self.next_revision < NEVER else {}
         )
 
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
+    def restore(self, state: dict[str, Any], rows: dict[str, Rows]) -> None:
+        super().restore(state, rows)
         if "scales" in state:
             self._gap = state["gap"]
             self._take(np.array(state["scales"]))
 
     def _take(self, scales: Vector) -> None:
-        self.change_to(Scaling(scales), ScaledGameBlock(self._plain, scales))
+        self.scaling, self.block = Scaling(scales), ScaledGameBlock(self._plain, scales)
 
     def _sizes(self, scales: Vector) -> Vector:
         return self.largest(self._plain.largest_payoffs(scales))

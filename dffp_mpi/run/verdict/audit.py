@@ -27,10 +27,10 @@ def against_reference(gap: float, tol: float) -> Check:
 
 def certified(evidence: Evidence, tol: float) -> Check:
     """Round-off excuses a value only while it is small beside the scale, or where there is no scale."""
-    name, value, scale, round_off = evidence
+    name, value, scale, round_off, where = evidence
     excused = min(round_off, RESOLVED * scale) if scale > round_off else round_off
     limit = max(accuracy_for(tol) * scale, excused)
-    return Check(name, value, limit, value <= limit)
+    return Check(name, value, limit, value <= limit, where or None)
 
 
 @dataclass

@@ -113,10 +113,10 @@ class ScatteredEntries(Entries):
         return self._joined(most * np.sqrt(self._holders.sum(np.square(shares))), sizes)
 
     def scaling(self, of_rows: Scaling) -> Scaling:
-        if of_rows.name == "none":
+        if of_rows.scales is None:
             return Scaling()
-        scales = self.whole(of_rows.invert(np.ones((self._layout.private.size, self._layout.dim))))
-        return Scaling(scales)
+        scales = np.broadcast_to(of_rows.scales, (self._layout.private.size, self._layout.dim))
+        return Scaling(self.whole(scales), basis=of_rows.basis if self.world.is_root else None)
 
     def private_name(self, entry: int) -> str:
         agent = int(np.searchsorted(self._firsts, entry, side="right")) - 1
@@ -168,7 +168,7 @@ class OwnPrivateEntries(Entries):
         return self.largest(sizes)
 
     def scaling(self, of_rows: Scaling) -> Scaling:
-        return Scaling() if of_rows.name == "none" else Scaling(self.whole(of_rows.invert(np.ones(self._cells.shape))))
+        return Scaling() if of_rows.scales is None else Scaling(self.whole(of_rows.scales))
 
     def private_name(self, entry: int) -> str:
         row, column = np.argwhere(self._cells)[entry].tolist()

@@ -1,26 +1,34 @@
 """The kind `python`: each agent is what the user's function returns."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
-from dffp_mpi.arrays import Vector
+import numpy as np
+
+from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.conic.cvxpy.agent import CvxpyAgent, keeping_parameters
-from dffp_mpi.errors import InputError
+from dffp_mpi.errors import InputError, suppress_failure
 from dffp_mpi.files.hints import nearest
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.files.problems.code import load_definition
-from dffp_mpi.models.base import Kind, KindKeys, Model, Seed
+from dffp_mpi.models.base import Details, Evidence, Kind, KindKeys, Model, Seed
 from dffp_mpi.models.context import RankContext
-from dffp_mpi.models.python_scaling import scaler_of_agents
+from dffp_mpi.models.python.game import Game
+from dffp_mpi.models.python.scaling import AgentScaler
 from dffp_mpi.models.scaler import Scaler
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.functions import FunctionBlock, check_agent, setting_up
 from dffp_mpi.operators.layout import Layout, Name
+from dffp_mpi.operators.players import Player
 from dffp_mpi.operators.scaling import MetricName
+
+_WIDEST_FOR_EXACT = 48  # entries. Up to here the links learn a dense penalty, and a projection is cheap
+_WIDEST_TOTAL = 100  # entries, with the prices, for the full metric that an aggregative game takes from the start
 
 
 class PythonKind(Kind):
@@ -92,13 +100,20 @@ class FunctionModel(Model):
     def __init__(self, keys: Any, agents: Sequence[Agent]) -> None:
         super().__init__(keys)
         self.agents = agents
+        self._game: Game | None = None
 
     def names(self) -> list[list[Name]] | None:
-        uses_names = _first_with(self.context, self.agents, lambda one: None if one.shares is None else "a dictionary")
-        if self.context.common(uses_names, "shares =") is None:
+        if not any(self.context.world.allgather(any(agent._names() is not None for agent in self.agents))):
             return None
-        shares = (agent.shares or {} for agent in self.agents)
-        return [[Name(name, "shared", (int(size),)) for name, size in own.items()] for own in shares]
+        self.agents = [one.by_name() if isinstance(one, Player) and one.by_name else one for one in self.agents]
+        self.checks_spelling = not any(
+            self.context.world.allgather(any(isinstance(one, Player) for one in self.agents))
+        )
+        self.context.common(
+            _first_with(self.context, self.agents, lambda one: None if one._names() is None else "a dictionary"),
+            "shares =",
+        )
+        return [agent._names() or [] for agent in self.agents]
 
     def build(self) -> Block:
         context, agents, layout = self.context, self.agents, self.context.layout
@@ -108,11 +123,56 @@ class FunctionModel(Model):
             layout = Layout.all_shared(context.common(sizes, "dim − private =" if private else "dim"), len(agents))
         layout = layout.with_private((agent.private for agent in agents), private)
         require_memory(4 * 8 * layout.dim * len(agents), f"{len(agents):,} agents of dim {layout.dim:,}")
-        return FunctionBlock(agents, self._start(layout), [context.label(row) for row in range(len(agents))], layout)
+        self._layout, self._total = layout, np.zeros(layout.entries.size)
+        if any(context.world.allgather(any(isinstance(agent, Player) for agent in agents))):
+            game = self._game = Game(context, layout, agents)
+            if game.is_aggregative:
+                self.may_lose_agents, total, entries = False, game.first_total(), game.total_in(layout)
+                self._total[entries] = total if entries.any() else 0.0
+                game.weigh_total(np.broadcast_to(self._start(layout), (len(agents), layout.dim)))
+        block = self._block_type(layout)(
+            agents, self._start(layout), list(map(context.label, range(len(agents)))), layout
+        )
+        self._scaler = Scaler(context, block)
+        return block
+
+    def _block_type(self, layout: Layout) -> type[FunctionBlock]:
+        context, is_exact = self.context, False
+        if context.method != "auto" or context.count == 1 or layout.names or not layout.is_plain:
+            return FunctionBlock
+        from dffp_mpi.operators.constant import ConstantBlock, has_exact_solves
+
+        with suppress_failure(), np.errstate(all="ignore"):
+            is_exact = layout.dim <= _WIDEST_FOR_EXACT and all(map(has_exact_solves, self.agents))
+        return ConstantBlock if all(context.world.allgather(is_exact)) else FunctionBlock
+
+    def default_start(self, dim: int) -> Vector:
+        return self._total.copy()
 
     def scaler(self, block: Block, metric: MetricName) -> Scaler:
+        """A price and the total act alike on a player, so a game with both is flat along their difference."""
         assert isinstance(block, FunctionBlock)
-        return scaler_of_agents(self.context, block, self._start(block.layout))
+        is_aggregative = bool(self._game and self._game.is_aggregative and block.shared <= _WIDEST_TOTAL)
+        start, full = self._start(block.layout), metric == "full" or is_aggregative
+        self._scaler = AgentScaler(self.context, block, start, self._game, full)
+        return self._scaler
+
+    def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
+        if not self._game:
+            return []
+        points = x.copy()
+        points[:, : self._layout.shared] = self._layout.in_rows(mean)
+        return [self._game.check(points, self._start(self._layout), self._scaler)]
+
+    def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
+        details = super().details(x, mean, total)
+        if self._game:
+            names = self.context.world.broadcast(self._layout.all_names)
+            prices = details.values["prices"] = {one.name: one.of(mean).copy() for one in names if one.role != "shared"}
+            details.facts["game"] = {"gain": self._game.gain, "prices": prices}
+            if math.isfinite(self._game.gain):
+                details.lines.append(f"no player could gain more than {self._game.gain:.1e} alone, to first order")
+        return details
 
     def _start(self, layout: Layout) -> Vector:
         return layout.whole_rows(self.start(layout.entries.size))

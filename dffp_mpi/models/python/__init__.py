@@ -1,0 +1,1 @@
+"""The kind `python`, with its scaling and its games."""
