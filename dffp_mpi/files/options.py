@@ -8,15 +8,14 @@ import msgspec
 class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The keys of `[read]` and `[network.read]`. What is left unset is detected."""
 
-    format: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
+    format: str | None = None  # the name of the format, such as `csv`, `edges` or `adjacency`
+    encoding: str | None = None  # any encoding that Python knows, such as `cp1250`
+    delimiter: str | None = None  # `comma`, `semicolon`, `tab`, `space`, `pipe`, or one character
+    decimal: str | None = None  # `.` or `,`, for where every number with a mark looks like `1,234`
+    header: bool | None = None  # whether the first row has names, for where they look like numbers or like an edge
+    # A workbook's sheet, an npz or mat file's array, or a zip archive's file: its name, or its number from 0.
     sheet: str | int | None = None
-    """A workbook's sheet or an npz file's array: its name, or its number from 0."""
-    first_index: Literal[0, 1] | None = None
-    """The index of a LIBSVM file's first feature."""
+    first_index: Literal[0, 1] | None = None  # the index of a LIBSVM file's first feature
 
 
 DETECT = ReadOptions()

@@ -65,8 +65,10 @@ class Admm(Method):
     name = "admm"
 
     class Parameters(Parameters, frozen=True):
-        penalty: float | None = None  # c
-        accuracy: float = 1e-3  # of the local solve, as a share of the move that it makes
+        # The penalty c, by default L̄/√(2d̄λ₂) for the mean constant, the mean degree and the Laplacian's second
+        # eigenvalue, and a tenth of that for gradients. One that is three times off can take three times the rounds.
+        penalty: float | None = None
+        accuracy: float = 1e-3  # the error of the local solve, as a share of the move that it makes
 
     def prepare(self) -> None:
         penalty, accuracy, agents = self.parameters.penalty, self.parameters.accuracy, self.agents

@@ -34,7 +34,7 @@ class Dgd(Method):
     )
 
     class Parameters(Parameters, frozen=True):
-        step: float = 0.1  # α as a share of its bound
+        step: float = 0.1  # α as a share of (2 − ‖I − W‖)/L
 
     def prepare(self) -> None:
         share = self.parameters.step

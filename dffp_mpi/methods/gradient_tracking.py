@@ -41,7 +41,9 @@ class GradientTracking(Method):
     needs_one_resolvent = True
 
     class Parameters(Parameters, frozen=True):
-        step: float = 1.0  # α as a multiple of the one that is found
+        # α as a multiple of the step that the root finds on a model of the problem. That is a rule of thumb, so lower
+        # it if a run diverges.
+        step: float = 1.0
 
     def prepare(self) -> None:
         self._settle(self.parameters.step)

@@ -61,8 +61,8 @@ class NdDffp(Method):
     class Parameters(LipschitzSchedule, frozen=True):
         r: float = 3.3
         delta: float = 1e-6
-        sigma: float = 100.0
-        tau: float | None = None  # its bound
+        sigma: float = 100.0  # σ, which does not scale with the problem. Try one near L
+        tau: float | None = None  # τ ≤ 2/(4L√(r² − 3r + 4) + σ‖I − W‖), by default that bound
 
     def prepare(self) -> None:
         p = self.parameters

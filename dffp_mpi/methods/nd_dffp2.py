@@ -48,8 +48,8 @@ class NdDffp2(Method):
     needs = "cocoercive"
 
     class Parameters(CocoerciveSchedule, frozen=True):
-        sigma: float | None = None  # the largest Lᵢ over ‖I − W‖, which shares τ's bound evenly
-        tau: float | None = None  # 0.99 of its bound
+        sigma: float | None = None  # σ, by default L/‖I − W‖, which shares τ's bound evenly
+        tau: float | None = None  # τ < 2/(L + σ‖I − W‖), by default 0.99 of that bound
 
     def prepare(self) -> None:
         p = self.parameters

@@ -41,7 +41,8 @@ class NdDfrb(Method):
     name = "nd-dfrb"
 
     class Parameters(Parameters, frozen=True):
-        step: float = 0.9  # τ as a share of its bound
+        # τ as a share of (2 − ‖I − W‖)/(4L). That is tiny for the Laplacian W, so try `network.mixing = "metropolis"`.
+        step: float = 0.9
 
     def prepare(self) -> None:
         share = self.parameters.step

@@ -50,7 +50,8 @@ class NiDfb(Method):
     name = "ni-dfb"
 
     class Parameters(Parameters, frozen=True):
-        # β from ‖Λ^½(I − W)Λ^½‖ or from the largest αᵢ; `equal` also gives all agents the smallest αᵢ.
+        # "norm" has β = 1.8/‖Λ^½(I − W)Λ^½‖, and "max" has β = 0.9/max αᵢ. "equal" is "max" with the least αᵢ for all
+        # agents.
         variant: Literal["norm", "max", "equal"] = "norm"
         step: float = 0.9  # each αᵢ as a share of 1/(8Lᵢ)
 

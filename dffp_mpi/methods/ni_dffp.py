@@ -74,10 +74,10 @@ class NiDffp(Method):
     class Parameters(LipschitzSchedule, frozen=True):
         r: float = 6.2
         delta: float = 0.115
-        tau: float = 0.1
-        sigma: float = 2.8
-        step: float = 0.99  # each αᵢ as a share of its bound
-        kappa: float | str = "norm"
+        tau: float = 0.1  # τ, with τσ < 1
+        sigma: float = 2.8  # σ
+        step: float = 0.99  # each αᵢ as a share of (1 − τσ)/(2τLᵢ√(r² − 3r + 4))
+        kappa: float | str = "norm"  # κ > ‖Λ^½(I − W)Λ^½‖/2: "norm" (just above), "max" (the largest αᵢ) or a number
 
     def prepare(self) -> None:
         p = self.parameters

@@ -55,10 +55,10 @@ class NiDffp2(Method):
     needs = "cocoercive"
 
     class Parameters(CocoerciveSchedule, frozen=True):
-        tau: float = 0.1
-        sigma: float = 2.8
-        step: float = 0.99  # each αᵢ as a share of its bound
-        kappa: float | str = "norm"
+        tau: float = 0.1  # τ, with τσ < 1
+        sigma: float = 2.8  # σ
+        step: float = 0.99  # each αᵢ as a share of 2(1 − τσ)/(τLᵢ)
+        kappa: float | str = "norm"  # κ > ‖Λ^½(I − W)Λ^½‖/2: "norm" (just above), "max" (the largest αᵢ) or a number
 
     def prepare(self) -> None:
         p = self.parameters

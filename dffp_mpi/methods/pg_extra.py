@@ -38,7 +38,7 @@ class PgExtra(Method):
     mixing = "metropolis"
 
     class Parameters(Parameters, frozen=True):
-        step: float = 0.95  # α as a share of its bound
+        step: float = 0.95  # α as a share of (8 − 3‖I − W‖)/(4L)
 
     def prepare(self) -> None:
         share = self.parameters.step

@@ -7,10 +7,10 @@ from dffp_mpi.methods.base import Parameters, require
 
 
 class LipschitzSchedule(Parameters, frozen=True):
-    r: float = 3.0
-    delta: float = 0.5
-    nu: float | None = None  # r − 2 − 1.001δ
-    t0: float | Literal["theorem"] | None = None  # r + 1
+    r: float = 3.0  # r > 2
+    delta: float = 0.5  # 0 < δ < r − 2
+    nu: float | None = None  # 0 < ν < r − 2 − δ, by default r − 2 − 1.001δ
+    t0: float | Literal["theorem"] | None = None  # t₀ ≥ r, by default r + 1. The theorems need "theorem"
 
     @property
     def omega(self) -> float:
@@ -26,9 +26,9 @@ class LipschitzSchedule(Parameters, frozen=True):
 
 
 class CocoerciveSchedule(Parameters, frozen=True):
-    r: float = 8.0
-    nu: float | None = None  # (r − 1)/2
-    t0: float | Literal["theorem"] | None = None  # r + 1
+    r: float = 8.0  # r > 1
+    nu: float | None = None  # 0 < ν < r − 1, by default (r − 1)/2
+    t0: float | Literal["theorem"] | None = None  # t₀ ≥ r, by default r + 1. The theorems need "theorem"
 
     def settled(self) -> dict[str, float]:
         r = self.r

@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 class NetworkKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The table `[network]` of a problem file."""
 
-    graph: str = "cycle"
-    seed: Annotated[int, msgspec.Meta(ge=0)] = 0
-    degree: Annotated[float, msgspec.Meta(gt=0, le=MAX_AGENTS)] | None = None
-    largest_component: bool = False
-    directed: bool = False
-    mixing: str | None = None
-    placement: str | list[int] = "auto"
-    read: ReadOptions = ReadOptions()
+    graph: str = "cycle"  # a topology's name, or a graph file
+    seed: Annotated[int, msgspec.Meta(ge=0)] = 0  # the seed of a random graph
+    degree: Annotated[float, msgspec.Meta(gt=0, le=MAX_AGENTS)] | None = None  # the mean degree of a random graph
+    largest_component: bool = False  # keep the largest part of a disconnected graph, in place of refusing it
+    directed: bool = False  # keep the graph's directions, so that some links run one way
+    mixing: str | None = None  # the matrix W: `laplacian`, `metropolis` or a table. The default is the method's
+    placement: str | list[int] = "auto"  # each agent's rank: `auto`, `blocks`, a list or a file
+    read: ReadOptions = ReadOptions()  # a table that settles how an ambiguous graph file is read
 
 
 def is_topology(source: Any) -> bool:

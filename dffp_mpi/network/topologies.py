@@ -1,4 +1,14 @@
-"""Graphs by name. The random ones are connected, and the same for the same seed."""
+"""Graphs by name. The random ones are connected, and the same for the same seed.
+
+- `cycle`, `path`, `complete` and `star`. Agent 0 is the star's hub.
+- `grid` and `torus` are the most square a×b = n, numbered row by row.
+- `barbell` is two cliques of ⌊n/3⌋ joined by a path. Below 6 agents it is a path.
+- `erdos-renyi` and `geometric` are random, with a mean degree near max(4, 2 ln n).
+- `regular`, `small-world` and `barabasi-albert` are random, with a mean degree near 4.
+- `sharing` joins the agents that hold a common name: by a tree where there are at most six, and else by about two edges
+  for each, with short paths. Parts that share nothing are joined by an edge that carries no variable. Without names it
+  is two cycles, one of them in a random order.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,16 @@
-"""A run that fails never replaces an answer. Its files go into a folder inside, until a later run succeeds."""
+"""A run that fails never replaces an answer. Its files go into a folder inside, until a later run succeeds.
+
+Suppose that `DIR` holds a run that did not end `failed`, `diverged` or `infeasible`, and that a new run is given
+`--overwrite` or `--resume`.
+
+- If the new run exits with 0 or 3, it replaces the answer, and `DIR/last-attempt` is removed.
+- If it fails, diverges, is infeasible or is killed, its files and checkpoints lie in `DIR/last-attempt`.
+- The same holds if it is interrupted, except that a resumed run replaces its own results unless they had converged.
+
+`--resume` goes on from the checkpoints in `last-attempt` if there are any, so delete that folder to go on with the
+earlier run. `load`, `--start` and `dffp report` take the earlier answer, with a note. In a folder without an answer,
+`--overwrite` deletes the earlier checkpoints at the start.
+"""
 
 import os
 from contextlib import suppress

@@ -16,15 +16,21 @@ if TYPE_CHECKING:
     from dffp_mpi.results.warm_state import WarmState
 
 EXIT_CODES = {
-    "converged": 0,
-    "completed": 0,
-    "stopped": 0,
-    "failed": 1,
+    "converged": 0,  # the residual is within the tolerance, and every check passes
+    "completed": 0,  # a run with `--tol 0` did its rounds. Look at the residual and the checks yourself
+    "stopped": 0,  # a callback asked the run to stop
+    "failed": 1,  # an agent or a link failed, and the message names it. There is a history, but no solution
+    # The iterates and the operators' values grew 10¹²-fold or overflowed. Check that each operator is monotone, and
+    # that the constants you declared are right.
     "diverged": 1,
+    # There is a proof that the constraints conflict or that the problem is unbounded. The message names the agents or
+    # variables.
     "infeasible": 1,
-    "round_limit": 3,
+    "round_limit": 3,  # the limit came first. Raise `--rounds`, and go on from the answer with `--start`
+    # Round-off holds the residual, or the last nine tenths of over 20,000 rounds gained under 1%. Take offsets and huge
+    # penalties out of the data, or raise `--tol`.
     "stalled": 3,
-    "interrupted": 130,
+    "interrupted": 130,  # a signal came. Go on with `--resume`
 }
 NO_ANSWER = ("failed", "diverged", "infeasible")
 

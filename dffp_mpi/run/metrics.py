@@ -1,4 +1,16 @@
-"""The metrics of a sampled round, from two reductions. docs/reference/results.md defines them."""
+"""The metrics of a sampled round, from two reductions.
+
+- `residual` is what the tolerance applies to.
+- `consensus_error` is the norm of all the xᵢ − x̄ together, for the agents' mean x̄.
+- `aggregated_residual` is ‖Σ(Gᵢxᵢ + ξᵢ)‖ with ξᵢ ∈ Tᵢxᵢ, over its first value or 1, whichever is more.
+- `fbs_residual` is ‖x̄ − J(x̄ − τḠx̄)‖/τ for the mean operator Ḡ and τ = 0.1, scaled in the same way. It is defined
+  only if all agents share one T.
+- `optimality_gap` needs a reference x°. It is the root mean square of ‖xᵢ − x°‖, over ‖x°‖.
+
+The last four are the paper's, and some kinds add their own. Samples are 25 rounds apart at first, then half the rounds
+so far, and at most 2,000. With a tolerance they are an eighth of the rounds apart, and close in as the residual nears
+it. Past 20,000 samples the history is thinned.
+"""
 
 import math
 from collections.abc import Callable

@@ -29,13 +29,14 @@ from dffp_mpi.run.problem_file import problem_path
 class CommonKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The keys that every kind has."""
 
-    kind: str
-    agents: Annotated[int, msgspec.Meta(ge=1, le=MAX_AGENTS)] | None = None
-    start: str | None = None
+    kind: str  # the kind of problem, which adds keys of its own
+    agents: Annotated[int, msgspec.Meta(ge=1, le=MAX_AGENTS)] | None = None  # the number of agents
+    start: str | None = None  # a file with the starting point: one row or column, in the order of `solution.csv`
+    # A table with the method's `name` and its parameters. `--method` with another name drops them.
     method: dict[str, Any] = {}
-    links: dict[str, Any] | None = None
-    network: NetworkKeys = NetworkKeys()
-    read: ReadOptions = ReadOptions()
+    links: dict[str, Any] | None = None  # a table that simulates delay, loss and coding
+    network: NetworkKeys = NetworkKeys()  # a table for the graph
+    read: ReadOptions = ReadOptions()  # a table that settles how ambiguous tables are read
 
 
 @dataclass

@@ -1,4 +1,24 @@
-"""The content of summary.json. docs/reference/results.md lists its keys."""
+"""The content of summary.json.
+
+- `format_version`, `status`, `message`, `answer`: how the run ended, and the answer as the terminal shows it.
+- `kind`, `agents`, `ranks`, `dim`, `method`, `chosen_method`: what ran. `dim` is the length of x.
+- `shared`: the shape of each shared variable, in the order of x, where agents use names.
+- `metrics`, `reference`: the last sample, and facts about the central solution.
+- `checks`: each with its `name`, `value`, `limit`, `passed`, and the worst variable in `where`.
+- `rounds`, `setup_exchanges`: the exchanges of vectors in the loop, and in the method's start.
+- `reductions`: how often the method shared scalars among all agents. Each sample takes two more, which are not counted.
+- `probes`: how often the checks asked all agents about a point. That steers no iterate.
+- `messages`, `bytes`: from agent to agent, in all exchanges. They are the same on any number of ranks.
+- `wire_bytes`: the part that crossed between ranks. A vector goes to a rank once.
+- `seconds`: `setup`, `reference`, and `iterate`, which is the loop with its `metrics`.
+- `seconds.simulated`, `lost_messages`, `resent_messages`, `links`: over simulated links.
+- `written_to`: the folder of this run's files, if it left an earlier answer in place.
+- `resumed_from`: the checkpoint's round, or null.
+- `warnings`, `notes`, `read`: what was seen of the agents and of the input, and how each file was read.
+- `command`, `given`, `problem`, `parameters`, `settings`, `versions`: all that is needed to repeat the run.
+- `network`: its keys, `names`, `edges`, `rank_of_agent`, `hosts`, `cut_edges`, and any `places` and `directions`.
+- `files`, `columns`: the tables of this run, and how many numbers a row of `solution.csv` has.
+"""
 
 import platform
 import sys

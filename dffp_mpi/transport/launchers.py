@@ -2,6 +2,15 @@
 
 A launcher's variables do not prove it: they are handed down to a rank's children, to the commands of an interactive
 shell, and to the batch jobs that are submitted from one.
+
+MPICH, Open MPI, Slurm's `srun`, HPE's PALS and Cray's ALPS are known by their variables. On Linux the parent processes
+count too.
+
+- A process that a launcher started, directly or through a wrapper such as a shell script, is a rank.
+- With `--ranks 1` it is a run of its own behind a wrapper, and is refused if the launcher itself started several.
+- The child of a rank that uses MPI is a run of its own, which may start its own ranks. So is a process behind a program
+  that closes MPICH's connection, as Python's `subprocess` does.
+- A command in a batch script, or in the shell of `srun --pty`, is a run of its own.
 """
 
 import os

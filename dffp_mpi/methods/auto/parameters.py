@@ -5,4 +5,4 @@ from dffp_mpi.operators.scaling import MetricName
 
 
 class AutoParameters(Parameters, frozen=True):
-    metric: MetricName = "diagonal"
+    metric: MetricName = "diagonal"  # how the variables are scaled

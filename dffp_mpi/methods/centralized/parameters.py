@@ -1,6 +1,18 @@
 """The parameters of the centralized methods: their defaults, and the ranges that the theorems allow.
 
-L is G's Lipschitz constant, or 1/c where G must be c-co-coercive. Each function's keywords are the user's.
+L is G's Lipschitz constant, or 1/c where G must be c-co-coercive, and m = 2√(r² − 3r + 4).
+
+- `ffp`, `ffp+` and `ffp3` have `r` > 2 (8 by default), 0 < `delta` < r − 2 (0.02 of that) and 0 < `nu` < (r − 2 − δ)η
+  (0.75 of that).
+- `ffp2`, `ffp2+` and `ffp3+` have `r` > 1 (12) and 0 < `nu` < (r − 1)η (0.9 of that).
+- `ffp` and `ffp+` have 0 < `eta` ≤ 1/(mL), by default that bound.
+- `ffp2` and `ffp2+` have 0 ≤ `rho` < 1/L (0) and 2ρ < `eta` < 2/L (0.9 of the way up).
+- `ffp3` has η = 1, and `tau` and `sigma` with τ(mL + σ) ≤ 1. By default σ = mL/4, and τ is at its bound.
+- `ffp3+` has η = 1 and τ(L/2 + σ) < 1. By default σ = L/8, and τ is 0.9 of its bound.
+- All have `t0` > r, by default r + 1. The theorems need the larger one that "theorem" gives.
+
+The theorems' two explicit bounds on ‖Gxᵏ + ξᵏ‖² can be exceeded on part of the stated range. The tests assert them for
+`ffp` at r = 3 and δ = 0.5, and for `ffp2` at ν = (r − 1)η/2 from round 1.
 """
 
 from dataclasses import dataclass

@@ -37,17 +37,21 @@ _CONSTRAINTS: dict[str, tuple[Callable[..., Region], tuple[str, ...]]] = {
 
 class Affine(Model):
     class Keys(KindKeys, frozen=True):
-        matrix: str | None = None
-        offset: str | None = None
+        matrix: str | None = None  # the file of the square Aᵢ, such as `matrix{agent}.csv`. Without it, Aᵢ is generated
+        offset: str | None = None  # the file of bᵢ, as one row or column. Without it bᵢ = 0. For Ax = c, give −c
+        # The set in which x lies.
         constraint: Literal["none", "nonnegative", "non-negative", "box", "ball", "simplex"] = "none"
-        lower: float | list[float] | None = None
-        upper: float | list[float] | None = None
-        radius: float | None = None
-        center: float | list[float] | None = None
-        total: float | None = None
+        lower: float | list[float] | None = None  # the lower bounds of a box
+        upper: float | list[float] | None = None  # the upper bounds of a box
+        radius: float | None = None  # the radius of a ball, by default 1
+        center: float | list[float] | None = None  # the centre of a ball, by default 0
+        total: float | None = None  # the sum of x on a simplex, by default 1
+        # The length of a generated x, by default 20.
         size: Annotated[int, msgspec.Meta(ge=1, le=MAX_DIMENSION)] | None = None
+        # A generated Aᵢ is a skew matrix plus a semidefinite one (the default), a skew matrix plus a definite one, or
+        # symmetric and definite.
         family: Literal["monotone", "cocoercive", "gradient"] | None = None
-        seed: Seed = 0
+        seed: Seed = 0  # the seed of a generated problem
 
     examples = (
         {"size": 4, "constraint": "simplex"},

@@ -25,9 +25,12 @@ _ROUND_OFF = 32 * np.finfo(float).eps
 
 class MatrixGame(Model):
     class Keys(KindKeys, frozen=True):
+        # A table or a Gambit file, with what the row player wins. Without it the game is generated.
         payoff: str | None = None
+        # The strategies of each player in the paper's game, by default 100. It has Mᵢ = 1.1‖Kᵢ‖I − Kᵢ, with Kᵢ uniform
+        # on (0, i + 1).
         size: Annotated[int, msgspec.Meta(ge=1, le=MAX_DIMENSION // 2)] | None = None
-        seed: Seed = 0
+        seed: Seed = 0  # the seed of that game, and of the random starting point
 
     examples = ({"size": 4},)
     _level = 0.0  # what `scaler` took off every payoff, and so off `total`

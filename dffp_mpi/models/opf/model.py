@@ -38,11 +38,20 @@ class PowerFlow(ConicModel):
     """x has a flow and a mean angle for each tie. Under a named method every area agrees on all of them."""
 
     class Keys(KindKeys, frozen=True):
-        case: str
+        case: str  # a MATPOWER case, `.m` or `.mat`, which is read as data and never run
+        # How many areas to cut the grid into; `bus` for an agent a bus; or a table with the columns `bus` and `area`.
+        # The default is the case's own areas if it has several, and else 4, or one for 200 buses if that is more.
         areas: int | str | None = None
-        dc_lines: bool = False
+        dc_lines: bool = False  # take in `mpc.dcline`, as `mpc = toggle_dcline(mpc, 'on')` in the case does
+        # A table with a row for each hour. It has one column of factors on the case's loads, or columns such as `bus7`
+        # in MW, or both.
         load: str | None = None
+        # How far an output may move in an hour: a share of its capacity, or a table with the columns `generator` (its
+        # row of the case, from 1) and `ramp` in MW.
         ramp: float | str | None = None
+        # A table of batteries, with the columns `bus`, `power` in MW and `capacity` in MWh. `efficiency` holds for each
+        # way, and is 1 by default. A battery ends with the energy that it began with: its `initial`, or else whatever
+        # is cheapest.
         storage: str | None = None
 
     examples = ({"case": "problems/power_flow/grid.m"},)

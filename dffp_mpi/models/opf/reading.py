@@ -1,4 +1,21 @@
-"""From a MATPOWER case to its grid, by the rules of MATPOWER's own DC optimal power flow."""
+"""From a MATPOWER case to its grid, by the rules of MATPOWER's own DC optimal power flow.
+
+- A line carries (θ_from − θ_to − `SHIFT`)/(`BR_X`·`TAP`), within `RATE_A` and its angle limits. A tap of 0 means 1. A
+  rating of 0, two angle limits of 0, and a limit of ±360° or beyond mean no limit. `GS` is load.
+- Version 1 of the format has no angle limits. A struct with no `version` is of version 1 if `gen` has under 21 columns,
+  unless `branch` has exactly 13.
+- A line with no reactance holds θ_from − θ_to at `SHIFT`, and carries any flow within its rating. Around a loop of such
+  lines the flows are one valid set.
+- A DC line ties no angles. It takes a flow from `PMIN` to `PMAX`, loses `LOSS0` + `LOSS1`·flow, and costs what
+  `mpc.dclinecost` says. A negative limit holds at its far end, where `LOSS0` counts as load.
+- Lines and generators out of service, buses of type 4 and lines from a bus to itself are left out. So are data for an
+  extension that is off, and PowerModels' DC grids and storage. Each island balances by itself.
+- Costs are convex polynomials up to degree 2, or piecewise linear. The latter is the highest of its pieces' lines,
+  which may pass above a rounded point by 0.1% of the range of its costs.
+
+A case is refused if it has other costs or none, or if it adds constraints or costs through `mpc.A`, `mpc.N` or an
+extension such as reserves. So is one whose tables make no grid, or whose limits contradict each other.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -37,10 +37,11 @@ _LEAST_SIZE = 1e-3  # of its unit, for a row or a cost whose terms are 0 at the 
 
 class WholeProgram(ConicModel):
     class Keys(KindKeys, frozen=True):
-        model: str = ""
-        scenarios: str | None = None
+        model: str = ""  # an MPS, QPS or LP file, or the core of an SMPS problem with its time file beside it
+        scenarios: str | None = None  # the SMPS stoch file, by default the one beside the core
+        # Your own cut: a table with the columns `row` and `agent`. A row that it leaves out is coupled.
         parts: str | None = None
-        relax: bool = False
+        relax: bool = False  # drop integrality, in place of refusing integer variables
 
     examples = ({"model": "problems/program/workshops.lp"},)
     may_lose_agents = False

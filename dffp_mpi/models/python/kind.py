@@ -33,8 +33,10 @@ _WIDEST_TOTAL = 100  # entries, with the prices, for the full metric that an agg
 
 class PythonKind(Kind):
     class Keys(KindKeys, frozen=True):
-        agent: Any  # "file.py:function", or from `solve` the function
+        agent: Any  # the function that makes an agent, as `file.py:function`
+        # It is passed to the function if that has a parameter `seed`. Without this key it gets its own default, or 0.
         seed: Seed | None = None
+        # A table of further arguments. The function gets those that its signature names.
         arguments: dict[str, Any] = {}  # noqa: RUF012
 
     has_users_operators = True

@@ -3,6 +3,14 @@
 With s = Σuⱼ, M = NᵀN and b = (K − m, m), agent i's operators are 0 but in its own part:
 
     Gᵢx = (M(uᵢ + s + vᵢ) + Nᵀm, b − Ms),  Tᵢx = (∂gᵢ(uᵢ) + the normal cone of Ωᵢ, the normal cone of vᵢ ≥ 0)
+
+A message has 4 × periods × agents numbers, and reveals the schedules. The operators are not monotone one by one, so no
+theorem covers this form. All methods start from 0. `ni-dffp` defaults to r = 2.8, δ = 0.115, τ = 0.3 and σ = 1/30, and
+`nd-dffp` to r = 3, δ = 1e-5 and σ = 10.
+
+`optimality_gap` is the paper's, over all agents' copies, and `schedule_gap` is the price form's. Where a limit binds, a
+run may end at an equilibrium with a different price for each battery. The gaps then say nothing, and `price` is the
+batteries' mean.
 """
 
 from typing import Any

@@ -33,12 +33,17 @@ _MANY_EQUILIBRIA = (
 
 class PowerPlant(Model):
     class Keys(KindKeys, frozen=True):
+        # A table for each battery, such as `{name}.csv` or `battery{agent}.csv`, or one table for all.
         batteries: str | None = None
-        grid: str | None = None
+        grid: str | None = None  # the table of the grid. Give both keys, or neither for a generated plant
+        # What the agents agree on: a price, or as in the paper all schedules.
         form: Literal["price", "lifted"] = "price"
+        # The periods of a generated plant, by default 24.
         periods: Annotated[int, msgspec.Meta(ge=1, le=MAX_DIMENSION)] | None = None
+        # The capacity less the peak demand of a generated plant, by default 0.55. It has the paper's random batteries,
+        # and a demand that swings between 5 and 9.
         headroom: Annotated[float, msgspec.Meta(ge=-1e30, le=1e30)] | None = None
-        seed: Seed = 0
+        seed: Seed = 0  # the seed of a generated plant
 
     may_lose_agents = False  # each has a share of the grid
     examples = ({"periods": 4},)

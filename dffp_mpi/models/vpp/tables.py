@@ -1,4 +1,13 @@
-"""Read an operator's own tables: one for the grid, and one a battery. Each has a row a period."""
+"""Read an operator's own tables: one for the grid, and one a battery. Each has a row a period.
+
+- The grid has the column `demand`, which is the load without batteries and is negative for a surplus. Its column
+  `capacity` is the most load, and may be left out.
+- `charge_max` and `discharge_max` bound a battery's u⁺ and u⁻. A bound of 0 forbids it in that period.
+- `charge_quadratic`, `charge_linear`, `discharge_quadratic` and `discharge_linear` give its own cost, quadratic·u² +
+  linear·u. A quadratic coefficient is 0 or more.
+- `charge_efficiency` and `discharge_efficiency` lie above 0 and up to 1. The level is the running sum of e⁺u⁺ − u⁻/e⁻.
+- `level_min` and `level_max` bound the level at the period's end. For no limit, write a number up to 1e30.
+"""
 
 import zlib
 from typing import Any

@@ -1,4 +1,13 @@
-"""What error each entry may have, from the scales that the problem shows."""
+"""What error each entry may have, from the scales that the problem shows.
+
+An entry's scale is the smaller of its size, which may be mostly offset, and the length of a forward step Gᵢxᵢ/L, which
+a large penalty inflates. Near 0 it is a hundredth of that step, or of ‖x̄‖ if that is less.
+
+If G is constant, or every Gᵢ is 0 at the solution, there is no such step. The error must then be within tol/200, both
+relatively and in the user's units. Once a run has stopped improving, the relative limit is tol, and under a named
+method the absolute one is the accuracy. Where the resolvents have kinks, the distance to them caps the size, and tol/10
+replaces tol/200. Round-off can excuse up to 3e-5 in the user's units, or the accuracy if that is looser.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
