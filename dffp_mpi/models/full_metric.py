@@ -6,6 +6,7 @@ are ill-conditioned among themselves, each keeps a scale of its own, and the res
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def balancing_basis(
             break
         matrix[:size, :size] = stretched
     order, free = np.argsort(is_limited, kind="stable"), np.count_nonzero(~is_limited)
-    triangle = world.broadcast(np.linalg.qr(np.linalg.inv(matrix[:size, :size])[:, order], mode="r"))
+    triangle: Any = world.broadcast(np.linalg.qr(np.linalg.inv(matrix[:size, :size])[:, order], mode="r"))
     triangle *= np.sign(triangle.diagonal())[:, None]
     corner, lengths = triangle[free:, free:], np.zeros(size)
     lengths[is_limited] = np.linalg.norm(corner, axis=0)

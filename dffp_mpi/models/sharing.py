@@ -40,7 +40,9 @@ class _Share(NamedTuple):
     widest_link: int = 0
 
 
-def gather_names(context: RankContext, used: Sequence[Sequence[Name]], checks_spelling: bool) -> Directory | None:
+def gather_names(
+    context: RankContext, used: Sequence[Sequence[Name]], checks_spelling: bool = True
+) -> Directory | None:
     """The directory, on the root. `used` has the names of each of this rank's agents. Collective."""
     own = [(int(context.agents[row]), context.label(row), names) for row, names in enumerate(used)]
     first: dict[tuple[bool, str], tuple[Name, str]] = {}

@@ -51,7 +51,7 @@ def _joined(parts: Sequence[Part], matrix: Rows) -> Resolvent | None:
         left, scales, right = np.linalg.svd(matrix[own], full_matrices=False)
         return _Ellipsoid(right, scales, (part.center + np.zeros(own.size)) @ left, part.radius)
     if isinstance(part, ElasticNet):
-        weights, inverse = np.zeros((3, len(matrix))), np.linalg.inv(matrix)
+        weights, inverse = np.zeros((3, len(matrix))), np.linalg.inv(matrix).astype(float)
         weights[0, own], weights[1, own] = part.l1, part.l2
         return _JoinedPenalty(inverse, inverse.T @ inverse, *weights)
     if isinstance(part, AffineSet) and len(parts) == 1:

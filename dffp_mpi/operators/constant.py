@@ -55,6 +55,6 @@ class _Penalty:
         self.agents: list[tuple[Rows, Rows, Any]] = []
 
     def set(self, values: Vector) -> None:
-        matrices = np.bincount(self._cells, values, np.prod(self._shape)).reshape(self._shape)
+        matrices = np.bincount(self._cells, values, np.prod(self._shape)).reshape(self._shape).astype(float)
         bases = np.linalg.inv(np.linalg.cholesky(matrices)).mT
         self.agents = [(M, B, in_basis(own, B)) for M, B, own in zip(matrices, bases, self._parts, strict=True)]

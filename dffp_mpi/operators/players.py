@@ -208,7 +208,7 @@ def _seen(sees: Any, index: int, players: int) -> list[int]:
     """In order, and with the player itself."""
     if sees is None:
         return list(range(players))
-    others = list(sees) if isinstance(sees, Iterable) else [None]
+    others: list[Any] = list(sees) if isinstance(sees, Iterable) else [None]
     if not all(isinstance(k, int | np.integer) and not isinstance(k, bool) and 0 <= k < players for k in others):
         raise InputError(f"player: sees is {sees!r:.60}. List players by their places, from 0 to {players - 1}.")
     return sorted({index, *map(int, others)})

@@ -1,18 +1,16 @@
-"""Agents and their parts in the variables u of a `Scaling`."""
+"""Resolvents and matrices in the variables u, where x = scales·u."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.operators.adapters import as_operator, as_resolvent
-from dffp_mpi.operators.agent import Agent
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.operators.adapters import as_resolvent
 from dffp_mpi.operators.composition import Conjugate
 from dffp_mpi.operators.penalties import ElasticNet, Hinge, Huber
 from dffp_mpi.operators.products import Part, Product, parts_of, placed
 from dffp_mpi.operators.resolvent import Resolvent
-from dffp_mpi.operators.scaling import Basis
 from dffp_mpi.operators.sets import (
     AffineSet,
     Ball,
@@ -60,40 +58,6 @@ def bounds_of(parts: Sequence[Part], dim: int) -> Rows:
     for columns, part in (one for one in parts if isinstance(one[1], Box)):
         bounds[0, columns], bounds[1, columns] = part.lower, part.upper
     return bounds
-
-
-def rescaled_agent(agent: Agent, columns: Indices, scales: Vector, basis: Basis | None) -> Agent:
-    """As a function of its whole row, of which its entries lie in `columns`.
-
-    Declared constants hold for the steepest entry alone, so in u they are left to be found.
-    """
-    dim, own, parts = scales.size, scales[columns], parts_of(agent.resolvent, columns)
-    apply, operator = as_operator(agent.operator, agent.dim), agent.operator
-    if basis:
-        from dffp_mpi.operators.basis import in_basis
-
-        whole = scales[:, None] * basis.of_row(dim)
-        to_x, bounds = whole[columns], bounds_of(parts, dim)[:, columns]
-        # A gradient is taken within the bounds alone, and round-off must not carry it across one.
-        keeps_bounds = agent.gradient and basis.sparse.any()
-        resolvent = in_basis(parts, whole)
-
-        def in_u(u: Vector) -> Vector:
-            return apply((to_x @ u).clip(*bounds) if keeps_bounds else to_x @ u) @ to_x
-    else:
-        resolvent = rescaled_parts(parts, scales)
-
-        def in_u(u: Vector) -> Vector:
-            value = np.zeros(dim)
-            value[columns] = own * apply(own * u[columns])
-            return value
-
-    if isinstance(operator, np.ndarray) and not basis:
-        operator = np.zeros((dim, dim))
-        operator[np.ix_(columns, columns)] = rescaled_matrix(np.asarray(agent.operator), own)
-    elif operator is not None:
-        operator = in_u
-    return Agent(dim, operator, 0.0 if agent.lipschitz == 0 else None, resolvent, gradient=agent.gradient)
 
 
 def rescaled_matrix(matrix: Any, scales: Vector) -> Any:

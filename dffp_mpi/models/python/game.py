@@ -80,7 +80,7 @@ class Game:
                 found = np.vstack([M @ M.T, M @ by_total, M**2 @ np.where(own > 0, 1 / own, 0.0)])
                 slopes[row] = found if np.isfinite(found).all() else 0.0
         sums, world = self._context.sum_over_agents(slopes), self._context.world
-        K = world.broadcast(_weight(sums[:size], sums[size:-1], sums[-1]) if world.is_root else None)
+        K: Any = world.broadcast(_weight(sums[:size], sums[size:-1], sums[-1]) if world.is_root else None)
         new, old = K.diagonal(), self._K.diagonal()
         if (np.maximum(new, old) < _WORTH_A_RESTART * np.minimum(new, old)).all():
             return False

@@ -19,10 +19,12 @@ from dffp_mpi.models.full_metric import balancing_basis
 from dffp_mpi.models.python.blocks import Blocks
 from dffp_mpi.models.python.game import Game
 from dffp_mpi.models.scaler import EVEN, NEVER, Scaler
+from dffp_mpi.operators.basis import can_join
 from dffp_mpi.operators.functions import FunctionBlock
 from dffp_mpi.operators.jacobian import Jacobian
 from dffp_mpi.operators.products import parts_of
-from dffp_mpi.operators.rescaling import rescaled_agent, rescaled_matrix, rows_of
+from dffp_mpi.operators.rescaled_agent import rescaled_agent
+from dffp_mpi.operators.rescaling import rescaled_matrix, rows_of
 from dffp_mpi.operators.rows import even_scales
 from dffp_mpi.operators.scaling import Basis, Scaling
 
@@ -31,10 +33,8 @@ from dffp_mpi.operators.scaling import Basis, Scaling
 _ONE_BLOCK, _SEVERAL_BLOCKS = (200, 3, 16.0), (50, 2, 2.0)
 _WORTH_SCALES = 2.0
 _FINE_GRID = 4  # with powers of 2, a block's unit could change its step fourfold
-_GAIN, _MOST_CHANGE = (
-    0.3,
-    4.0,
-)  # the power of a block's ratio of moves by which its scale changes, and the limit on that
+_GAIN = 0.3  # the power of a block's ratio of moves by which its scale changes
+_MOST_CHANGE = 4.0
 _FLOOR = 0.01  # of the mean move, which is added to each block's. So one in which nothing moves stays as it is
 _ROUND_OFF = 1e-11  # of x. A smaller move says nothing
 
@@ -215,8 +215,6 @@ class AgentScaler(Scaler):
 
     def _basis(self, scales: Rows) -> Basis:
         """Where G is constant, the rows of the linear limits stand in for its slopes."""
-        from dffp_mpi.operators.basis import can_join
-
         dim, shared, parts = self.block.dim, self.block.shared, self._parts()
         slopes, is_limited = np.zeros((len(scales), dim, dim)), np.zeros(scales.shape)
         is_constant = not self.ends(self._sizes(scales))[1]

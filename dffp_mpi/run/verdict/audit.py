@@ -30,7 +30,7 @@ def certified(evidence: Evidence, tol: float) -> Check:
     name, value, scale, round_off, where = evidence
     excused = min(round_off, RESOLVED * scale) if scale > round_off else round_off
     limit = max(accuracy_for(tol) * scale, excused)
-    return Check(name, value, limit, value <= limit, where or None)
+    return Check(name, value, limit, value <= limit, where)
 
 
 @dataclass
