@@ -28,10 +28,19 @@ class Basis(NamedTuple):
 
 
 class Centring(NamedTuple):
-    """The last entry is the intercept of a linear model, and takes level − means·x besides."""
+    """x is one or more linear models. Each one's last entry is its intercept, and takes level − means·x besides."""
 
     means: Vector
     level: float
+
+    def moved(self, x: Points, sign: float) -> Points:
+        models = x.reshape(-1, self.means.size).copy()
+        models[:, -1] += sign * (self.level - (models * self.means).sum(axis=-1))
+        return models.reshape(x.shape)
+
+    def moved_dual(self, value: Points, sign: float) -> Points:
+        models = value.reshape(-1, self.means.size)
+        return (models - sign * models[:, -1:] * self.means).reshape(value.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +63,7 @@ class Scaling:
 
     def apply(self, x: Points) -> Points:
         """From x to u."""
-        if self.centring:
-            x = x.copy()
-            x[..., -1] -= self.centring.level - (x * self.centring.means).sum(axis=-1)
+        x = self.centring.moved(x, -1.0) if self.centring else x
         u = x if self.scales is None else x / self.scales
         return times(self.basis.inverse, u) if self.basis else u
 
@@ -68,14 +75,11 @@ class Scaling:
             sizes = np.abs(self.basis.matrix).sum(axis=1) * np.abs(u[shared]).max(axis=-1, keepdims=True)
             x[shared][self.basis.sparse & (np.abs(x[shared]) <= _ROUND_OFF * sizes)] = 0.0
         x = x if self.scales is None else x * self.scales
-        if self.centring:
-            x = x.copy()
-            x[..., -1] += self.centring.level - (x * self.centring.means).sum(axis=-1)
-        return x
+        return self.centring.moved(x, 1.0) if self.centring else x
 
     def apply_dual(self, value: Points) -> Points:
         """Tᵀ·value, for an operator's value or a multiplier."""
-        value = value - value[..., -1:] * self.centring.means if self.centring else value
+        value = self.centring.moved_dual(value, 1.0) if self.centring else value
         value = value if self.scales is None else value * self.scales
         return times(self.basis.matrix.T, value) if self.basis else value
 
@@ -83,7 +87,7 @@ class Scaling:
         """T⁻ᵀ·value."""
         value = times(self.basis.inverse.T, value) if self.basis else value
         value = value if self.scales is None else value / self.scales
-        return value + value[..., -1:] * self.centring.means if self.centring else value
+        return self.centring.moved_dual(value, -1.0) if self.centring else value
 
 
 def times(matrix: Rows, points: Points) -> Points:
