@@ -86,10 +86,13 @@ def test_separable_classes_without_a_penalty_have_no_solution(tmp_path):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        ("x,y\n1,0\n2,2\n3,1\n", {}, "line 4: the label 1 is a third class"),
+        ("x,y\n1,0\n2,2\n3,1.5\n", {}, "line 4: the label 1.5 is not a whole number"),
         ("x,y\n1,1\n2,1\n", {}, "every label is 1"),
         ("x,label\n1,0\n2,1\n", {"target": "lable"}, "Did you mean 'label'"),
-        ("x,y\n1,a\n1,c\n1,b\n", {}, "line 4: the label 'b' is a third class"),
+        ("x,y\n" + "".join(f"1,{k}\n" for k in range(30)), {}, "30 rows have 30 different labels"),
+        ("x,y\n1,0\n2,1\n", {"split": 0}, "split = 0"),
+        ("x,y\n1,0\n2,1\n", {"split": "sortd"}, "sorted"),
+        ("x,y\n1,0\n2,1\n", {"split": "sorted", "data": "{agent}.csv"}, "a file an agent"),
         ("x,y\n1,a\n2,A\n", {}, "every label is 'a'"),
         ("x,y\n1,a\n2,NA\n3,b\n", {}, 'line 3: .* has no value.*missing = "drop".*missing = "mean"'),
         ("x,z,y\n1,,0\n,2,1\n", {"missing": "drop"}, "every row has a gap"),

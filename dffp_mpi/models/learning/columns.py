@@ -21,26 +21,23 @@ class Columns:
 
     Args:
         level: is taken off the targets, so that their offset costs no digits.
-        curvature: the most that the loss has.
-        l2: the whole penalty, by coefficient.
+        l2: the whole penalty, by column.
 
     Attributes:
         spreads: each column's root mean square about `means`, which are 0 without an intercept.
         stored: the rows as they were given.
     """
 
-    def __init__(
-        self, context: RankContext, examples: Examples, intercept: bool, level: float, curvature: float, l2: Vector
-    ) -> None:
+    def __init__(self, context: RankContext, examples: Examples, intercept: bool, level: float, l2: Vector) -> None:
         width = examples.center.size
         centred = (np.arange(width) < width - 1) & intercept
         stored_means, deviations = _moments(context, examples)
         means = stored_means - examples.center
         self.means = means * centred
         self.spreads = np.hypot(deviations, means - self.means)
-        roots = np.hypot(np.sqrt(curvature) * self.spreads, np.sqrt(l2))
+        roots = np.hypot(np.sqrt(examples.loss.most_curvature) * self.spreads, np.sqrt(l2))
         self.scales = 1 / np.where(roots > 0, roots, 1.0)
-        self.scaling = Scaling(self.scales, Centring(self.means, level))
+        self.scaling = Scaling(np.tile(self.scales, examples.loss.models), Centring(self.means, level))
         self.stored, self._level, self.numbers_shared = examples, level, 3 * width
         self._center, self._deviations = np.where(centred, stored_means, examples.center), deviations
         self._factors = self.scales * (self.spreads > 0)
@@ -58,17 +55,19 @@ class Columns:
         return (part - self._center[columns]) * self._factors[columns]
 
 
-def centred_gradient(columns: Columns, x: Vector, gradient: Vector, l1: Vector, spread: float) -> Evidence:
+def centred_gradient(columns: Columns, x: Rows, gradient: Rows, l1: Vector, spread: float) -> Evidence:
     """A column far from 0 is nearly the intercept, and what tells them apart is lost in the raw gradient.
 
     Args:
-        gradient: of the loss and the l2 penalty.
+        x, gradient: a row for each linear model. The gradient is of the loss and the l2 penalty.
         spread: of the targets.
     """
-    scaled, weights, threshold = columns.scaling.apply_dual(gradient), x / columns.scales, l1 * columns.scales
+    scaled = columns.scaling.apply_dual(gradient.ravel()).reshape(x.shape)
+    weights, threshold = x / columns.scales, l1 * columns.scales
     residual = scaled + np.clip(weights - scaled, -threshold, threshold)
     far = np.abs(columns.means)
-    round_off = _GRADIENT_ROUND_OFF * (spread * (far * columns.scales).max() + far @ np.abs(x) + abs(x[-1]))
+    terms = np.abs(x) @ far + np.abs(x[:, -1])
+    round_off = _GRADIENT_ROUND_OFF * (spread * (far * columns.scales).max() + terms.max())
     return Evidence("centred gradient", float(np.abs(residual).max()), spread, float(round_off))
 
 

@@ -1,4 +1,7 @@
-"""The full metric of a linear model: variables in which the Hessian, summed over the agents, is the identity."""
+"""The full metric of a linear model: variables in which the Hessian, summed over the agents, is the identity.
+
+The classes of softmax share one basis, which is that of a bound on their Hessian.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -8,9 +11,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.context import RankContext
-from dffp_mpi.models.learning.block import LossBlock
 from dffp_mpi.models.learning.columns import Columns
 from dffp_mpi.models.learning.coupled_l1 import CoupledL1Block
+from dffp_mpi.models.learning.softmax import LossBlock
 from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm
@@ -26,28 +29,27 @@ class HessianScaler(Scaler):
     """Adds a basis to the scaling of `columns`, whose variables are w = basis·u. The l2 penalty stays separable.
 
     Args:
-        l1, l2: the whole penalties, by the user's coefficient.
+        l1, l2: the whole penalties, by the user's column.
 
     Attributes:
         flat_directions: how many the objective has, to round-off.
     """
 
-    def __init__(
-        self, context: RankContext, plain: Block, columns: Columns, logistic: bool, l1: Vector, l2: Vector
-    ) -> None:
+    def __init__(self, context: RankContext, plain: Block, columns: Columns, l1: Vector, l2: Vector) -> None:
         super().__init__(context, plain, columns.scaling, columns.numbers_shared)
-        self._l1, self._l2, self._logistic = l1 * columns.scales, l2 * columns.scales**2, logistic
-        examples, width = columns.examples, l2.size
-        require_memory(8 * width * (3 * context.agents.size * width + 3 * len(examples.targets)), 'metric = "full"')
+        self._l1, self._l2, self._loss = l1 * columns.scales, l2 * columns.scales**2, columns.stored.loss
+        examples, width, dim = columns.examples, l2.size, plain.dim
+        numbers = width * (context.agents.size * width + len(examples.targets)) + dim**2
+        require_memory(8 * 3 * numbers, 'metric = "full"')
         self._examples = replace(examples, features=examples.dense(), center=np.zeros(width))
-        self._basis, self._inverse, self._own_l2, self.flat_directions = self._basis_for(self._hessian(np.zeros(width)))
+        self._basis, self._inverse, self._own_l2, self.flat_directions = self._basis_for(self._hessian(np.zeros(dim)))
         self._constants_at = np.empty(0)  # a point w, or none for constants that hold everywhere
         self.scaling, self.block = self._in_the_basis()
-        self.next_revision = _FIRST_REVISION if logistic else NEVER
+        self.next_revision = _FIRST_REVISION if examples.classes else NEVER
 
     def revise(self, u: Rows, round: int, subgradients: Rows | None = None) -> bool:
         """Near a good fit the loss is far flatter than its bound, so the constants follow the Hessians for a time."""
-        world, w = self.context.world, times(self._basis, u)
+        world, w = self.context.world, times(self._for_each_model(self._basis), u)
         mean = self.sum(w) / self.context.count
         hessian, is_last = self._hessian(mean), round >= _LAST_REVISION
         self.next_revision = NEVER if is_last else 2 * round
@@ -56,7 +58,7 @@ class HessianScaler(Scaler):
         self._basis, self._inverse, self._own_l2, _ = self._basis_for(hessian)
         self._constants_at = np.empty(0) if is_last else mean
         self.scaling, self.block = self._in_the_basis()
-        u[:] = times(self._inverse, w)
+        u[:] = times(self._for_each_model(self._inverse), w)
         return True
 
     def state(self) -> dict[str, Any]:
@@ -73,10 +75,11 @@ class HessianScaler(Scaler):
         return self.sum(np.array(terms)) / self._examples.count + np.diag(self._l2)
 
     def _curvatures(self, rows: Rows, w: Vector) -> Vector:
-        if not self._logistic:
-            return np.ones(len(rows))
-        odds = np.exp(-np.abs((rows * w).sum(axis=1)))
-        return odds / (1 + odds) ** 2
+        scores = [(rows * model).sum(axis=1) for model in w.reshape(self._loss.models, -1)]
+        return self._loss.curvature_bounds(np.column_stack(scores))
+
+    def _for_each_model(self, matrix: Rows) -> Rows:
+        return np.kron(np.eye(self._loss.models), matrix).astype(np.float64, copy=False)
 
     def _is_worth_taking(self, hessian: Rows, is_last: bool) -> bool:
         if not np.isfinite(hessian).all():
@@ -94,13 +97,14 @@ class HessianScaler(Scaler):
     def _in_the_basis(self) -> tuple[Scaling, LossBlock]:
         pieces, l2 = self._examples.by_agent(), self._own_l2 / self.context.count
         examples = replace(self._examples, features=np.concatenate([rows @ self._basis for rows in pieces]))
-        agents = examples, self._logistic, self._l1 / self.context.count, l2
+        agents = examples, self._l1 / self.context.count, l2
         block = CoupledL1Block(*agents, self._inverse) if self._l1.any() else LossBlock(*agents)
         if self._constants_at.size:
             for row, (rows, in_u) in enumerate(zip(pieces, examples.by_agent(), strict=True)):
                 steepest = spectral_norm(in_u.T * np.sqrt(self._curvatures(rows, self._constants_at))) ** 2
                 block.lipschitz[row] = min(block.lipschitz[row], _MARGIN * steepest / examples.count)
-        return replace(self.scaling, basis=Basis(self._basis, self._inverse, self._l1 > 0)), block
+        matrix, inverse = map(self._for_each_model, (self._basis, self._inverse))
+        return replace(self.scaling, basis=Basis(matrix, inverse, np.tile(self._l1 > 0, self._loss.models))), block
 
 
 def _diagonalise(hessian: Rows, l2: Vector) -> tuple[Rows, Rows, Vector, int]:

@@ -14,24 +14,30 @@ from dffp_mpi.models.learning.choice import choose_columns
 from dffp_mpi.models.learning.coding import Piece, code_categories, fill_gaps, rows_to_use
 from dffp_mpi.models.learning.keys import LearningKeys
 from dffp_mpi.models.learning.rows import Examples
-from dffp_mpi.models.learning.targets import Target, find_target, signs_of_classes
+from dffp_mpi.models.learning.split import split_rows
+from dffp_mpi.models.learning.targets import Target, code_classes, find_target
 
 _DENSE_FROM = 0.25  # the share of non-zeros
 _BYTES_A_COLUMN, _BYTES_AN_ENTRY = 600, 200  # its name and results; an agent's vectors
 
 
-def read_examples(context: RankContext, keys: LearningKeys, two_classes: bool) -> Examples:
+def read_examples(context: RankContext, keys: LearningKeys, has_classes: bool) -> Examples:
+    if keys.split != "deal" and is_per_agent(keys.data):
+        raise InputError("'split' divides one table, but 'data' is a file an agent. Drop 'split'.")
+    if not has_classes and not isinstance(keys.split, str):
+        raise InputError(f'split = {keys.split:g} is a draw over classes, and least-squares has none. Use "sorted".')
     per_agent, tables = is_per_agent(keys.data), context.tables(keys.data, raw=True)
     _widen_ragged(context, tables)
-    _require_room(context, max(tables, key=lambda table: table.values.shape[1]))
+    widest = max(tables, key=lambda table: table.values.shape[1])
+    _require_room(context, widest, widest.values.shape[1] - 1)
     targets = _targets(context, keys, tables)
     columns, names = choose_columns(context, keys, tables, targets)
     width = _common_width(context, tables, [len(own) for own in columns])
     used = [rows_to_use(context, keys.missing, *chosen) for chosen in zip(tables, columns, targets, strict=True)]
-    values, classes = signs_of_classes(context, targets, used) if two_classes else ([t.numbers() for t in targets], ())
+    values, classes = code_classes(context, targets, used) if has_classes else ([t.numbers() for t in targets], ())
     if not per_agent:
         context.common({used[0].size: str(tables[0].path)}, "a row count of")
-        used = [used[0][context.dealt(used[0].size, row)] for row in range(context.agents.size)]
+        used = [used[0][rows] for rows in split_rows(context, keys, values[0][used[0]])]
         tables, columns, values = tables * len(used), columns * len(used), values * len(used)
     offsets = np.cumsum([0, *map(len, used)])
     count = int(context.world.sum(offsets[-1:].astype(np.float64))[0])
@@ -42,6 +48,8 @@ def read_examples(context: RankContext, keys: LearningKeys, two_classes: bool) -
         fill_gaps(context, pieces, width)
     names += [f"x{j}" for j in range(len(names), width)]
     features, names = code_categories(context, keys, pieces, names)
+    if len(classes) > 2:
+        _require_room(context, widest, len(names), len(classes))
     own_targets = np.concatenate([own[rows] for own, rows in zip(values, used, strict=True)])
     return Examples(_stacked(features, len(names)), np.zeros(len(names)), own_targets, offsets, names, count, classes)
 
@@ -56,12 +64,12 @@ def _widen_ragged(context: RankContext, tables: list[Table]) -> None:
         table.values.indices[table.values.indices == width - 1] = widest - 1
 
 
-def _require_room(context: RankContext, table: Table) -> None:
+def _require_room(context: RankContext, table: Table, width: int, models: int = 1) -> None:
     """A sparse file can state a width in a few bytes that would take minutes to build."""
-    width, agents = table.values.shape[1] - 1, context.agents.size
+    agents, classes = context.agents.size, f" and {models:,} classes" * (models > 1)
     require_memory(
-        width * (_BYTES_A_COLUMN + _BYTES_AN_ENTRY * agents),
-        f"{table.path} has {width:,} features, and a fit of them by {counted(agents, 'agent')}",
+        models * width * (_BYTES_A_COLUMN + _BYTES_AN_ENTRY * agents),
+        f"{table.path} has {width:,} features{classes}, and a fit of them by {counted(agents, 'agent')}",
     )
 
 

@@ -1,15 +1,15 @@
 """The central minimiser: L-BFGS-B finds the support roughly, and Newton steps on it finish to round-off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
-from scipy.special import expit
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Reference
+from dffp_mpi.models.learning.losses import without_shift
 from dffp_mpi.models.learning.rows import Examples
 
 _MOST_FREE = 4000  # coefficients in a Newton step
@@ -23,24 +23,15 @@ _NOT_UNIQUE = (
 
 @dataclass
 class _Objective:
-    features: Any
-    center: Vector
-    targets: Vector
-    logistic: bool
+    examples: Examples
     l1: Vector
     l2: Vector
 
     def smooth(self, x: Vector) -> tuple[float, Vector]:
         """The mean loss with the l2 term, and its gradient."""
-        predictions = self.features @ x - self.center @ x
-        if self.logistic:
-            losses = np.logaddexp(0, -self.targets * predictions)
-            slopes = -self.targets * expit(-self.targets * predictions)
-        else:
-            slopes = predictions - self.targets
-            losses = slopes**2 / 2
-        gradient = self.features.T @ slopes / slopes.size - slopes.mean() * self.center
-        return losses.mean() + self.l2 @ x**2 / 2, gradient + self.l2 * x
+        loss, scores, targets = self.examples.loss, self.examples.scores(x), self.examples.targets
+        gradient = self.examples.weighted_sum(loss.slopes(scores, targets)) / targets.size
+        return loss.values(scores, targets).mean() + self.l2 @ x**2 / 2, gradient + self.l2 * x
 
     def value(self, x: Vector) -> float:
         return float(self.smooth(x)[0] + self.l1 @ np.abs(x))
@@ -50,16 +41,29 @@ class _Objective:
         return gradient + np.where(x == 0, -gradient.clip(-self.l1, self.l1), self.l1 * np.sign(x))
 
     def hessian(self, x: Vector, free: Any) -> Rows:
-        predictions = self.features @ x - self.center @ x
-        weights = (expit(predictions) * expit(-predictions) if self.logistic else np.ones_like(predictions))[:, None]
-        weights, columns, center = weights / weights.size, self.features[:, free], self.center[free]
-        gram = columns.T @ (columns * weights)
-        cross = np.outer(columns.T @ weights, center)
+        """Softmax gets curvature along the shifts that change nothing, so that no Newton step takes them."""
+        loss, scores = self.examples.loss, self.examples.scores(x)
+        by_model, blocks = free.reshape(loss.models, -1), []
+        for model, rows in enumerate(by_model):
+            weights = loss.curvatures(scores, model).T / len(scores)
+            blocks.append([self._gram(own, rows, columns) for own, columns in zip(weights, by_model, strict=True)])
+        hessian = np.block(blocks) + np.diag(self.l2[free])
+        if loss.models > 1:
+            column = np.flatnonzero(free) % by_model.shape[1]
+            can_shift = (by_model.all(axis=0) & (self.l1 + self.l2 == 0)[: by_model.shape[1]])[column]
+            hessian += (column == column[:, None]) * can_shift / loss.models
+        return hessian
+
+    def _gram(self, weights: Vector, rows: Any, columns: Any) -> Rows:
+        features, center = self.examples.features, self.examples.center
+        gram, sums = features[:, rows].T @ (features[:, columns] * weights[:, None]), features.T @ weights
         gram = gram.toarray() if sparse.issparse(gram) else gram
-        return gram - cross - cross.T + weights.sum() * np.outer(center, center) + np.diag(self.l2[free])
+        cross = np.outer(sums[rows], center[columns]) + np.outer(center[rows], sums[columns])
+        return gram - cross + weights.sum() * np.outer(center[rows], center[columns])
 
 
-def solve_model(shares: list[Examples], logistic: bool, l1: Vector, l2: Vector) -> Reference:
+def solve_model(shares: list[Examples], l1: Vector, l2: Vector) -> Reference:
+    """The penalties are by column."""
     pieces = [share.features for share in shares]
     targets = np.concatenate([share.targets for share in shares])
     if all(isinstance(piece, np.ndarray) for piece in pieces):
@@ -73,9 +77,11 @@ def solve_model(shares: list[Examples], logistic: bool, l1: Vector, l2: Vector) 
     # With columns of unit size, one tolerance fits every coefficient.
     units = np.sqrt((features**2).sum(axis=0) / targets.size)
     units[units == 0] = 1.0
-    unit = 1.0 if logistic else float(np.sqrt(np.mean(targets**2))) or 1.0
+    unit = 1.0 if shares[0].classes else float(np.sqrt(np.mean(targets**2))) or 1.0
     scaled = features / units if isinstance(features, np.ndarray) else features @ sparse.diags_array(1 / units)
-    objective = _Objective(scaled, center / units, targets / unit, logistic, l1 / (units * unit), l2 / units**2)
+    examples = replace(shares[0], features=scaled, center=center / units, targets=targets / unit)
+    models = examples.loss.models
+    objective = _Objective(examples, np.tile(l1 / (units * unit), models), np.tile(l2 / units**2, models))
     x = _polish(objective, _rough_minimiser(objective))
     error = float(np.abs(objective.least_subgradient(x)).max())
     if not error <= _ACCEPTED:
@@ -84,7 +90,8 @@ def solve_model(shares: list[Examples], logistic: bool, l1: Vector, l2: Vector) 
     unique = bool(l2[:-1].all() and l2.size > 1) or not tied.any()
     unique = unique or bool(tied.sum() <= _MOST_FREE and np.linalg.cond(objective.hessian(x, tied)) < 1e13)
     facts = {"solver": "L-BFGS-B and Newton", "objective": objective.value(x) * unit**2, "kkt_residual": error}
-    return Reference(x * unit / units, facts | {"unique": unique}, "" if unique else _NOT_UNIQUE)
+    x = without_shift(x * unit / np.tile(units, models), l1 + l2)
+    return Reference(x, facts | {"unique": unique}, "" if unique else _NOT_UNIQUE)
 
 
 def _rough_minimiser(objective: _Objective) -> Vector:

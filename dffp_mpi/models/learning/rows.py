@@ -8,6 +8,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.models.context import RankContext
+from dffp_mpi.models.learning.losses import Loss, loss_of
 
 
 @dataclass
@@ -18,7 +19,7 @@ class Examples:
         features: dense or CSR, agent after agent.
         offsets: where each agent's rows begin, and where the last one's end.
         count: of the rows on all ranks.
-        classes: the labels that the targets −1 and +1 stand for, if they do.
+        classes: the labels that the targets stand for, if they do: −1 and +1 for two, and 0, 1, 2, ... for more.
     """
 
     features: Any
@@ -32,8 +33,18 @@ class Examples:
     def by_agent(self) -> list[Any]:
         return [self.features[first:last] for first, last in pairwise(self.offsets)]
 
-    def predictions(self, x: Vector) -> Vector:
-        return self.features @ x - self.center @ x
+    @property
+    def loss(self) -> Loss:
+        return loss_of(len(self.classes))
+
+    def scores(self, x: Vector) -> Rows:
+        """With a column for each of the linear models in x."""
+        models = x.reshape(-1, self.center.size).T
+        return self.features @ models - self.center @ models
+
+    def weighted_sum(self, weights: Rows) -> Vector:
+        """The transpose of `scores`."""
+        return ((self.features.T @ weights).T - np.outer(weights.sum(axis=0), self.center)).ravel()
 
     def dense(self) -> Rows:
         return (self.features if isinstance(self.features, np.ndarray) else self.features.toarray()) - self.center

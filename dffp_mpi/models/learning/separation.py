@@ -1,6 +1,7 @@
 """Search for a plane with no row on its wrong side, and some on the right one. Then logistic loss has no minimiser.
 
-With the margins m = b·(a·d) of a direction d, that is so if and only if mean(min(m, 0)²) + (mean(m) − 1)² can be 0.
+A row's margins m in a direction d are by how much the score of its own class leads the others: b·(a·d) for two.
+Such a d exists if and only if mean(min(m, 0)²) + (mean(m) − 1)² can be 0.
 The root searches for such a d, and the ranks add up that function and its gradient, as they do G at a sample.
 Rows may lie on the plane, so this is not the strict separation that `models/infeasibility.py` checks.
 """
@@ -9,7 +10,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from dffp_mpi.arrays import Vector
+from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.models.learning.losses import Softmax, TwoClasses
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.models.learning.tally import Tally
 
@@ -30,10 +32,11 @@ class SeparationSearch:
         found: a separating direction exists. False also where the search gave up.
     """
 
-    def __init__(self, tally: Tally, examples: Examples) -> None:
+    def __init__(self, tally: Tally, examples: Examples, loss: TwoClasses | Softmax) -> None:
         world = self._world = tally.context.world
-        self._tally, self._examples, self.found = tally, examples, False
-        self._mean_row = self._add_up(self._weighted_rows(np.ones(len(examples.targets))))
+        self._tally, self._examples, self._loss, self.found = tally, examples, loss, False
+        self._others = len(examples.classes) - 1
+        self._mean_row = self._add_up(self._weighted_rows(np.ones((len(examples.targets), self._others))))
         if world.is_root:
             self._lead()
             world.broadcast(None)
@@ -59,13 +62,12 @@ class SeparationSearch:
         return value, gradient
 
     def _violation(self, direction: Vector) -> tuple[float, Vector]:
-        wrong = np.minimum(self._examples.targets * self._examples.predictions(direction), 0.0)
-        sums = self._add_up(np.append(self._weighted_rows(wrong), wrong @ wrong))
+        wrong = np.minimum(self._loss.margins(self._examples.scores(direction), self._examples.targets), 0.0)
+        sums = self._add_up(np.append(self._weighted_rows(wrong), np.vdot(wrong, wrong)))
         return float(sums[-1]), sums[:-1]
 
-    def _weighted_rows(self, weights: Vector) -> Vector:
-        signed = weights * self._examples.targets
-        return self._examples.features.T @ signed - signed.sum() * self._examples.center
+    def _weighted_rows(self, weights: Rows) -> Vector:
+        return self._examples.weighted_sum(self._loss.margins_transposed(weights, self._examples.targets))
 
     def _add_up(self, own: Vector) -> Vector:
-        return self._tally.sum_over_ranks(own) / self._examples.count
+        return self._tally.sum_over_ranks(own) / (self._examples.count * self._others)

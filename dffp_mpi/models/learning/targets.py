@@ -1,15 +1,18 @@
-"""The column that a model is to predict: numbers, or two classes that the agents agree on."""
+"""The column that a model is to predict: numbers, or classes that the agents agree on."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
-from dffp_mpi.files.hints import counted, quote
+from dffp_mpi.files.hints import counted, listing, quote
 from dffp_mpi.files.tables.table import Table
 from dffp_mpi.models.context import RankContext
 from dffp_mpi.models.learning.levels import note_cases
+
+_TELLING_ROWS = 20  # with fewer, most labels may differ by chance
 
 
 class Target(NamedTuple):
@@ -42,10 +45,10 @@ def find_target(data: Table, labels: Table, column: str | int) -> Target:
     return Target(labels, labels.index(column))
 
 
-def signs_of_classes(
+def code_classes(
     context: RankContext, targets: list[Target], used: list[Indices]
 ) -> tuple[list[Vector], tuple[Any, ...]]:
-    """−1 for the smaller label or the word that sorts first, and +1 for the other; and those two. Collective."""
+    """The targets, and the classes in sorted order. Two become −1 and +1, and more 0, 1, 2 and so on. Collective."""
     labels = [target.labels() for target in targets]
     kinds = ["words" if own.dtype == object else "numbers" for own in labels]
     context.common(
@@ -53,29 +56,44 @@ def signs_of_classes(
     )
     keys = [np.array([word.casefold() for word in own], object) if own.dtype == object else own for own in labels]
     seen = np.concatenate([own[rows] for own, rows in zip(keys, used, strict=True)])
-    ends = [end for theirs in context.world.allgather([seen.min(), seen.max()] if seen.size else []) for end in theirs]
-    if not ends:
-        return [np.zeros(len(own)) for own in labels], ()
-    low, high = min(ends), max(ends)
-    if low == high:
-        raise InputError(
-            f"{targets[0].table.path}: every label is {_shown(high)}. logistic needs two classes: check 'target'."
-        )
-    for target, own, rows in zip(targets, keys, used, strict=True):
-        for row in rows[(own[rows] != high) & (own[rows] != low)][:1]:
-            raise InputError(
-                f"{target.table.where(row)}: the label {_shown(own[row])} is a third class beside {_shown(low)} and "
-                f"{_shown(high)}. logistic needs two: check 'target', or use least-squares."
-            )
-    classes = low, high
-    if isinstance(high, str):
+    if seen.dtype != object and np.unique(seen).size > 2:  # measurements are refused before they leave the rank
+        for target, own, rows in zip(targets, keys, used, strict=True):
+            for row in rows[own[rows] % 1 != 0][:1]:
+                raise _not_classes(f"{target.table.where(row)}: the label {own[row]:g} is not a whole number")
+    # A table that all ranks read is counted once.
+    tallies = context.world.allgather((str(targets[0].table.path), Counter(seen.tolist())))
+    counts: Counter[Any] = sum(dict(tallies).values(), Counter())
+    classes, path = sorted(counts), targets[0].table.path
+    if len(classes) == 1:
+        raise InputError(f"{path}: every label is {_shown(classes[0])}. logistic needs two classes: check 'target'.")
+    if len(classes) > 2 and seen.dtype != object and any(label % 1 for label in classes):
+        raise _not_classes(f"{path}: the labels are not all whole numbers")
+    if counts.total() >= _TELLING_ROWS and 2 * len(classes) > counts.total():
+        raise _not_classes(f"{path}: {counts.total():,} rows have {len(classes):,} different labels")
+    codes = dict(zip(classes, (-1.0, 1.0) if len(classes) == 2 else range(len(classes)), strict=True))
+    if seen.dtype == object:
         spellings = set().union(
             *context.world.allgather({w for own, rows in zip(labels, used, strict=True) for w in own[rows]})
         )
         note_cases(context, "labels", spellings, "one class")
-        low, high = (min(word for word in spellings if word.casefold() == key) for key in classes)
-        context.notes.append(f"{_shown(high)} is the positive class, and {_shown(low)} the negative.")
-    return [np.where(own == classes[1], 1.0, -1.0) for own in keys], (low, high)
+        spelled = {word.casefold(): word for word in sorted(spellings, reverse=True)}
+        classes = [spelled[key] for key in classes]
+        if len(classes) == 2:
+            context.notes.append(f"{_shown(classes[1])} is the positive class, and {_shown(classes[0])} the negative.")
+    if len(classes) > 2:
+        names = [class_name(label) for label in classes]
+        lone = [name for name, key in zip(names, codes, strict=True) if counts[key] == 1]
+        doubt = f" Check the spelling of those with only one row: {listing(lone)}." * bool(lone)
+        context.notes.append(f"There are {len(names):,} classes, so the loss is softmax: {listing(names)}.{doubt}")
+    return [np.array([codes.get(key, 0) for key in own.tolist()], np.float64) for own in keys], tuple(classes)
+
+
+def class_name(label: Any) -> str:
+    return label if isinstance(label, str) else str(label).removesuffix(".0")
+
+
+def _not_classes(why: str) -> InputError:
+    return InputError(f"{why}, so the target does not look like classes. Check 'target', or use least-squares.")
 
 
 def _shown(label: Any) -> str:

@@ -35,17 +35,22 @@ class _Facts(msgspec.Struct):
 def learning_section(run: Run, solution: StoredTable) -> Section:
     fit, problem, x = run.facts(_Facts).learning, run.summary.problem, solution.values.mean(axis=0)
     # The intercept is in other units, and would often dwarf the coefficients.
-    coefficients = x[:-1] if problem.get("intercept") else x
+    models = len(fit.classes) if len(fit.classes) > 2 else 1
+    places = np.arange(x.size).reshape(models, -1)[:, : -1 if problem.get("intercept") else None].ravel()
+    coefficients = x[places]
     section = Section("Solution", facts={"Objective": number(fit.objective, 10), "Mean loss": number(fit.loss)})
     if fit.accuracy is not None:
         section.facts["Classified right"] = f"{fit.accuracy:.1%}"
-    if fit.classes:
+    if models > 1:
+        section.facts["Classes"] = f"{models:,}"
+    elif fit.classes:
         section.facts["Positive class"] = str(fit.classes[-1]).removesuffix(".0")
     if fit.r_squared is not None:
         section.facts["R²"] = f"{fit.r_squared:.4f}"
     used = np.abs(coefficients) > _NEGLIGIBLE * np.abs(coefficients).max(initial=0) * bool(problem.get("standardize"))
+    used = used.reshape(models, -1).any(axis=0)
     section.facts |= {"Rows": f"{fit.rows:,}", "Columns used": f"{used.sum():,} of {used.size:,}"}
-    if problem.get("intercept"):
+    if problem.get("intercept") and models == 1:
         section.facts["Intercept"] = number(x[-1])
     section.text = "These figures are for the rows that the model was fitted to."
     if problem.get("standardize"):
@@ -57,7 +62,7 @@ def learning_section(run: Run, solution: StoredTable) -> Section:
     if fit.not_unique_because:
         section.text += f" The coefficients are not unique, since {fit.not_unique_because}."
     if coefficients.size:
-        section.plots.append(_plot(solution.columns, coefficients))
+        section.plots.append(_plot([solution.columns[j] for j in places], coefficients))
     section.tables.append(entries_table("Coefficients", ("Column", "Coefficient"), solution.columns, solution.values))
     return section
 
