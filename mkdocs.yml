@@ -3,7 +3,7 @@ site_name: dffp-mpi
 site_description: Monotone inclusions over networks, on MPI
 site_dir: build/site
 use_directory_urls: false  # so that the site also opens from a folder
-hooks: [docs/site/hooks.py]
+hooks: [docs/site/hooks.py, docs/site/data_tables.py]
 exclude_docs: site/*.py
 extra_css: [site/style.css]
 
@@ -32,6 +32,7 @@ plugins:
 
 markdown_extensions:
   - tables
+  - md_in_html
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
