@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from dffp_mpi.compare.output import remarks, terminal_report
 from dffp_mpi.compare.rows import Row, default_metric, metric_names
-from dffp_mpi.compare.tables import in_words, run_records, summary_records, summary_table
+from dffp_mpi.compare.tables import run_records, summary_records, summary_table
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import counted
-from dffp_mpi.report.views import as_html, on_screen, require_metric
+from dffp_mpi.report.views import as_html, in_words, on_screen, require_axes, require_metric, with_legend
 from dffp_mpi.results.result import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -30,17 +31,33 @@ class Comparison:
         self.table: list[dict[str, Any]] = _by_name(summary_records(rows))
         self.runs: list[dict[str, Any]] = _by_name(run_records(rows))
 
-    def plot(self, metric: str | None = None) -> "Figure":
-        """One metric against rounds, bytes and time: by default the optimality gap, else the residual."""
-        from dffp_mpi.compare.series import series_of
-        from dffp_mpi.report.comparison import comparison_figure
+    def plot(self, metric: str | None = None, *, against: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """One metric from round 0 on, with a line for each method's mean over the seeds, and a band for their range.
 
+        Args:
+            metric: by default the optimality gap, else the residual. It may be one that the callback returns.
+            against: "rounds", "bytes", "seconds", "simulated_seconds", "operator_calls" or "terms". By default there
+                are three panels: rounds, bytes and time.
+            ax: your own axes to draw in, by default against rounds.
+        """
+        from dffp_mpi.compare.series import series_of
+        from dffp_mpi.report.comparison import comparison_figure, draw_series
+        from dffp_mpi.report.curves import require_cost
+        from dffp_mpi.report.style import plain
+
+        require_axes(ax)
         metric = default_metric(self._rows) if metric is None else metric
         require_metric(metric, metric_names(self._rows))
         series = [one for one in series_of(self._rows, metric) if one.curves]
         if not series:
-            raise InputError(f"No run has measured {metric} after round 0, so there is nothing to plot.")
-        return on_screen(comparison_figure(series, list(self.results), in_words(metric)))
+            raise InputError(f"No run has measured {metric}, so there is nothing to plot.")
+        if against is not None:
+            require_cost(against, [curve.costs for one in series for curve in one.curves])
+        if ax is None:
+            return on_screen(comparison_figure(series, list(self.results), in_words(metric), against))
+        draw_series(ax, series, list(self.results), against or "rounds")
+        ax.set_ylabel(plain(in_words(metric)))
+        return with_legend(ax)
 
     def __repr__(self) -> str:
         return terminal_report(self._rows, [default_metric(self._rows)], []) + "\n".join(remarks(self._rows))

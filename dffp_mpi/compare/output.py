@@ -10,9 +10,10 @@ from dffp_mpi.compare.formats import TextTable, for_latex, for_markdown, for_ter
 from dffp_mpi.compare.printed import Pair, pair_records, pair_table
 from dffp_mpi.compare.rows import Row
 from dffp_mpi.compare.store import FORMAT_VERSION
-from dffp_mpi.compare.tables import in_words, run_records, summary_records, summary_table
+from dffp_mpi.compare.tables import run_records, summary_records, summary_table
 from dffp_mpi.errors import AgentError
 from dffp_mpi.files.hints import counted
+from dffp_mpi.report.views import in_words
 from dffp_mpi.results.atomic import replacing
 from dffp_mpi.results.table_file import Table, write_table
 

@@ -11,12 +11,12 @@ from dffp_mpi.compare.cell import RowKey
 from dffp_mpi.compare.formats import TextTable
 from dffp_mpi.compare.keys import PrintedKeys
 from dffp_mpi.compare.rows import Row
-from dffp_mpi.compare.tables import in_words
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import fold, listing, quote
 from dffp_mpi.files.options import DETECT
 from dffp_mpi.files.source import Source
 from dffp_mpi.files.tables.records import read_records
+from dffp_mpi.report.views import in_words
 
 _KEY_COLUMNS = ["graph", "agents", "metric"]
 

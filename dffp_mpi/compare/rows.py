@@ -11,6 +11,7 @@ import numpy as np
 from dffp_mpi.compare.cell import Cell, Outcome, RowKey
 
 _COUNTS = ("rounds", "messages", "bytes")
+_CALLS = {"operator_calls": "operator", "resolvent_calls": "resolvent", "terms": "terms"}
 
 
 class Statistics(NamedTuple):
@@ -52,12 +53,13 @@ def figures(outcome: Outcome) -> dict[str, Any]:
         return {}
     summary = outcome.summary
     times = {"seconds": summary["seconds"]["iterate"], "simulated_seconds": summary["seconds"].get("simulated")}
-    return summary["metrics"] | {name: summary[name] for name in _COUNTS} | times
+    calls = {name: summary.get("calls", {}).get(key) for name, key in _CALLS.items()}
+    return summary["metrics"] | {name: summary[name] for name in _COUNTS} | times | calls
 
 
 def cost_names(rows: Sequence[Row]) -> list[str]:
     simulated = any("simulated" in run.summary["seconds"] for row in rows for run in row.runs)
-    return [*_COUNTS, "seconds", *["simulated_seconds"] * simulated]
+    return [*_COUNTS, "seconds", *["simulated_seconds"] * simulated, *_CALLS]
 
 
 def group_rows(cells: Sequence[Cell], outcomes: Mapping[str, Outcome]) -> list[Row]:

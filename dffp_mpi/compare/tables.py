@@ -6,23 +6,31 @@ from typing import Any
 
 from dffp_mpi.compare.formats import TextTable
 from dffp_mpi.compare.rows import Row, Statistics, cost_names, figures, metric_names
+from dffp_mpi.report.views import in_words
 
 _SHOWN_COSTS = {
     "rounds": ("rounds", 1.0),
     "bytes": ("MB", 1e6),
+    "operator_calls": ("operator calls", 1.0),
+    "terms": ("terms", 1.0),
     "seconds": ("seconds", 1.0),
     "simulated_seconds": ("simulated seconds", 1.0),
 }
+_WHOLE = ("rounds", "operator_calls", "terms")
 
 
 def summary_table(rows: Sequence[Row], metrics: Sequence[str]) -> TextTable:
     """For reading: mean ± standard deviation."""
-    shown = {name: _SHOWN_COSTS[name] for name in cost_names(rows) if name in _SHOWN_COSTS}
+    shown = {name: how for name, how in _SHOWN_COSTS.items() if name in cost_names(rows)}
+    if any(found.get("terms") != found.get("operator_calls") for row in rows for found in map(figures, row.runs)):
+        del shown["operator_calls"]  # a call on a batch costs less than a whole one, so only terms compare
+    else:
+        del shown["terms"]
     header = [*_labels(rows[0]), "status", *map(in_words, metrics), *(title for title, _ in shown.values())]
     lines = []
     for row in rows:
         errors = [_error(row.statistics(name)) for name in metrics]
-        costs = [_cost(row.statistics(name), unit, name == "rounds") for name, (_, unit) in shown.items()]
+        costs = [_cost(row.statistics(name), unit, name in _WHOLE) for name, (_, unit) in shown.items()]
         lines.append([*map(str, _labels(row).values()), row.status, *errors, *costs])
     return TextTable(header, lines, labels=len(_labels(rows[0])) + 1)
 
@@ -43,10 +51,6 @@ def run_records(rows: Sequence[Row]) -> Iterator[list[Any]]:
         for seed, outcome in row.outcomes.items():
             found, ranks = figures(outcome), outcome.summary.get("ranks")
             yield [*_labels(row).values(), seed, outcome.status, ranks, *map(found.get, names), outcome.message]
-
-
-def in_words(metric: str) -> str:
-    return metric.replace("_", " ").replace("fbs", "FBS")
 
 
 def _labels(row: Row) -> dict[str, Any]:

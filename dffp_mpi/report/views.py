@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dffp_mpi.errors import InputError
+from dffp_mpi.errors import InputError, WrongType
 from dffp_mpi.files.hints import counted, listing, nearest, quote
 from dffp_mpi.report.wording import duration, has_one_reference, method_in_words, number, scientific, volume
 from dffp_mpi.results.result import NO_ANSWER, Result
@@ -19,24 +19,46 @@ _SCREEN_DPI = 96
 _REMARKS_SHOWN = 8
 
 
-def plot_result(result: Result, metrics: Sequence[str]) -> "Figure":
+def plot_result(result: Result, metrics: Sequence[str], against: str, axes: Any) -> "Figure":
     from dffp_mpi.report.convergence import ERRORS
-    from dffp_mpi.report.curves import add_legend, draw_curves, drawable
+    from dffp_mpi.report.curves import (
+        COST_TITLES,
+        add_legend,
+        costs_of,
+        draw_curves,
+        drawable,
+        falls_to_zero,
+        require_cost,
+    )
     from dffp_mpi.report.solutions.entries import draw_entries
     from dffp_mpi.report.style import new_figure, plain
 
+    require_axes(axes)
+    require_cost(against, [costs := costs_of(result.history, result.summary)])
     for metric in metrics:
         require_metric(metric, [name for name in result.history if name != "round"])
     hidden = [] if has_one_reference(result.summary.get("reference")) else ["optimality_gap"]
-    usual = (name for name in ERRORS if name in result.history and name not in hidden)
-    errors = {name: drawable(np.abs(result.history[name])) for name in metrics or usual}
+    usual = [name for name in ERRORS if name in result.history and name not in hidden]
+    if axes is not None:
+        usual = ["optimality_gap" if "optimality_gap" in usual else "residual"]
+    errors = {name: result.history[name] for name in metrics or usual}
+    if not (linear := not any(falls_to_zero(*named) for named in errors.items())):
+        errors = {name: drawable(np.abs(values)) for name, values in errors.items()}
     if "consensus_error" in errors:
         errors["consensus_error"][0] = np.nan  # the agents start at one point, so this is round-off
     errors = {name: values for name, values in errors.items() if np.isfinite(values).any()}
+    if axes is not None:  # in the user's own style and colours, since other runs may join it
+        for name, values in errors.items():
+            label = result.summary["method"] + f": {in_words(name)}" * (len(errors) > 1)
+            axes.plot(costs[against][np.isfinite(values)], values[np.isfinite(values)], label=plain(label))
+        axes.set(xlabel=COST_TITLES[against], yscale="linear" if linear else "log")
+        axes.set_ylabel(plain(", ".join(map(in_words, errors))))
+        return with_legend(axes)
     has_x = bool(result.x.size) and result.status != "diverged" and bool((np.abs(result.x) < 1e150).all())
     with new_figure(1, 1 + has_x) as (figure, panels):
-        draw_curves(panels[0], [(result.history["round"], values) for values in errors.values()], False)
-        panels[0].set(xlabel="round", title=plain(f"{result.status} after {counted(result.rounds, 'round')}"))
+        draw_curves(panels[0], [(costs[against], values) for values in errors.values()], False, linear)
+        title = plain(f"{result.status} after {counted(result.rounds, 'round')}")
+        panels[0].set(xlabel=COST_TITLES[against], title=title)
         if errors:
             add_legend(figure, [ERRORS[name][0] if name in ERRORS else name for name in errors])
         if has_x:
@@ -49,6 +71,24 @@ def require_metric(metric: str, names: Sequence[str]) -> None:
     if metric not in names:
         hint = " It needs a reference." if metric == "optimality_gap" else nearest(str(metric), list(names))
         raise InputError(f"There is no metric {quote(str(metric))}.{hint} There are {listing(list(names))}.")
+
+
+def require_axes(axes: Any) -> None:
+    from matplotlib.axes import Axes
+
+    if not isinstance(axes, Axes | None):
+        raise WrongType(f"ax is {axes!r:.60}. Give one Axes, as from plt.subplots().")
+
+
+def with_legend(axes: Any) -> "Figure":
+    """The figure of the user's own `axes`."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+    return axes.get_figure(root=True)
+
+
+def in_words(metric: str) -> str:
+    return metric.replace("_", " ").replace("fbs", "FBS")
 
 
 def on_screen(figure: "Figure") -> "Figure":

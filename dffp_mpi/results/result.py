@@ -11,6 +11,7 @@ from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.results.sparse_rows import SparseRows
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from dffp_mpi.results.warm_state import WarmState
@@ -73,9 +74,15 @@ class Result:
     warm_state: "WarmState | None" = field(default=None, repr=False)
     shared: dict[str, Any] = field(default_factory=dict, repr=False)
 
-    def plot(self, *metrics: str) -> "Figure":
-        """The errors round by round, or the `metrics` that are named, beside x."""
-        return resolve_name("dffp_mpi.report.views:plot_result")(self, metrics)
+    def plot(self, *metrics: str, against: str = "rounds", ax: "Axes | None" = None) -> "Figure":
+        """The errors, or the `metrics` of `history` that are named, beside x.
+
+        Args:
+            against: "rounds", "bytes", "seconds", "simulated_seconds", "operator_calls" or "terms".
+            ax: your own axes, which get a line for each metric, labelled with the method. The default metric is then
+                the optimality gap, else the residual.
+        """
+        return resolve_name("dffp_mpi.report.views:plot_result")(self, metrics, against, ax)
 
     def _repr_html_(self) -> str:
         return resolve_name("dffp_mpi.report.views:result_as_html")(self)

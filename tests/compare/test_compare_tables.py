@@ -96,7 +96,7 @@ def test_printed_figures_are_read_as_people_save_them(tmp_path, text):
 
 
 def test_a_run_that_has_stopped_keeps_its_last_error_in_the_plot():
-    short, long = (np.array([1.0, 10]), np.array([1, 1e-4])), (np.array([1.0, 100]), np.array([1, 1e-4]))
+    short, long = (np.array([0.0, 10]), np.array([1, 1e-4])), (np.array([0.0, 20]), np.array([1, 1e-4]))
     cost, errors = on_one_grid([short, long])
-    assert cost.tolist() == [1, 10, 100]
+    assert cost.tolist() == [0, 10, 20]
     np.testing.assert_allclose(errors, [[1, 1e-4, 1e-4], [1, 1e-2, 1e-4]])
