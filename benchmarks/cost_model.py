@@ -4,6 +4,9 @@ A round costs what it costs on the busiest rank:
 
     fixed + agents·(agent + size²·payoff + dim·entry) + neighbours·dim·edge + messages·latency + bytes/bandwidth
 
+x has dim = 2·size entries. Cut edges enter through the messages, one for each neighbouring rank, and the bytes, 8·dim
+for each agent on the border. The costs are fitted by non-negative least squares, to 30 cases on one and two ranks.
+
 python benchmarks/cost_model.py
 """
 
@@ -12,8 +15,9 @@ import math
 import statistics
 
 import numpy as np
+from data_files import write_table
 from scipy.optimize import nnls
-from timing import game, machine, markdown
+from timing import game
 
 TERMS = ["a round", "an agent", "a payoff entry", "an entry of x", "an entry from a neighbour", "a message", "a byte"]
 MESSAGE = TERMS.index("a message")
@@ -65,13 +69,10 @@ def main() -> None:
         abs(work[left_out] @ fit(np.delete(work, left_out, 0), np.delete(seconds, left_out)) / seconds[left_out] - 1)
         for left_out in range(len(cases))
     ]
-    print(f"{machine()}\n")
-    print(markdown(["for", "ns"], [[term, f"{1e9 * cost:.3g}"] for term, cost in zip(TERMS, costs, strict=True)]))
-    print(
-        f"\n{len(cases)} cases from {1e6 * seconds.min():.0f} to {1e6 * seconds.max():,.0f} µs a round. The error on a "
-        f"case that is left out of the fit: median {statistics.median(errors):.0%}, worst {max(errors):.0%}.\n"
-    )
-    print(markdown(["agents", "ranks", *(f"predicted at {link}" for link in LINKS)], predictions(costs)))
+    fitted = [[term, f"{1e9 * cost:,.4g} ns"] for term, cost in zip(TERMS, costs, strict=True)]
+    error = f"{statistics.median(errors):.0%} at the median, {max(errors):.0%} at worst"
+    write_table("cost-model", ["for", "cost"], [*fitted, ["the error on a case left out of the fit", error]])
+    write_table("cost-predictions", ["agents", "ranks", *(f"at {link}" for link in LINKS)], predictions(costs))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,15 @@
 """Public linear, quadratic and stochastic programs, cut into agents, beside HiGHS. It needs the extra `program`.
 
 DFFP_DATA=folder python benchmarks/public_programs.py [WORD ...]
+
+The models are Netlib's, quadratic ones, and stochastic ones. Each is cut into four agents, but
+`lands` has an agent a scenario. Seconds are CPU time, set-up included.
 """
 
 import os
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +19,7 @@ limit_threads()
 
 import highspy  # noqa: E402
 import numpy as np  # noqa: E402
+from data_files import write_table  # noqa: E402
 from scipy import sparse  # noqa: E402
 
 from dffp_mpi import solve  # noqa: E402
@@ -58,24 +63,21 @@ def violation(program, x) -> float:
     return float((excess / np.maximum(abs(program.A) @ np.abs(x) + np.abs(program.b), 1.0)).max(initial=0.0))
 
 
-def main(words: list[str]) -> None:
-    print(
-        "| model | variables | shared | coupled | status | rounds | error of the cost | violation | seconds | HiGHS's |"
-    )
+def table_rows(words: list[str]) -> Iterator[list[object]]:
     for name, keys in problems(Path(os.environ["DFFP_DATA"])).items():
         if words and not any(word in keys["model"] for word in words):
             continue
         program = read_whole(SimpleNamespace(**{"scenarios": None, "relax": False} | keys), Path(), DETECT, []).program
+        solve("program", keys=keys, agents=2, rounds=1)  # so that loading the kernels is not timed
         (best, central), began = by_highs(program), time.process_time()
         result = solve("program", keys=keys, agents=None if name == "lands" else 4, tol=1e-6, rounds=5000)
         seconds, facts = time.process_time() - began, result.summary["program"]
-        cut = f"{facts['variables']:,} | {facts['shared']} | {facts['coupled']}"
-        errors = f"{abs(result.objective / best - 1):.0e} | {violation(program, result.x):.0e}"
-        print(
-            f"| {name} | {cut} | {result.status} | {result.rounds:,} | {errors} | {seconds:.1f} | {central:.3f} |",
-            flush=True,
-        )
+        cut = f"{facts['variables']:,}", facts["shared"], facts["coupled"]
+        errors = f"{abs(result.objective / best - 1):.0e}".replace("nan", "–"), f"{violation(program, result.x):.0e}"
+        theirs = "no answer" if np.isnan(best) else f"{central:.2g}"
+        yield [name, *cut, result.status, f"{result.rounds:,}", *errors, f"{seconds:.2g}", theirs]
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    header = ["model", "variables", "shared", "coupled", "status", "rounds", "error of the cost", "violation"]
+    write_table("programs", [*header, "seconds", "HiGHS's seconds"], table_rows(sys.argv[1:]), keys=1)

@@ -1,11 +1,11 @@
-"""Rounds that raw tables with an intercept take on Abilene, under each metric, as a Markdown table.
+"""Rounds that raw tables with an intercept take on Abilene, under each metric.
 
-    DFFP_DATA=folder python benchmarks/raw_tables.py [--metrics diagonal full none]
+    DFFP_DATA=folder python benchmarks/raw_tables.py
 
 A cell has the first round within 1e-6 of the central fit, and in brackets the round at which the run stops by itself.
+A run that ends further away has its status and error. Diabetes (unscaled), wine, iris and digits are scikit-learn's.
 """
 
-import argparse
 import os
 import tempfile
 from pathlib import Path
@@ -16,11 +16,13 @@ from dffp_mpi.transport.environment import limit_threads
 limit_threads()
 
 import numpy as np  # noqa: E402
+from data_files import write_table  # noqa: E402
 from sklearn import datasets  # noqa: E402
 
 from dffp_mpi import solve  # noqa: E402
 
 TARGET, CAP = 1e-6, 30_000
+METRICS = "diagonal", "full", "none"
 
 
 def fits(data: Path, folder: Path) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -55,14 +57,13 @@ def cell(kind: str, keys: dict[str, Any], graph: Path, metric: str) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--metrics", nargs="+", default=["diagonal", "full", "none"])
-    metrics, data = parser.parse_args().metrics, Path(os.environ["DFFP_DATA"])
-    print("| table | " + " | ".join(f"`{metric}`" for metric in metrics) + " |\n|---|" + "--:|" * len(metrics))
+    data = Path(os.environ["DFFP_DATA"])
     with tempfile.TemporaryDirectory() as folder:
-        for name, (kind, keys) in fits(data, Path(folder)).items():
-            cells = [cell(kind, keys, data / "Abilene.gml", metric) for metric in metrics]
-            print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        rows = (
+            [name, *(cell(kind, keys, data / "Abilene.gml", metric) for metric in METRICS)]
+            for name, (kind, keys) in fits(data, Path(folder)).items()
+        )
+        write_table("raw-tables", ["table", *(f"`{metric}`" for metric in METRICS)], rows, keys=1)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,23 @@
-"""Rounds to an error of 1e-8: `auto` beside every method that fits, as Markdown tables.
+"""Rounds to an error of 1e-8: `auto` beside every method that fits.
 
-    DFFP_DATA=folder python benchmarks/rounds.py [TABLE ...] [--only WORD] [--methods auto nids] [--store FILE]
+    DFFP_DATA=folder python benchmarks/rounds.py [TABLE ...] [--only WORD] [--methods auto nids]
 
 A cell is the median over the seeds; of an even number, the higher of the middle two. Where that run misses the
 target within its cap, the cell has the error that was left, in brackets. Problems and graphs from public
-files are left out without DFFP_DATA.
+files are left out without DFFP_DATA. What a run leaves out keeps its cells in the data files, so after a change to
+`auto`, `--methods auto` is enough.
+
+The paper's methods have their default parameters. `nids` has Metropolis weights, αᵢ = 1.9/Lᵢ and the largest c that its
+theorem allows. The error is sampled, so a cell can be up to 25 rounds too high. "Spread" is the ratio of the largest
+agent's scale to the smallest's. Kuhn poker, whose solution is not unique, is judged by its duality gap.
 """
 
 import argparse
-import json
 import math
 import os
 import tempfile
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean, median_high
 from typing import Any, NamedTuple
@@ -20,6 +26,7 @@ from dffp_mpi.transport.environment import limit_threads
 
 limit_threads()
 
+from data_files import read_table, write_table  # noqa: E402
 from rounds_families import TABLES, Family, Keys  # noqa: E402
 
 from dffp_mpi import InputError, solve  # noqa: E402
@@ -27,7 +34,8 @@ from dffp_mpi import InputError, solve  # noqa: E402
 MONOTONE = ["auto", "ni-dffp", "nd-dffp", "ni-dfb*", "nd-dfrb"]
 COCOERCIVE = [*MONOTONE, "ni-dffp2", "nd-dffp2"]
 GRADIENT = ["auto", "nids", "nids*", "pg-extra*", *COCOERCIVE[1:]]
-COLUMNS = {"paper": MONOTONE, "games": MONOTONE, "affine": COCOERCIVE, "learning": GRADIENT, "gradients": GRADIENT}
+COLUMNS = {"paper": MONOTONE, "games": MONOTONE, "affine": COCOERCIVE, "gradients": GRADIENT}
+TITLES = {"paper": "the paper's game", "games": "other games", "affine": "affine", "gradients": "gradients"}
 
 # A starred column has the best of these settings, chosen in hindsight for each row. {} is the default.
 STEPS: list[Keys] = [{}, *({"step": 0.5**halvings} for halvings in range(1, 9))]
@@ -62,33 +70,22 @@ def run_once(family: Family, seed: int, method: Any, parameters: Keys, cap: int)
     return Outcome(float(reached[0]) if reached.size else math.inf, float(errors[-1]))
 
 
-class Medians:
-    """Measures each median once, and keeps it in `store` if there is one."""
+def row(family: Family, columns: list[str], kept: dict[str, str], methods: list[str]) -> list[object]:
+    @cache
+    def median(method: str, cap: int, **parameters: Any) -> Outcome:
+        return median_high(run_once(family, seed, method, parameters, cap) for seed in range(family.seeds))
 
-    def __init__(self, store: Path | None) -> None:
-        self._store = store
-        self._known = json.loads(store.read_text()) if store and store.exists() else {}
-
-    def of(self, family: Family, method: str, parameters: Keys, cap: int) -> Outcome:
-        key = f"{family.name}|{family.network}|{method}|{parameters}|{cap}"
-        if key not in self._known:
-            runs = [run_once(family, seed, method, parameters, cap) for seed in range(family.seeds)]
-            self._known[key] = median_high(runs)
-            if self._store:
-                self._store.write_text(json.dumps(self._known))
-        return Outcome(*self._known[key])
-
-    def cell(self, family: Family, column: str) -> Outcome | None:
+    def cell(column: str) -> Outcome | None:
         """None where the method does not fit, or is not run."""
         method, cap = column.removesuffix("*"), LONG_CAP
         if family.agents > MOST_AGENTS.get(method, 50):
             return None
         if method not in ("auto", "nids"):
-            cap = int(min(max(CAP, self.of(family, "auto", {}, cap).rounds), cap))
+            cap = int(min(max(CAP, median("auto", cap).rounds), cap))
         best = Outcome(math.inf, math.inf)
         for parameters in SETTINGS.get(column, [{}]):
             try:
-                outcome = self.of(family, method, parameters, int(min(cap, best.rounds)))
+                outcome = median(method, int(min(cap, best.rounds)), **parameters)
             except InputError as error:
                 if "needs each operator" in str(error):
                     return None
@@ -98,38 +95,49 @@ class Medians:
             best = outcome
         return best
 
+    cells = ((cell(column) or "") if column in methods else kept.get(column, "") for column in columns)
+    return [family.name, family.network, family.seeds, *cells]
 
-def print_table(families: list[Family], columns: list[str], medians: Medians) -> None:
-    rivals: list[str] = [column for column in ("nids", "nids*") if column in columns and "auto" in columns]
-    shares: dict[str, list[float]] = {rival: [] for rival in rivals}
-    print("| " + " | ".join(["problem", "graph", "seeds", *columns]).replace("*", "\\*") + " |")
-    print("|---|---|" + "--:|" * (1 + len(columns)))
-    for family in families:
-        row: dict[str, Any] = {column: medians.cell(family, column) for column in columns}
-        cells = [str(outcome or "") for outcome in row.values()]
-        print("| " + " | ".join([family.name, family.network, str(family.seeds), *cells]) + " |", flush=True)
-        for rival in rivals:
-            shares[rival].append(row["auto"].rounds / min(row[rival].rounds, LONG_CAP))
-    for rival, found in shares.items():
-        print(f"\n`auto` over `{rival}`: geometric mean {geometric_mean(found):.2f}, at most {max(found):.2f}.")
+
+def summary() -> Iterator[list[object]]:
+    def rounds(cell: str) -> float:
+        return float(cell.replace(",", "")) if cell[:1].isdigit() else math.inf
+
+    for table, columns in COLUMNS.items():
+        rows = read_table(f"rounds-{table}")
+        rivals = {"the best other": columns[1:]} | ({"`nids`, untuned": ["nids"]} if "nids" in columns else {})
+        for rival, among in rivals.items():
+            pairs = [(rounds(row["auto"]), min(rounds(row[column]) for column in among)) for row in rows]
+            reached = [sum(map(math.isfinite, side)) for side in zip(*pairs, strict=True)]
+            shares = [ours / theirs for ours, theirs in pairs if theirs < math.inf]
+            ratios = [f"{pick(shares):.2f}" if shares else "" for pick in (geometric_mean, max)]
+            yield [TITLES[table], rival, len(rows), *reached, *ratios]
+
+
+def write_summary() -> None:
+    header = ["problems", "baseline", "cases", "`auto` solves", "baseline solves", "ratio of rounds", "at worst"]
+    sources = [row for table in COLUMNS for row in read_table(f"rounds-{table}")]
+    write_table("rounds", header, summary(), sources=sources)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(TABLES)}; by default all")
     parser.add_argument("--only", default="", help='rows whose problem and graph have this text, such as "cycle 50"')
-    parser.add_argument("--methods", nargs="+", help="in place of the table's columns")
-    parser.add_argument("--store", type=Path, help="a file that keeps the results, so that a broken-off run can go on")
+    parser.add_argument("--methods", nargs="+", default=GRADIENT, choices=GRADIENT, help="the columns to measure")
     arguments = parser.parse_args()
     for unknown in set(arguments.tables) - set(TABLES):
         parser.error(f"there is no table '{unknown}'")
     data = Path(os.environ["DFFP_DATA"]) if os.environ.get("DFFP_DATA") else None
-    medians = Medians(arguments.store)
     for table in arguments.tables or TABLES:
-        families = [family for family in TABLES[table](data) if arguments.only in f"{family.name} {family.network}"]
-        if families:
-            print(f"\n### {table}\n")
-            print_table(families, arguments.methods or COLUMNS[table], medians)
+        kept = {(old["problem"], old["graph"]): old for old in read_table(f"rounds-{table}")}
+        rows = (
+            row(family, COLUMNS[table], kept.get((family.name, family.network), {}), arguments.methods)
+            for family in TABLES[table](data)
+            if arguments.only in f"{family.name} {family.network}"
+        )
+        write_table(f"rounds-{table}", ["problem", "graph", "seeds", *COLUMNS[table]], rows, keys=2)
+    write_summary()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How far from the solution `auto` is when it reports `converged` at the default tolerance, as a Markdown table.
+"""How far from the solution `auto` is when it reports `converged` at the default tolerance.
 
     DFFP_DATA=folder python benchmarks/rounds_accuracy.py
 
@@ -18,6 +18,7 @@ from dffp_mpi.transport.environment import limit_threads
 limit_threads()
 
 import numpy as np  # noqa: E402
+from data_files import write_table  # noqa: E402
 from rounds_families import Keys, gaussian_game, rotations, synthetic  # noqa: E402
 
 from dffp_mpi import solve  # noqa: E402
@@ -78,10 +79,7 @@ def cases(data: Path | None) -> Iterator[tuple[str, str, Maker, Callable[[Keys, 
         yield "breast_cancer", "logistic", cancer, scale_rows, 1
 
 
-def main() -> None:
-    data = Path(os.environ["DFFP_DATA"]) if os.environ.get("DFFP_DATA") else None
-    print("| problem | converged | " + " | ".join(f"× {scale:g}" for scale in SCALES) + " |")
-    print("|---|--:|" + "--:|" * len(SCALES))
+def table_rows(data: Path | None) -> Iterator[list[str]]:
     for name, kind, make, rescale, seeds in cases(data):
         errors: dict[float, list[float]] = {scale: [] for scale in SCALES}
         for scale, (graph, agents), seed in product(SCALES, NETWORKS, range(seeds)):
@@ -93,7 +91,12 @@ def main() -> None:
                 errors[scale].append(result.history["optimality_gap"][-1])
         converged = f"{sum(map(len, errors.values()))} of {len(SCALES) * len(NETWORKS) * seeds}"
         cells = [f"{max(found, default=np.nan):.1e}" for found in errors.values()]
-        print("| " + " | ".join([name, converged, *cells]) + " |", flush=True)
+        yield [name, converged, *cells]
+
+
+def main() -> None:
+    data = Path(os.environ["DFFP_DATA"]) if os.environ.get("DFFP_DATA") else None
+    write_table("accuracy", ["problem", "converged", *(f"× {scale:g}" for scale in SCALES)], table_rows(data), keys=1)
 
 
 if __name__ == "__main__":

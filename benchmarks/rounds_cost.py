@@ -1,4 +1,4 @@
-"""What a round of `auto` costs beside one of NI-DFFP, in one process, as a Markdown table.
+"""What a round of `auto` costs beside one of NI-DFFP, in one process.
 
     python benchmarks/rounds_cost.py
 
@@ -17,6 +17,7 @@ from dffp_mpi.transport.environment import limit_threads
 
 limit_threads()
 
+from data_files import write_table  # noqa: E402
 from rounds_families import Family, game, generated, synthetic  # noqa: E402
 
 from dffp_mpi.methods.registry import chosen_name  # noqa: E402
@@ -48,8 +49,7 @@ def turn(setup: Setup) -> float:
     return 1e6 * (time.process_time() - began) / ROUNDS
 
 
-def main() -> None:
-    print("| problem | graph | scheme | auto, µs | ni-dffp, µs | ratio |\n|---|---|---|--:|--:|--:|")
+def table_rows() -> Iterator[list[str]]:
     for family in families():
         with tempfile.TemporaryDirectory() as folder, join_world(None) as world:
             keys = family.keys(0, family.agents, Path(folder))
@@ -60,8 +60,8 @@ def main() -> None:
             times = [(turn(auto), turn(paper)) for _ in range(TURNS)]
         cells = [f"{median(column):.1f}" for column in zip(*times, strict=True)]
         ratio = median(ours / theirs for ours, theirs in times)
-        print("| " + " | ".join([family.name, family.network, chosen_name(auto.method), *cells, f"{ratio:.2f}"]) + " |")
+        yield [family.name, family.network, chosen_name(auto.method), *cells, f"{ratio:.2f}"]
 
 
 if __name__ == "__main__":
-    main()
+    write_table("auto-round", ["problem", "graph", "scheme", "auto, µs", "ni-dffp, µs", "ratio"], table_rows())

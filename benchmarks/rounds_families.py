@@ -183,6 +183,5 @@ TABLES = {
     "paper": paper_games,
     "games": other_games,
     "affine": affine_problems,
-    "learning": public_learning,
-    "gradients": other_gradients,
+    "gradients": lambda data: [*public_learning(data), *other_gradients(data)],
 }

@@ -4,6 +4,7 @@ python benchmarks/scaling.py [--times 1] [WORD ...]
 
 Each case runs `auto` for 100 rounds, with the reference and result files, in a process of its own. Times are CPU times.
 Memory is the peak above that of a tiny run. The verdict is that on the last round.
+Each ratio has the larger run's cost beside it, and a dash stands for under 0.02 s.
 """
 
 import argparse
@@ -20,8 +21,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from data_files import write_table
 from peak_memory import peak_and_own
-from timing import HERE, markdown  # before NumPy, whose threads it limits
+from timing import HERE  # before NumPy, whose threads it limits
 
 # isort: split
 import numpy as np
@@ -180,11 +182,9 @@ def main() -> None:
     parser.add_argument("--times", type=float, default=1.0, help="multiplies all sizes")
     arguments = parser.parse_args()
     cases = [case for case in CASES if any(word in case for word in arguments.words or [""])]
-    print("Each ratio has the larger run's cost beside it. A dash stands for under 0.02 s.\n")
-    print(markdown(["ten times the", "up to", *STAGES, "memory"], []), flush=True)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for row in pool.map(partial(table_row, times=arguments.times), cases):
-            print("| " + " | ".join(row) + " |", flush=True)
+        rows = pool.map(partial(table_row, times=arguments.times), cases)
+        write_table("growth", ["ten times the", "up to", *STAGES, "memory"], rows, keys=1, save=arguments.times == 1)
 
 
 if __name__ == "__main__":

@@ -3,13 +3,16 @@
     DFFP_DATA=folder python benchmarks/vpp.py [rounds] [edge] [speed] [--no-lifted]
 
 Seconds are this process's CPU time in the loop, metrics included. The lifted form takes minutes a method. The
-IEEE 118-bus case is left out without DFFP_DATA.
+IEEE 118-bus case is left out without DFFP_DATA. It has random batteries on the network of PGLib-OPF's case, and the
+first day of J. W. Taylor's demand of England and Wales.
 """
 
 import argparse
 import os
 import tempfile
 import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -19,6 +22,7 @@ from dffp_mpi.transport.environment import limit_threads
 limit_threads()
 
 import numpy as np  # noqa: E402
+from data_files import write_table  # noqa: E402
 from scipy.linalg import block_diag  # noqa: E402
 from scipy.optimize import linprog  # noqa: E402
 
@@ -30,10 +34,6 @@ from dffp_mpi.run.driver import Driver  # noqa: E402
 
 TARGET, SEEDS, SAMPLE_EVERY, LIFTED_ROUNDS = 1e-6, 3, 10, 5000
 NETWORKS = [("cycle", 20), ("barbell", 20), ("grid", 100), ("cycle", 100), ("barbell", 100)]
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def rounds_to_target(result: Result) -> int:
@@ -64,31 +64,29 @@ def saved(folder: Path, batteries: Stack, demand: Vector, capacity: float) -> di
     return {"batteries": str(folder / "{agent}.csv"), "grid": str(folder / "grid.csv")}
 
 
-def rounds_table() -> None:
-    def measure(name: str, graph: Any, agents: int | None, keys: Any) -> None:
+def rounds_rows() -> Iterator[list[object]]:
+    def measure(name: str, graph: Any, agents: int | None, keys: Any) -> list[object]:
         runs = [
             solve("vpp", graph, agents, keys=keys(seed), reference=True, sample_every=SAMPLE_EVERY)
             for seed in range(SEEDS)
         ]
         plants = [run.summary["vpp"] for run in runs]
-        row(
+        return [
             name,
             max(len(plant["at_capacity"]) for plant in plants),
             f"{max(map(rounds_to_target, runs)):,}",
             f"{max(run.rounds for run in runs):,}",
             f"{max(run.metrics['optimality_gap'] for run in runs):.0e}",
             f"{max(plant['largest_violation'] for plant in plants):.0e}",
-        )
+        ]
 
-    row("network", "periods at capacity", "rounds to 1e-6", "rounds to `converged`", "gap then", "violation then")
-    print("|---" * 6 + "|")
     for graph, agents in NETWORKS:
-        measure(f"{graph} of {agents}", graph, agents, lambda seed: {"seed": seed})
-    measure("cycle of 20, `headroom` −0.6", "cycle", 20, lambda seed: {"seed": seed, "headroom": -0.6})
+        yield measure(f"{graph} of {agents}", graph, agents, lambda seed: {"seed": seed})
+    yield measure("cycle of 20, `headroom` −0.6", "cycle", 20, lambda seed: {"seed": seed, "headroom": -0.6})
     if data := os.environ.get("DFFP_DATA"):
         with tempfile.TemporaryDirectory() as folder:
             graph = Path(data, "pglib_opf_case118_ieee.m")
-            measure("IEEE 118-bus, 48 periods", graph, None, lambda seed: real_plant(Path(data), Path(folder), seed))
+            yield measure("IEEE 118-bus, 48 periods", graph, None, partial(real_plant, Path(data), Path(folder)))
 
 
 def least_capacity(batteries: Stack, demand: Vector) -> float:
@@ -103,15 +101,13 @@ def least_capacity(batteries: Stack, demand: Vector) -> float:
     return linprog(np.eye(len(bounds))[-1], rows, limits, bounds=bounds).fun
 
 
-def edge_table() -> None:
+def edge_rows() -> Iterator[list[str]]:
     batteries, demand = fleet(20, 24, 1), daily_grid(24, 0.0).demand
     edge = least_capacity(batteries, demand)
-    row(f"capacity less the least feasible, {edge:.3f}", "status", "rounds")
-    print("|---" * 3 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for change in (-2, -0.1, -1e-3, -1e-5, 1e-5, 1e-3, 0.1):
             result = solve("vpp", "cycle", 20, keys=saved(Path(folder), batteries, demand, edge + change))
-            row(f"{change:+g}".replace("-", "−", change < 0), f"`{result.status}`", f"{result.rounds:,}")
+            yield [f"{change:+g}".replace("-", "−", change < 0), f"`{result.status}`", f"{result.rounds:,}"]
 
 
 def timed(**settings: Any) -> tuple[float, Result]:
@@ -128,21 +124,17 @@ def timed(**settings: Any) -> tuple[float, Result]:
     return seconds[0], result
 
 
-def speed_table(lifted: bool) -> None:
-    def show(name: str, seconds: float, result: Result, first: float) -> None:
+def speed_rows(lifted: bool) -> Iterator[list[str]]:
+    def show(name: str, seconds: float, result: Result) -> list[str]:
         metrics = result.metrics
         error = metrics.get("schedule_gap", metrics["optimality_gap"])
-        paper = f"{metrics['optimality_gap']:.2f}" if "schedule_gap" in metrics else ""
         size = f"{result.summary['bytes'] / 1e6:,.0f}"
-        row(name, f"{result.rounds:,}", f"{seconds:.3g}", f"{seconds / first:,.1f}", size, f"{error:.1e}", paper)
+        return [name, f"{result.rounds:,}", f"{seconds:.3g}", size, f"{error:.1e}"]
 
     rounds = rounds_to_target(solve("vpp", "grid", 100, sample_every=SAMPLE_EVERY))
-    row("form", "rounds", "seconds", "times the first", "MB", "schedules' error", "paper's gap")
-    print("|---" * 7 + "|")
-    first, result = min((timed(rounds=rounds) for _ in range(3)), key=lambda pair: pair[0])
-    show("price", first, result, first)
+    yield show("price", *min((timed(rounds=rounds) for _ in range(3)), key=lambda pair: pair[0]))
     for method in ("ni-dffp", "nd-dffp", "ni-dfb", "nd-dfrb") if lifted else ():
-        show(f"lifted, `{method}`", *timed(rounds=LIFTED_ROUNDS, method=method, keys={"form": "lifted"}), first)
+        yield show(f"lifted, `{method}`", *timed(rounds=LIFTED_ROUNDS, method=method, keys={"form": "lifted"}))
 
 
 def main() -> None:
@@ -150,12 +142,16 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help="rounds, edge, speed, or by default all")
     parser.add_argument("--no-lifted", action="store_true")
     arguments = parser.parse_args()
-    tables = {"rounds": rounds_table, "edge": edge_table, "speed": lambda: speed_table(not arguments.no_lifted)}
+    counts = ["periods at capacity", "rounds to 1e-6", "rounds to `converged`", "gap then", "violation then"]
+    tables = {
+        "rounds": (["network", *counts], rounds_rows()),
+        "edge": (["capacity less the least feasible", "status", "rounds"], edge_rows()),
+        "speed": (["form", "rounds", "seconds", "MB sent", "schedules' error"], speed_rows(not arguments.no_lifted)),
+    }
     if set(arguments.tables) - set(tables):
         parser.error("the tables are rounds, edge and speed")
     for name in arguments.tables or tables:
-        tables[name]()
-        print()
+        write_table(f"plant-{name}", *tables[name], keys=1)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,32 @@
     python -m benchmarks.stress [WORD ...] [--seeds 0:10] [--jobs 2] [--list undecided] [--store FILE]
     python -m benchmarks.stress affine-box:17
 
-A word keeps the families whose names contain it. FAMILY:SEED runs one instance and prints it.
+A word keeps the families whose names contain it. FAMILY:SEED runs one instance and prints it. Only a run of whole
+families with the default settings is written to the data files.
+
+The floor on the solved comes from solved.json. Of the chosen seeds that were solved there, a family may lose 5% and all
+together 0.5%, rounded up. Other seeds are held to their family's share, less three standard deviations. Under a lower
+--rounds the floor counts those solved in half as many, and with --method there is none.
+
+A problem is drawn well scaled and then given twists, each of a log-uniform size. A fifth of the draws have each of
+the first three, from 1e-6 to 1e6. Two in fifteen have each of the last three, which exclude each other, from 1 to 1e12.
+A family skips a twist that has no meaning for it. Nine in ten problems of Python agents have at most five agents.
+
+    values         all costs, payoffs or targets
+    unit           the unit of all variables or columns
+    entries        the unit of one variable, column or battery, or of each
+    offset         the origin of one variable or all; a base load; a constant in all payoffs
+    outlier        one multiplier, payoff, cost or slack limit
+    conditioning   the curvature along a direction that is no axis
+
+The error is the largest of any variable of any agent, in the units before the twists. Where the solution is not unique,
+it is that of what all solutions share: the objective, the duality gap, the predictions or the net draws, and the
+limits. The judges are:
+
+    affine, and most Python agents             a planted solution; the data are checked to be exact as doubles
+    games and plants                           Lemke's method in 120 digits, on the stored data
+    least squares and logistic                 a proximal Newton method in 120 digits, on the stored data
+    basis pursuit, least absolute deviations   HiGHS, before the twists
 """
 
 import argparse
@@ -21,7 +46,7 @@ limit_threads()
 
 from .families import FAMILIES  # noqa: E402
 from .floors import shortfalls, store_floors  # noqa: E402
-from .tables import line, tables  # noqa: E402
+from .tables import line, write_tables  # noqa: E402
 from .trial import FAILURES, ROUNDS, run_trial  # noqa: E402
 
 
@@ -51,7 +76,8 @@ def main() -> int:
     unknown += [word for word in given.words if ":" not in word and not any(word in name for name in FAMILIES)]
     if unknown:
         parser.error(f"no family matches {unknown[0]!r}. They are {', '.join(FAMILIES)}.")
-    if given.record and (named or given.seeds or given.every > 1 or given.method or given.rounds != ROUNDS):
+    whole = not (named or given.seeds or given.every > 1 or given.method or given.rounds != ROUNDS)
+    if given.record and not whole:
         parser.error("--record needs whole families, with the default method and rounds.")
     if named:
         outcomes = []
@@ -69,7 +95,8 @@ def main() -> int:
         else:
             outcomes = list(starmap(run, cases))
         listed = [*FAILURES, "unjudged", *given.list]
-        print(tables(outcomes), end="\n\n")
+        write_tables(outcomes, save=whole)
+        print()
         print(*(line(one) for verdict in listed for one in outcomes if one.verdict == verdict), sep="\n")
     if given.store:
         given.store.write_text(json.dumps([asdict(outcome) for outcome in outcomes]))

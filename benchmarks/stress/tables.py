@@ -1,12 +1,18 @@
-"""Outcomes as Markdown tables, and as a line each."""
+"""Outcomes as tables, and as a line each."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from itertools import starmap
 from statistics import median_low
+
+from benchmarks.data_files import read_table, write_table
 
 from .trial import Outcome
 
 Groups = dict[str, list[Outcome]]
+_VERDICTS = ["right", "wrong", "false-failure", "diverged", "undecided", "raised", "unjudged"]
+_GROUPS = {"links": "by any method, over imperfect links", "unsolvable": "without a solution"}
+_COLUMNS = ["runs", "share right", *_VERDICTS, "median rounds", "most rounds", "seconds", "the undecided"]
 
 
 def line(outcome: Outcome) -> str:
@@ -27,46 +33,38 @@ def grouped(outcomes: Sequence[Outcome], names: Callable[[Outcome], Sequence[str
     return groups
 
 
-def _table(title: str, success: str, groups: Groups) -> str:
-    header = [
-        title,
-        "runs",
-        success,
-        "wrong",
-        "false-failure",
-        "diverged",
-        "raised",
-        "unjudged",
-        "median rounds",
-        "most",
-        "s",
-        "others",
+def _row(name: str, group: list[Outcome]) -> list[object]:
+    verdicts = Counter(outcome.verdict for outcome in group)
+    rounds = [outcome.rounds for outcome in group if outcome.verdict == "right"]
+    others = Counter(outcome.status for outcome in group if outcome.verdict == "undecided")
+    return [
+        name,
+        len(group),
+        f"{verdicts['right'] / max(1, len(group) - verdicts['unjudged']):.1%}",
+        *(verdicts[verdict] for verdict in _VERDICTS),
+        *(f"{pick(rounds):,}" if rounds else "" for pick in (median_low, max)),
+        f"{sum(outcome.seconds for outcome in group):.0f}",
+        ", ".join(f"{count} {status}" for status, count in others.most_common()),
     ]
-    rows = [header]
-    for name, group in groups.items():
-        verdicts = Counter(outcome.verdict for outcome in group)
-        rounds = [outcome.rounds for outcome in group if outcome.verdict == "right"]
-        others = Counter(outcome.status for outcome in group if outcome.verdict == "undecided")
-        rows.append(
-            [
-                name,
-                f"{len(group):,}",
-                f"{verdicts['right'] / max(1, len(group) - verdicts['unjudged']):.1%}",
-                *(str(verdicts[verdict]) for verdict in header[3:8]),
-                *(f"{pick(rounds):,}" if rounds else "" for pick in (median_low, max)),
-                f"{sum(outcome.seconds for outcome in group):.0f}",
-                ", ".join(f"{count} {status}" for status, count in others.most_common()),
-            ]
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
 
 
-def tables(outcomes: Sequence[Outcome]) -> str:
-    parts = []
-    for solvable, success in ((True, "solved"), (False, "infeasible")):
-        if chosen := [outcome for outcome in outcomes if outcome.solvable == solvable]:
-            parts.append(_table("family", success, grouped(chosen, lambda one: [one.family]) | {"all": chosen}))
-            parts.append(_table("twist", success, grouped(chosen, lambda one: list(one.twists) or ["none"])))
-    return "\n\n".join(parts)
+def write_tables(outcomes: Sequence[Outcome], save: bool) -> None:
+    """The table by twist is only printed, since a run of some families cannot bring it up to date."""
+    twists = grouped(outcomes, lambda one: [name + ", no solution" * (not one.solvable) for name in one.twists])
+    write_table("stress-twists", ["twist", *_COLUMNS], starmap(_row, sorted(twists.items())), save=False)
+    families = grouped(outcomes, lambda one: [one.family])
+    write_table("stress-families", ["family", *_COLUMNS], starmap(_row, families.items()), keys=1, save=save)
+    if save:
+        write_summary()
+
+
+def write_summary() -> None:
+    families, totals = read_table("stress-families"), defaultdict[str, Counter[str]](Counter)
+    for row in families:
+        group = _GROUPS.get(row["family"].partition("-")[0], "with a solution")
+        totals[group].update({column: int(row[column]) for column in ("runs", *_VERDICTS)})
+    rows = (
+        [group, f"{sums['runs']:,}", f"{sums['right'] / sums['runs']:.1%}", *(f"{sums[name]:,}" for name in _VERDICTS)]
+        for group, sums in totals.items()
+    )
+    write_table("stress", ["problems", "runs", "share right", *_VERDICTS], rows, sources=families)

@@ -33,7 +33,7 @@ def on_files(files, config):
         caption, target, form, columns = link.groups()
         source = posixpath.normpath(posixpath.join(posixpath.dirname(page.src_uri), target))
         rows = list(csv.DictReader(Path(config.docs_dir, source).read_text("utf-8").splitlines()))
-        origins = "; ".join(dict.fromkeys(row.pop(_ORIGIN) for row in rows))
+        origins = "; ".join(dict.fromkeys(origin for row in rows for origin in row.pop(_ORIGIN).split("; ")))
         table = f"{_table(rows)}\n\n<small>[{posixpath.basename(target)}]({target}), {_ORIGIN} {origins}.</small>"
         if not form and len(rows) <= _MOST_OPEN_ROWS:
             return f"**{caption}**\n\n{table}"
