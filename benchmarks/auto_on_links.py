@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from data_files import write_table
 from rounds_families import Family, bundled, gaussian_game, generated, rotations, synthetic
 
 from dffp_mpi import Result, solve
@@ -131,9 +132,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for name in arguments.tables:
-        for number, cells in enumerate(tables[name](arguments.only, arguments.seed)):
-            print("| " + " | ".join(cells) + " |" + ("" if number else "\n|" + "---|" * len(cells)), flush=True)
-        print()
+        lines = tables[name](arguments.only, arguments.seed)
+        write_table(f"links-{name}", next(lines), lines, keys=2, save=arguments.seed == 0)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from data_files import write_table
 from timing import HERE
 
 ROUNDS = {20: 600, 200: 120}  # by the entries of x
@@ -79,9 +80,8 @@ def main() -> None:
     parser.add_argument("--commit", default="9c7a35b")
     arguments = parser.parse_args()
     for name in arguments.tables:
-        for number, cells in enumerate(tables[name](arguments)):
-            print("| " + " | ".join(cells) + " |" + ("" if number else "\n|" + "---|" * len(cells)), flush=True)
-        print()
+        lines = tables[name](arguments)
+        write_table("links-cost", next(lines), lines, keys=3, save=name == "links" and arguments.agents == 1000)
 
 
 if __name__ == "__main__":
