@@ -33,6 +33,8 @@ plugins:
 markdown_extensions:
   - tables
   - md_in_html
+  - admonition
+  - pymdownx.details
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
@@ -47,45 +49,52 @@ validation:
 nav:
   - Overview: index.md
   - Guides:
+      - guides/first-run.md
       - guides/own-model.md
       - guides/games.md
+      - guides/control.md
       - guides/experiment.md
-      - tutorial.md
+      - guides/cluster.md
+      - A notebook: tutorial.md
       - gallery.md
+  - Help:
+      - help.md
+      - glossary.md
   - Explanations:
-      - explanations/problem.md
       - explanations/auto.md
       - explanations/verdicts.md
   - Reference:
-      - reference/affine.md
-      - reference/agents.md
-      - reference/api.md
-      - reference/centralized.md
-      - reference/checkpoints.md
-      - reference/compare.md
-      - reference/cvxpy.md
-      - reference/file-formats.md
-      - reference/learning.md
-      - reference/links.md
-      - reference/methods.md
-      - reference/notebooks.md
-      - reference/operators.md
-      - reference/opf.md
-      - reference/own-method.md
-      - reference/private-data.md
-      - reference/program.md
-      - reference/python.md
-      - reference/ranks.md
-      - reference/results.md
+      - reference/commands.md
       - reference/running.md
-      - reference/scaling.md
-      - reference/solver.md
-      - reference/tables.md
-      - reference/vpp.md
-      - reference/warm-starts.md
+      - reference/file-formats.md
+      - reference/results.md
+      - reference/api.md
+      - Your own agents:
+          - reference/agents.md
+          - reference/operators.md
+          - reference/cvxpy.md
+          - reference/scaling.md
+          - reference/solver.md
+      - Built-in kinds:
+          - reference/affine.md
+          - reference/learning.md
+          - reference/vpp.md
+          - reference/opf.md
+          - reference/program.md
+      - Methods and experiments:
+          - reference/methods.md
+          - reference/centralized.md
+          - reference/own-method.md
+          - reference/links.md
+          - reference/compare.md
+      - Clusters:
+          - reference/ranks.md
+          - reference/checkpoints.md
+          - reference/private-data.md
   - Benchmarks:
       - benchmarks/index.md
       - benchmarks/peers.md
       - benchmarks/paper-study.md
   - Contributors:
       - contributors/architecture.md
+      - contributors/extending.md

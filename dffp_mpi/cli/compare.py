@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, metavar=metavar, nargs="+", action="extend", help=help)
 
     add("problem", help=f"a compare file, a problem file, or one of {', '.join(KINDS)}")
-    add_list("--methods", "M", "such as auto, ni-dfb,variant=max or file.py:Class (default: all built in)")
+    add_list("--methods", "M", "methods, such as auto ni-dfb,variant=max file.py:Class (default: all built in)")
     add_list("--graphs", "G", "topologies or files (default: the problem's own)")
     add_list("--agents", "N", "the sizes of the topologies")
-    add_list("--seeds", "S", "how many, counted from 0; or which, as several numbers or FIRST-LAST")
-    add_list("--metrics", "NAME", "those in the table; the first is plotted (default: optimality_gap, else residual)")
+    add_list("--seeds", "S", "how many seeds, counted from 0; or which, as several numbers or FIRST-LAST")
+    add_list("--metrics", "NAME", "metrics to show; the first is plotted (default: optimality_gap, else residual)")
     add("--rounds", metavar="K", type=whole_number, help=f"the limit of each run (default: {ROUNDS})")
     add("--tol", metavar="T", type=float, help=f"the residual to stop at ({TOL}); 0 runs K rounds")
     add("--sample-every", metavar="K", type=whole_number, help="take the metrics every K rounds")
@@ -45,10 +45,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sweep", metavar="KEY=A,B", action="append", help="run with each of these values, as in links.loss=0,0.1")
     add("--printed", metavar="CSV", help="figures to put beside ours")
     add("--quick", action="store_true", help="use the table [quick] of the compare file")
-    add("--ranks", metavar="R", type=whole_number, help="run each cell on R MPI ranks (default: in one process)")
-    add("--jobs", metavar="J", type=whole_number, help="cells side by side (default: as many as fill the cores)")
-    add("--out", metavar="DIR", type=Path, help="cells that are kept there are not run again (default: under results/)")
-    add("--overwrite", action="store_true", help="run the kept cells again")
+    add("--ranks", metavar="R", type=whole_number, help="give each run R MPI ranks (default: one process)")
+    add("--jobs", metavar="J", type=whole_number, help="runs side by side (default: as many as fill the cores)")
+    add(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        help="a folder; runs that it holds are not repeated (default: under results/)",
+    )
+    add("--overwrite", action="store_true", help="repeat the runs that DIR holds")
     add("--no-plots", action="store_true", help="write the tables alone")
     add("--quiet", action="store_true", help="show no progress")
 

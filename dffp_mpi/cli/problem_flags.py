@@ -26,32 +26,32 @@ def whole_number(text: str) -> int:
 def add_problem_flags(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     add = parser.add_argument
     add("problem", nargs="?" if optional else None, help=f"a problem file, or one of {', '.join(KINDS)}")
-    add("--graph", metavar="G", help="a topology (cycle, the default; grid, barbell, star, ...) or a file")
+    add("--graph", metavar="G", help="a topology such as cycle (the default), grid or star, or a graph file")
     add("--largest-component", action="store_true", help="keep the largest part of a disconnected graph")
     add(
         "--agents",
         metavar="N",
         type=whole_number,
-        help="default: the graph's nodes, the key, the ranks, or 10",
+        help="the number of agents (default: the graph's nodes, else the key, else the ranks of mpiexec, else 10)",
     )
     add(
         "--ranks",
         metavar="R",
         type=whole_number,
-        help="outside mpiexec: how many to start (default: one a core)",
+        help="how many MPI ranks to start, outside mpiexec (default: one a core); 1 needs no MPI",
     )
     add(
         "--hostfile",
         metavar="FILE",
         type=Path,
-        help="outside mpiexec: the hosts to start on, a line each as name:slots",
+        help="the hosts to start the ranks on, outside mpiexec; each line is name:slots",
     )
     add(
         "--method",
         metavar="M",
-        help="auto (the default), ni-dffp, nd-dffp, ..., or your own as file.py:Class",
+        help="auto (the default), a name such as ni-dffp, or your own as file.py:Class",
     )
-    add("--set", metavar="KEY=VALUE", action="append", default=[], help="override a key of the problem file")
+    add("--set", metavar="KEY=VALUE", action="append", default=[], help="set a key, such as seed=7 or method.r=3.3")
 
 
 def job_from(arguments: argparse.Namespace) -> Job:

@@ -24,30 +24,54 @@ if TYPE_CHECKING:
 
 # The flags that are fields of `Job`.
 _SETTINGS = "rounds tol reference start out overwrite checkpoint_every resume sample_every stall_limit collect"
+_EPILOG = """\
+kinds of problem:
+  matrix-game    a zero-sum game whose payoff is a sum of matrices
+  affine         linear equations, quadratic programs, complementarity
+  least-squares  regression, ridge and lasso on rows spread over agents
+  logistic       classification on rows spread over agents
+  vpp            batteries that share a grid limit
+  opf            DC optimal power flow from a MATPOWER case
+  program        an MPS, QPS, LP or SMPS model, cut into agents
+  python         your own agents, as operators or CVXPY problems
+
+examples:
+  dffp run matrix-game --agents 12 --graph grid --set size=20
+  dffp run problems/learning/lasso.toml --graph star --out results/lasso
+  dffp run opf --set case=problems/power_flow/grid.m
+  dffp run python --set agent=problems/svm.py:make_agent --agents 4
+  mpiexec -n 4 dffp run vpp --method ni-dffp --rounds 500 --tol 0
+
+exit codes:
+  0 an answer, 1 no answer, 2 bad input, 3 not final, 130 interrupted"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = _EPILOG, argparse.RawDescriptionHelpFormatter
+    parser.usage = "%(prog)s problem [options]"
     add_problem_flags(parser)
     add = parser.add_argument
-    add("--rounds", metavar="K", type=whole_number, default=ROUNDS, help="the limit (default: %(default)s)")
+    add(
+        "--rounds", metavar="K", type=whole_number, default=ROUNDS, help="the most rounds to run (default: %(default)s)"
+    )
     add(
         "--tol",
         metavar="T",
         type=float,
         default=TOL,
-        help="the residual to stop at (%(default)s); 0 runs K rounds",
+        help="the relative residual to stop at (default: %(default)s); with 0, all K rounds are run",
     )
     add(
         "--reference",
         action=argparse.BooleanOptionalAction,
-        help="score against the central solution, which sends data to the root (default: generated problems)",
+        help="score against a central solution, which sends all data to rank 0 (default: for generated problems)",
     )
     add("--start", metavar="DIR", type=Path, help="an earlier run to start warm from, or a file with a point")
-    add("--out", metavar="DIR", type=Path, help="a new or empty folder (default: under results/)")
+    add("--out", metavar="DIR", type=Path, help="a new or empty folder for the results (default: under results/)")
     add("--overwrite", action="store_true", help="replace earlier results in DIR, unless this run fails")
     add("--checkpoint-every", metavar="K", type=whole_number, help="keep a checkpoint in DIR every K rounds")
     add("--resume", action="store_true", help="go on from the newest whole checkpoint in DIR")
-    add("--sample-every", metavar="K", type=whole_number, help="take the metrics every K rounds")
+    add("--sample-every", metavar="K", type=whole_number, help="take the metrics every K rounds (default: ever rarer)")
     add(
         "--stall-limit",
         metavar="SECONDS",

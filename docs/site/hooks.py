@@ -3,17 +3,13 @@
 import html
 import re
 from functools import partial
-from pathlib import Path
 
 from gallery import gallery
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
+from reference import ROOT, filled
 from tutorial import tutorial
 
-import dffp_mpi
-import dffp_mpi.operators
-
-ROOT = Path(__file__).parents[2]
 _OUTSIDE = re.compile(r"(?<=\]\()(?:\.\./)*((?:problems|launch)/[^)#]*|benchmarks/[^)#]*\.py)(?=\))")
 _MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
@@ -32,24 +28,13 @@ def on_files(files, config):
 
     add("index.md", (ROOT / "README.md").read_text().replace("](docs/", "]("))
     add("tutorial.md", tutorial(ROOT / "docs/tutorial.ipynb", add))
-    made = {"<!-- gallery -->": lambda: gallery(ROOT / "problems", add), "<!-- names -->": _public_names}
     for page in files.documentation_pages():
-        text = _OUTSIDE.sub(partial(served, page=page), page.content_string)
-        for mark in (mark for mark in made if mark in text):
-            text = text.replace(mark, made[mark]())
+        text = filled(_OUTSIDE.sub(partial(served, page=page), page.content_string))
+        if "<!-- gallery -->" in text:
+            text = text.replace("<!-- gallery -->", gallery(ROOT / "problems", add))
         if text != page.content_string:
             page.content_string = text
     return files
-
-
-def _public_names():
-    lines = []
-    for package in (dffp_mpi, dffp_mpi.operators):
-        found = [getattr(package, name) for name in package.__all__]
-        lines.append(f"## `{package.__name__}`")
-        ordered = sorted(filter(callable, found), key=lambda public: isinstance(public, type))
-        lines += [f"::: {public.__module__}.{public.__qualname__}" for public in ordered]
-    return "\n\n".join(dict.fromkeys(lines))
 
 
 def on_page_content(content, **_):

@@ -1,4 +1,7 @@
-"""One party's program. Start it beside south.py, as launch/parties.sh does. Neither reads the other's file."""
+"""One party's program, which runs beside the other's. Neither reads the other's file.
+
+launch/parties.sh problems/parties/north.py problems/parties/south.py
+"""
 
 import cvxpy as cp
 
