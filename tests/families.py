@@ -50,7 +50,7 @@ SEVERAL_RESOLVENTS = {"boxed-gradient", "opf-0", "program-0"}
 ALL_METHODS = ["auto", *METHODS]
 # From the methods' theorems, and not from their classes, so that a method which refuses too much is caught.
 NEEDS = dict.fromkeys(["ni-dffp2", "nd-dffp2", "push-pull"], "cocoercive")
-NEEDS |= dict.fromkeys(["pg-extra", "nids", "dgd", "gradient-tracking"], "gradient")
+NEEDS |= dict.fromkeys(["pg-extra", "nids", "dgd", "gradient-tracking", "dsgd", "gt-saga", "proxskip"], "gradient")
 QUICKER = {"nd-dffp": {"sigma": 3.0, "r": 8.0, "delta": 0.1}}  # the defaults suit the paper's game alone
 FAMILIES = [*CLOSED_FORMS, *EXAMPLES]
 
@@ -60,16 +60,16 @@ def needs(method):
 
 
 def needs_one_resolvent(method):
-    return method in ("gradient-tracking", "push-pull")
+    return method in ("gradient-tracking", "push-pull", "gt-saga", "proxskip")
 
 
 def check_method_on_family(method, family, comm=None):
-    """A method that fits reaches the solution, and one that does not is refused. DGD only comes near."""
+    """A method that fits reaches the solution, and one that does not is refused. DGD and SGD only come near."""
     settings = {
         "agents": AGENTS,
         "method": method,
         "tol": 1e-6,
-        "rounds": 5_000 if method == "dgd" else 200_000,
+        "rounds": 5_000 if method in ("dgd", "dsgd") else 200_000,
         "comm": comm,
     }
     settings |= {"mixing": None if method == "auto" else "metropolis", "parameters": QUICKER.get(method)}
@@ -88,8 +88,8 @@ def check_method_on_family(method, family, comm=None):
         error = result.metrics["optimality_gap"]
     else:
         error = np.abs(result.local - solution).max() / np.abs(solution).max()
-    if method == "dgd":
-        assert result.status == "round_limit" and "beside the solution" in result.message
+    if method in ("dgd", "dsgd"):
+        assert result.status == "round_limit" and "To reach the solution" in result.message
         assert 1e-5 < error < 0.2
         return
     assert result.status == "converged", result.message

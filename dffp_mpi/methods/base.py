@@ -6,9 +6,10 @@ from typing import Any, ClassVar, Literal
 import msgspec
 import numpy as np
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import IndexRows, Rows, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.links.conditions import Conditions
+from dffp_mpi.methods.draws import Draws
 from dffp_mpi.network.placement import Part
 from dffp_mpi.operators.block import Block
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph, MessageForm, Plan
@@ -35,6 +36,7 @@ class Method(ABC):
     Attributes:
         agents: G, T and their constants.
         network: `mix` for exchanges at the start, `sum` and `max` for shared scalars, and `plan`.
+        random: draws that depend on the seed, the agent and the round alone. They are there from `prepare` on.
         x: the iterate that is reported. Always x = J(argument) with these `steps`, which `resolve` does:
             the metrics take (argument − x)/steps as the member of Tx.
         chosen: what `prepare` settled on, such as step sizes, for the summary.
@@ -62,6 +64,7 @@ class Method(ABC):
     # Where G tends to 0, the residual is relative to G's size at the start, up to this share of L‖x‖.
     _initial_scale_share: ClassVar[float] = 1e-3
     _variant = ""  # for a method that takes one of several forms, the name of the one that it runs
+    random: Draws
 
     def __init__(self, agents: Block, network: Exchange, x: Rows, parameters: Any) -> None:
         self.agents, self.network, self.parameters = agents, network, parameters
@@ -116,6 +119,18 @@ class Method(ABC):
         """Gx in a new array."""
         value = np.empty_like(x)
         self.agents.apply(np.ascontiguousarray(x), value)
+        return value
+
+    def sample(self, x: Rows, picks: IndexRows) -> Rows:
+        """For each agent the mean of the terms of G in its row of `picks`, in a new array. A pick of −1 is none."""
+        picks, value = np.asarray(picks), np.empty(self.x.shape)
+        if not (picks.dtype.kind in "iu" and picks.ndim == 2 and picks.size and len(picks) == len(value)):
+            raise InputError(
+                "The method's picks must be whole numbers, a row an agent, as self.random.picks(batch) has."
+            )
+        if np.shape(x) != value.shape:
+            raise InputError(f"The method samples at an x of shape {np.shape(x)}. Give a row an agent, as in self.x.")
+        self.agents.sample(np.ascontiguousarray(x, np.float64), np.ascontiguousarray(picks, np.int64), value)
         return value
 
     def enter_domain(self) -> Rows:

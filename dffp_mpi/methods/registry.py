@@ -23,6 +23,10 @@ METHODS = {
     "dgd": "dffp_mpi.methods.dgd:Dgd",
     "gradient-tracking": "dffp_mpi.methods.gradient_tracking:GradientTracking",
     "push-pull": "dffp_mpi.methods.push_pull:PushPull",
+    "dsgd": "dffp_mpi.methods.dsgd:Dsgd",
+    "gt-saga": "dffp_mpi.methods.gt_saga:GtSaga",
+    "proxskip": "dffp_mpi.methods.proxskip:ProxSkip",
+    "vr-forward": "dffp_mpi.methods.vr_forward:VrForward",
 }
 _AUTO_ONE_WAY = "dffp_mpi.methods.push_pull:AutoPushPull"
 STRENGTH: tuple[Needs, ...] = get_args(Needs)  # each implies those before it

@@ -10,6 +10,7 @@ import numpy as np
 from dffp_mpi.errors import InputError
 from dffp_mpi.kernels.recurrence import Fields
 from dffp_mpi.methods.base import LinkMethod, Method
+from dffp_mpi.methods.draws import Draws
 from dffp_mpi.transport.exchange import State
 
 _GIVEN = ("agents", "network", "parameters")
@@ -47,7 +48,7 @@ def state_of(method: Method, label: str) -> State:
             state.by_agent[name] = value
         elif hasattr(value, "lasting"):  # as `Fields` have
             state.by_agent |= {f"{name}.{field}": array for field, array in value.lasting().items()}
-        elif name not in skipped and not callable(value):
+        elif name not in skipped and not callable(value) and not isinstance(value, Draws):
             try:
                 plain = vars(value) if is_dataclass(value) else value
                 state.shared[name] = json.loads(json.dumps(plain, default=_plain_number))

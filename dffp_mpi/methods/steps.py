@@ -9,6 +9,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method, require, without_zeros
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue
+from dffp_mpi.operators.block import Block
 from dffp_mpi.transport.exchange import Plan
 
 
@@ -20,6 +21,17 @@ def plan_common_step(method: Method, constants: Vector) -> tuple[float, float]:
 
     shared = method.network.plan(planner, constants, mixing=method.mixing).shared
     return shared["largest"], shared["spread"]
+
+
+def batch_constants(agents: Block, batch: int, cocoercive: bool = True) -> Vector:
+    """For the mean of `batch` different terms: between a term's constant and G's, by the share of the variance left.
+
+    It is the expected smoothness of Gower et al. (2019), or for other operators a root mean square Lipschitz constant.
+    """
+    require(1 <= batch < 2**62, "batch", batch, "1 or more")
+    terms, power = agents.terms, 1 if cocoercive else 2
+    share = (terms - batch).clip(0) / (float(batch) * (terms - 1).clip(1))
+    return (share * agents.term_lipschitz() ** power + (1 - share) * agents.lipschitz**power) ** (1 / power)
 
 
 def plan_local_steps(method: Method, constants: Vector, scale: float) -> tuple[Vector, Vector, float]:

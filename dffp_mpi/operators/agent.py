@@ -12,6 +12,17 @@ from dffp_mpi.operators.layout import Name
 
 
 @dataclass(frozen=True)
+class MeanOfTerms:
+    """The operator of an agent that gives only its terms."""
+
+    sampled: Callable[..., Any]
+    terms: int
+
+    def __call__(self, x: Any) -> Any:
+        return self.sampled(x, np.arange(self.terms))
+
+
+@dataclass(frozen=True)
 class Agent:
     """One term Gx + Tx of the sum whose zero the network looks for.
 
@@ -28,6 +39,9 @@ class Agent:
         shares: names for the other entries, in order, with their sizes. Agents that use a name agree on it, and the
             sum in its entries is over those agents alone.
         update: a function that changes the data of G and T. `Solver.solve(values=)` calls it as `update(**values)`.
+        terms, sampled: G is the mean of so many terms, and `sampled(x, picks)` is the mean of those with these indices.
+            `operator` may then be left out.
+        noisy: `operator` is random, with the mean G. Nothing can then confirm a solution, so no run says `converged`.
     """
 
     dim: int
@@ -40,9 +54,16 @@ class Agent:
     private: int = 0
     shares: Mapping[str, int] | None = None
     update: Callable[..., object] | None = None
+    terms: int | None = None
+    sampled: Callable[..., Any] | None = None
+    noisy: bool = False
 
     # For a subclass whose agents need a kind of their own: "module:class" of a `Model` that takes (keys, agents).
     model: ClassVar[str] = ""
+
+    def __post_init__(self) -> None:
+        if self.sampled is not None and (self.operator is None or isinstance(self.operator, MeanOfTerms)):
+            object.__setattr__(self, "operator", MeanOfTerms(self.sampled, self.terms or 0))
 
     def _names(self) -> list[Name] | None:
         """Of its shared entries, in its own order."""

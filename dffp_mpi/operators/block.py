@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import IndexRows, Indices, Rows, Vector
 from dffp_mpi.operators.layout import Layout
 
 
@@ -63,17 +63,19 @@ class Block(ABC):
         lipschitz: of each Gᵢ, and 0 where Gᵢ is constant.
         cocoercivity: the c of each Gᵢ: 0 where there is none, infinite where Gᵢ is constant.
         gradient: every Gᵢ here is the gradient of a convex function.
+        terms: how many each Gᵢ is the mean of. One that cannot be sampled has 1.
+        noisy: the Gᵢ whose values are random.
         resolvent_name: names T if these agents share one. Where all ranks give the same name, the
             forward-backward residual is defined.
         watch: revises the constants, where they are not known for certain.
         solves_exactly: every Gᵢ is constant, and `resolve_with` solves the agent's whole problem. `auto` then takes its
-            round with exact local solves.
+            round with exact local solves. If it `applies_in_solves`, each of them evaluates G.
         has_natural_units: a step of 1 suits the data.
         work: for such a block, the numbers in an agent's problem, as a mean over all ranks.
         precision: relative, to which another release gives the same resolvents.
     """
 
-    solves_exactly = has_natural_units = False
+    solves_exactly = applies_in_solves = has_natural_units = False
     precision = 1e-9
     work = 0.0
 
@@ -95,6 +97,7 @@ class Block(ABC):
         self.cocoercivity = np.where(constant, np.inf, cocoercivity)
         self.gradient = gradient or bool(constant.all())
         self.resolvent_name = resolvent_name
+        self.terms, self.noisy = np.ones(self.size, dtype=np.int64), np.zeros(self.size, dtype=bool)
         self.watch = Watch(self.lipschitz)
 
     @property
@@ -114,6 +117,14 @@ class Block(ABC):
     @abstractmethod
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         """outᵢ = (I + stepsᵢ·Tᵢ)⁻¹ argumentᵢ. The metrics pass the first agent's row alone."""
+
+    def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
+        """outᵢ = the mean of the terms picksᵢ of Gᵢ at xᵢ. A negative pick is none, and without any outᵢ is unset."""
+        self.apply(x, out)
+
+    def term_lipschitz(self) -> Vector:
+        """For each agent, the largest Lipschitz constant of a term."""
+        return self.lipschitz
 
     def penalty(self, i: Indices, j: Indices) -> Any:
         """For a block that `solves_exactly`: a matrix M with entries in these cells of the flattened rows.

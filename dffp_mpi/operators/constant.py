@@ -18,7 +18,7 @@ _REACHES = (1e-6, 1.0, 1e6, 1e12)
 
 def has_exact_solves(agent: Agent) -> bool:
     """G must have one value, to the last bit, near 0 and far from it. An estimate of its slope holds only nearby."""
-    if not can_join(parts_of(agent.resolvent, np.arange(agent.dim))):
+    if agent.noisy or not can_join(parts_of(agent.resolvent, np.arange(agent.dim))):
         return False
     apply, direction = as_operator(agent.operator, agent.dim), np.sin(1.0 + np.arange(agent.dim) ** 2.0)
     return len({apply(sign * reach * direction).tobytes() for reach in _REACHES for sign in (1, -1)}) == 1
@@ -30,7 +30,7 @@ class ConstantBlock(FunctionBlock):
     G is called anew for each solve, so a fixed point is a solution even if G should prove to vary.
     """
 
-    solves_exactly = True
+    solves_exactly = applies_in_solves = True
 
     def penalty(self, i: Indices, j: Indices) -> "_Penalty":
         parts = [parts_of(agent.resolvent, np.arange(self.dim)) for agent in self.agents]

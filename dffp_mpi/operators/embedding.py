@@ -8,6 +8,7 @@ from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.operators.adapters import as_operator, as_resolvent
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.products import product
+from dffp_mpi.operators.sampling import mean_of
 
 
 def embedded(agent: Agent, columns: Indices, dim: int) -> Agent:
@@ -17,9 +18,9 @@ def embedded(agent: Agent, columns: Indices, dim: int) -> Agent:
         return agent
     apply, resolve = as_operator(agent.operator, own), as_resolvent(agent.resolvent, own)
 
-    def in_row(x: Vector) -> Vector:
+    def in_row(x: Vector, picks: Indices | None = None) -> Vector:
         value = np.zeros(dim)
-        value[columns] = apply(x[columns])
+        value[columns] = apply(x[columns]) if picks is None else mean_of(agent, picks, x[columns])
         return value
 
     def resolve_in_row(x: Vector, step: float) -> Vector:
@@ -32,4 +33,4 @@ def embedded(agent: Agent, columns: Indices, dim: int) -> Agent:
         operator = np.pad(np.asarray(operator), (0, dim - own)) if is_matrix else in_row
     if resolvent is not None:
         resolvent = product((own, resolvent), (dim - own, None)) if leading else resolve_in_row
-    return replace(agent, dim=dim, operator=operator, resolvent=resolvent)
+    return replace(agent, dim=dim, operator=operator, resolvent=resolvent, sampled=agent.sampled and in_row)

@@ -1,14 +1,14 @@
 """The block of agents given as plain Python functions."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import IndexRows, Rows, Vector
 from dffp_mpi.errors import AgentFault, InputError, describe_failure, suppress_failure
 from dffp_mpi.files.limits import MAX_DIMENSION
 from dffp_mpi.kernels.compiling import bind
@@ -26,6 +26,7 @@ from dffp_mpi.operators.layout import Layout
 from dffp_mpi.operators.lending import Lender, take_row
 from dffp_mpi.operators.lipschitz import HUGE, estimate_lipschitz, spectral_norm
 from dffp_mpi.operators.resolvent import Resolvent
+from dffp_mpi.operators.sampling import check_declaration, check_values, noisy_lipschitz, steepest_term
 from dffp_mpi.operators.secants import first_beyond
 from dffp_mpi.operators.watch import SecantWatch
 
@@ -45,6 +46,7 @@ def check_agent(agent: Any) -> None:
         )
     if agent.shares is not None:
         _check_shares(agent)
+    check_declaration(agent)
     for name in ("lipschitz", "cocoercivity"):
         value = getattr(agent, name)
         if value is not None and not (isinstance(value, numbers.Real) and 0 <= float(value) < np.inf):
@@ -94,14 +96,18 @@ class FunctionBlock(Block):
                 _require_finite(point, "resolvent")
                 value[:] = operators[row](point)
                 _require_finite(value, "operator")
+                check_values(agent, operators[row], resolvents[row], point, value)
                 known.append(constant := _known_constant(given[row]))
-                constants.append(estimate_lipschitz(operators[row], point) if constant is None else constant)
+                estimate = noisy_lipschitz if agent.noisy else estimate_lipschitz
+                constants.append(estimate(operators[row], point) if constant is None else constant)
         super().__init__(dim, np.array(constants))
+        self.terms[:], self.noisy[:] = [agent.terms or 1 for agent in agents], [agent.noisy for agent in agents]
+        self._in_rows, self._first_points, self._steepest_terms = agents, first[:, 0].copy(), np.empty(0)
         self.layout = layout or self.layout
         if self.layout.is_plain:
             self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
-        self.agents = given
-        estimated = np.array([constant is None for constant in known])
+        self.agents, self._labels = given, labels
+        estimated = np.array([constant is None for constant in known]) & ~self.noisy
         self.watch = SecantWatch(self, agents, operators, estimated, first)
         self._operators = [unchecked_operator(agent.operator, dim) for agent in agents]
         self._resolvents = [unchecked_resolvent(agent.resolvent) for agent in agents]
@@ -109,8 +115,11 @@ class FunctionBlock(Block):
         self._take_row, self._first_beyond = bind(take_row), bind(first_beyond)
 
     def measure(self, x: Rows, out: Rows) -> None:
+        self._evaluate(enumerate(self._operators), x, out)
+
+    def _evaluate(self, operators: Iterable[tuple[int, Any]], x: Rows, out: Rows) -> None:
         points, take = self._for_operators.lend(x), self._take_row
-        for row, operator in enumerate(self._operators):
+        for row, operator in operators:
             try:
                 value = operator(points[row])
                 try:
@@ -128,8 +137,25 @@ class FunctionBlock(Block):
             _blame_not_finite(x, out, "operator")
 
     def apply(self, x: Rows, out: Rows) -> None:
-        self.measure(x, out)
-        self.watch.observe(x, out)
+        self._evaluate(enumerate(self._operators), x, out)
+        self.watch.observe(x, out, self.noisy)
+
+    def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
+        def operator(row: int) -> Any:
+            own, sampled = picks[row], self._in_rows[row].sampled
+            return (lambda point: sampled(point, own[own >= 0])) if sampled else self._operators[row]
+
+        out[:], has_picks = 0.0, (picks >= 0).any(axis=1)
+        self._evaluate(((row, operator(row)) for row in np.flatnonzero(has_picks).tolist()), x, out)
+        self.watch.observe(x, out, self.noisy | (self.terms > 1) | ~has_picks)
+
+    def term_lipschitz(self) -> Vector:
+        if not self._steepest_terms.size:
+            self._steepest_terms = np.zeros(self.size)
+            for row in np.flatnonzero(self.terms > 1).tolist():
+                with setting_up(row, self._labels[row]):
+                    self._steepest_terms[row] = steepest_term(self._in_rows[row], self._first_points[row])
+        return np.maximum(self._steepest_terms, self.lipschitz)
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         points, take, resolvents = self._for_resolvents.lend(argument), self._take_row, self._resolvents

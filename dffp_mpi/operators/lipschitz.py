@@ -46,10 +46,12 @@ def spectral_norms(stack: Stack) -> Vector:
     return np.concatenate(norms)
 
 
-def estimate_lipschitz(operator: Callable[[Vector], Vector], point: Vector, enough: float = math.inf) -> float:
+def estimate_lipschitz(
+    operator: Callable[[Vector], Vector], point: Vector, enough: float = math.inf, probes: int = _PROBES
+) -> float:
     """The steepest secant of a power iteration at `point`, with a margin. It may be too small.
 
-    The search ends once the estimate is `enough`.
+    The search ends once the estimate is `enough`, or after so many `probes` that show a slope.
     """
     value = operator(point)
     direction = np.random.default_rng(0).standard_normal(point.size)
@@ -68,7 +70,7 @@ def estimate_lipschitz(operator: Callable[[Vector], Vector], point: Vector, enou
             reach = first = too_short = reach / 100
         elif rise > 1e-5 * height:
             steepest, direction, too_short = max(steepest, rise / reach), change, first
-            if _MARGIN * steepest >= enough:
+            if _MARGIN * steepest >= enough or not (probes := probes - 1):
                 break
         elif steepest == 0 and reach < 1e9 and height:  # lost in the value's round-off
             too_short, reach = reach, min(100 * reach, math.sqrt(reach * too_long))

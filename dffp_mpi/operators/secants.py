@@ -2,7 +2,7 @@
 
 import math
 
-from dffp_mpi.arrays import Rows, Stack, Vector
+from dffp_mpi.arrays import Flags, Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import kernel
 
 STEEPEST, NOT_MONOTONE, NOT_COCOERCIVE, FINDINGS = 0, 1, 2, 3
@@ -31,14 +31,23 @@ def first_beyond(rows: Rows, limit: float) -> int:
 
 @kernel
 def watch_secants(
-    points: Stack, lipschitz: Vector, cocoercivity: Vector, peak: Vector, found: Rows, x: Rows, value: Rows
+    points: Stack,
+    lipschitz: Vector,
+    cocoercivity: Vector,
+    peak: Vector,
+    found: Rows,
+    x: Rows,
+    value: Rows,
+    skipped: Flags,
 ) -> None:
     """Note in `found` what the secants contradict, and in `peak` the steepest slope.
 
     A secant steeper than the constant is cut back to it in `value`, so that the run cannot blow up
-    before all agents have agreed on shorter steps.
+    before all agents have agreed on shorter steps. The `skipped` values are random, and noise is no slope.
     """
     for i in range(x.shape[0]):
+        if skipped[i]:
+            continue
         last_x, last_value = points[i, LAST_X], points[i, LAST_VALUE]
         run, rise, inner, size, height = 0.0, 0.0, 0.0, 0.0, 0.0
         for j in range(x.shape[1]):

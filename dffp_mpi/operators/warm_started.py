@@ -4,51 +4,43 @@ Agent i has Gᵢ − gᵢ and Tᵢ + gᵢ + vᵢ, where Σvᵢ = 0, so the sum i
 vᵢ its multiplier, that solution solves every agent's own problem. Any method that starts there starts warm.
 """
 
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import IndexRows, Rows, Vector
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.counted import Counted, CountedImplicit
 from dffp_mpi.operators.implicit import ImplicitBlock
 
 
-def _of_the_block(name: str) -> Any:
-    return property(attrgetter(f"block.{name}"))
-
-
-class WarmStarted(Block):
+class WarmStarted(Counted):
     """Attributes:
     shifts: the gᵢ and the vᵢ. They have a row an agent, and change in place.
     """
 
-    # A change of the scaling replaces the block, and with it these.
-    lipschitz, cocoercivity, watch = map(_of_the_block, ("lipschitz", "cocoercivity", "watch"))
-    gradient, resolvent_name, work = map(_of_the_block, ("gradient", "resolvent_name", "work"))
-
     def __init__(self, block: Block, shifts: Any) -> None:
-        self.block, self.shifts = block, shifts
-        self.dim, self.size, self.layout = block.dim, block.size, block.layout
-        self.solves_exactly, self.has_natural_units = block.solves_exactly, block.has_natural_units
+        super().__init__(block)
+        self.shifts = shifts
 
     def apply(self, x: Rows, out: Rows) -> None:
-        self.block.apply(x, out)
+        super().apply(x, out)
         out -= self.shifts[0]
 
     def measure(self, x: Rows, out: Rows) -> None:
-        self.block.measure(x, out)
+        super().measure(x, out)
+        out -= self.shifts[0]
+
+    def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
+        super().sample(x, picks, out)
         out -= self.shifts[0]
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
-        self.block.resolve(self.plain_argument(argument, steps), steps, out)
-
-    def penalty(self, i: Indices, j: Indices) -> Any:
-        return self.block.penalty(i, j)
+        super().resolve(self.plain_argument(argument, steps), steps, out)
 
     def resolve_with(self, penalty: Any, r: Rows, out: Rows, subgradients: Rows) -> None:
-        self.block.resolve_with(penalty, r - self.shifts[1], out, subgradients)
+        super().resolve_with(penalty, r - self.shifts[1], out, subgradients)
         subgradients += self.shifts[0] + self.shifts[1]
 
     def plain_argument(self, argument: Rows, steps: Vector) -> Rows:
@@ -64,14 +56,9 @@ class WarmStarted(Block):
         self.shifts[:] = saved["tilt.pulls"], saved["tilt.multipliers"]
 
 
-class _WarmStartedImplicit(WarmStarted, ImplicitBlock):
-    block: ImplicitBlock
-
+class _WarmStartedImplicit(WarmStarted, CountedImplicit):
     def resolve_whole(self, argument: Rows, steps: Rows, out: Rows) -> None:
-        self.block.resolve_whole(argument - steps * self.shifts[1], steps, out)
-
-    def flat_entries(self, x: Rows) -> NDArray[np.bool_]:
-        return self.block.flat_entries(x)
+        super().resolve_whole(argument - steps * self.shifts[1], steps, out)
 
 
 def warm_started(block: Block, values: Rows, multipliers: Rows) -> WarmStarted:

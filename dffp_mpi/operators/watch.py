@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.arrays import Flags, Rows, Vector
 from dffp_mpi.errors import suppress_failure
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.block import Block, Watch
 from dffp_mpi.operators.lipschitz import HUGE, backtrack, before_overflow, estimate_lipschitz
+from dffp_mpi.operators.sampling import TWO_VALUES
 from dffp_mpi.operators.secants import (
     FAR_X,
     FINDINGS,
@@ -56,6 +57,7 @@ class SecantWatch(Watch):
         self._told = np.zeros((self.lipschitz.size, FINDINGS), dtype=bool)
         self._last_sum: tuple[Vector, Vector, float] | None = None
         self._sum_falls = False
+        self._is_random: dict[int, bool] = {}  # by row, whether the user has yet to be told
         self._observe = bind(watch_secants, self._points, self.lipschitz, block.cocoercivity, self._peak, self._found)
         self.trust()
 
@@ -72,9 +74,9 @@ class SecantWatch(Watch):
         self._block.cocoercivity[:] = np.maximum(declared, np.where(gradients, inverse, 0.0))
         self._block.gradient = bool(gradients.all())
 
-    def observe(self, x: Rows, value: Rows) -> None:
-        """Take in `value` = Gx, and cut it back where it is too steep for the constant."""
-        self._observe(x, value)
+    def observe(self, x: Rows, value: Rows, skipped: Flags) -> None:
+        """Take in `value` = Gx, but for the `skipped` rows, and cut it back where it is too steep for the constant."""
+        self._observe(x, value, skipped)
 
     def stand_in(self, row: int, point: Vector, out: Vector) -> bool:
         """If G overflowed because a step was too long, put a finite value in `out` that makes the constant rise."""
@@ -100,6 +102,8 @@ class SecantWatch(Watch):
             near, value, far = self._points[row, NEAR_X : FAR_X + 1]
             slopes[row], constant = self._found[row, STEEPEST], max(self.lipschitz[row], _least_usual(mean))
             with suppress_failure():
+                if np.linalg.norm(self._operators[row](near) - value) > _SLACK * constant * np.linalg.norm(far - near):
+                    self._is_random.setdefault(row, True)
                 slopes[row] = min(slopes[row], backtrack(self._operators[row], near, value, far, constant))
         np.maximum(self.lipschitz, _RAISE_BY * slopes, out=self.lipschitz)
         self._follow_constants()
@@ -152,12 +156,14 @@ class SecantWatch(Watch):
         return fresh
 
     def has_warnings(self) -> bool:
-        return bool(self._fresh().any())
+        return bool(self._fresh().any()) or any(self._is_random.values())
 
     def take_warnings(self) -> list[tuple[int, str]]:
         fresh = self._fresh()
         self._told |= fresh
         warnings = [(row, self._warning(row, finding)) for row, finding in np.argwhere(fresh).tolist()]
+        warnings += [(row, TWO_VALUES) for row, is_new in self._is_random.items() if is_new]
+        self._is_random = dict.fromkeys(self._is_random, False)
         return [(row, text) for row, text in warnings if text]
 
     def _warning(self, row: int, finding: int) -> str:

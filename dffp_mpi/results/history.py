@@ -7,7 +7,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 
-COSTS = ("round", "seconds", "simulated_seconds", "bytes")  # the columns that are no metrics
+COSTS = ("round", "seconds", "simulated_seconds", "bytes", "operator_calls", "terms")  # the columns that are no metrics
 _MOST_ROWS = 20_000
 _THINNED_GAP = 1.002
 

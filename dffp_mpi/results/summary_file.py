@@ -92,6 +92,7 @@ class Summary(msgspec.Struct):
     answer: list[str] = []
     resumed_from: Count | None = None
     links: StoredLinks | None = None
+    calls: dict[str, Count | None] = {}
     lost_messages: Count = 0
     resent_messages: Count = 0
     checks: list[Check] = []

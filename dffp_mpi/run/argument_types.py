@@ -66,3 +66,15 @@ def require_types(given: Mapping[str, Any], partly: bool = False) -> None:
 def asks_to_stop(answer: Any) -> bool:
     """Of what a callback returns. A plot's handle is no request."""
     return answer is True or answer is np.True_
+
+
+def own_metrics(answer: Any, taken: set[str]) -> dict[str, float]:
+    """Of what a callback returns, the numbers in a dictionary. It may return anything, even the metrics it got."""
+    items = answer.items() if isinstance(answer, Mapping) else ()
+    return {
+        name: float(value) for name, value in items if isinstance(name, str) and name not in taken and _is_scalar(value)
+    }
+
+
+def _is_scalar(value: Any) -> bool:
+    return _is_number(value) or (getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "biuf")

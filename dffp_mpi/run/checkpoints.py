@@ -231,6 +231,7 @@ def _probe(setup: Setup) -> Rows:
             marks += _marks(lambda: block.resolve(points, np.ones(block.size), values), values, pattern)
         points[:] = values
         marks += _marks(lambda: block.measure(points, values), values, pattern)
+    marks[-2][block.noisy] = marks[-1][block.noisy] = np.nan
     return np.column_stack(marks)
 
 

@@ -1,6 +1,8 @@
 """The one loop: rounds, samples, checkpoints, and the decision to stop."""
 
+import math
 import time
+import weakref
 from dataclasses import asdict
 from typing import Any
 
@@ -9,9 +11,10 @@ import numpy as np
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, describe_failure
 from dffp_mpi.models.base import Reference
-from dffp_mpi.results.history import History
+from dffp_mpi.models.scaler import NEVER
+from dffp_mpi.results.history import COSTS, History
 from dffp_mpi.results.result import NO_ANSWER
-from dffp_mpi.run.argument_types import asks_to_stop
+from dffp_mpi.run.argument_types import asks_to_stop, own_metrics
 from dffp_mpi.run.checkpoints import Checkpoints
 from dffp_mpi.run.constants import Revisions
 from dffp_mpi.run.link_stall import LinkStallCheck, with_likely_cause
@@ -23,18 +26,26 @@ from dffp_mpi.run.verdict.judge import Ending, Judge
 from dffp_mpi.transport.environment import say
 
 _WARNINGS_SHOWN = 5
+_SMALL = 50_000  # numbers in all agents' points, up to which a few more samples cost next to nothing
 
 
 class Driver:
-    """`history` and `warnings` are on the root alone."""
+    """`history` and `warnings` are on the root alone. `calls` are the method's over all agents, at the last sample."""
 
-    def __init__(self, setup: Setup, reference: Reference | None, checkpoints: Checkpoints | None) -> None:
+    def __init__(
+        self, setup: Setup, reference: Reference | None, checkpoints: Checkpoints | None, rounds_before: int = 0
+    ) -> None:
+        """The `rounds_before` are those of a `Solver`'s earlier solves, whose draws must not come again."""
         self._setup, self._checkpoints = setup, checkpoints
         self._metrics, self._is_scored = Metrics(setup, reference), reference is not None
         self.monitor, self.history, self._revisions = Monitor(warm=setup.context.warm), History(), Revisions()
         self.judge, self._link_stall = Judge(setup, self.monitor), LinkStallCheck()
         self.warnings: list[str] = []
         self.round = 0
+        this = weakref.proxy(self)  # a cycle would keep the method's arrays until Python collects it
+        setup.draws.clock = lambda: rounds_before + this.round
+        self.calls, self._earlier_calls = np.zeros((2, 3))
+        self._is_small = setup.context.count * setup.block.dim <= _SMALL
         self.resumed_from: int | None = None
         self.sample_seconds = 0.0
         # Exchanges, bytes between ranks and seconds before a resume.
@@ -68,6 +79,8 @@ class Driver:
                 LinkStallCheck(**saved.get("astray", {})),
             )
             self._exchanges_at_first = setup.world.exchanges
+            self.calls = self._earlier_calls = np.array(saved.get("calls") or [math.nan] * 3)  # older ones have none
+            setup.agents.clear_calls()
             setup.note_departures(self.round)
         elif setup.world.is_root:
             self.history.rows[0, 1] = 0.0
@@ -99,13 +112,18 @@ class Driver:
             ending = self._review(self._metrics.sample()) if self.round else self.monitor.ending(job)
         ending = ending or self._stopped()
         while not ending:
+            if self.monitor.round < self.round == self._next_for_plots(self.round - 1):
+                self._sample(only_for_plots=True)
+                if ending := self._stopped():
+                    if self._checkpoints and (job.checkpoint_every or job.resume):
+                        self._checkpoints.save(self._state(), self.history)
+                    break
             if self.round >= self._setup.next_revision(self.round):
                 self._setup.revise_scaling(self.round)
             due = self.monitor.next_sample(job)
             due = max(due if job.sample_every else self._revisions.next_sample(self.monitor.round, due), self.round + 1)
-            self._advance(
-                min(due, job.rounds, (self.round // every + 1) * every, self._setup.next_revision(self.round + 1))
-            )
+            until = min(due, job.rounds, (self.round // every + 1) * every, self._next_for_plots(self.round))
+            self._advance(min(until, self._setup.next_revision(self.round + 1)))
             stopped = world.exchanges >= world.last_exchange
             if self.round == due:
                 ending = self._review(self._sample()) or self._stopped()
@@ -121,6 +139,9 @@ class Driver:
                 ending = self.monitor.ending(job) or ("interrupted", self._interrupted())
         return ending
 
+    def _next_for_plots(self, round: int) -> int:
+        return self.monitor.next_for_plots(self._setup.job, round) if self._is_small else NEVER
+
     def _advance(self, until: int) -> None:
         method, exchange, world = self._setup.method, self._setup.exchange, self._setup.world
         send, receive, swap = method.send, method.receive, exchange.exchange
@@ -134,21 +155,34 @@ class Driver:
                 break
         method._update_rows()
 
-    def _sample(self, for_callback: bool = True) -> Sample:
-        began, setup, previous = time.monotonic(), self._setup, self.monitor.round
+    def _sample(self, for_callback: bool = True, only_for_plots: bool = False) -> Sample:
+        """One that is `only_for_plots` goes to the history and the callback, and nothing is decided from it."""
+        began, setup = time.monotonic(), self._setup
         setup.note_departures(self.round)
         sample = self._metrics.sample()
-        residual = self._metrics.residual(sample)
+        residual, self.calls = self._metrics.residual(sample), self._earlier_calls + sample.calls
+        of_links, holders = setup.exchange.measures(), setup.context.holders
+        x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
+        if setup.world.is_root:
+            metrics = self._metrics.metrics(sample, residual, x) | of_links
+            metrics |= {"operator_calls": self.calls[0], "terms": self.calls[2]}
+            self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
+        if not only_for_plots:
+            self._note(sample, residual)
+        if self._has_callback and for_callback:
+            self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x, {*metrics}))
+        if only_for_plots and self._stop_asked:
+            self._note(sample, residual)
+        self.sample_seconds += time.monotonic() - began
+        return sample
+
+    def _note(self, sample: Sample, residual: float) -> None:
+        setup, previous, holders = self._setup, self.monitor.round, self._setup.context.holders
         self.monitor.note(self.round, residual, sample)
         if setup.method.on_trial or sample.outgrown:  # these rounds will be undone
             self.monitor.verdict = None
         if self.round and (why := setup.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.monitor.verdict = ["infeasible", why]
-        of_links, holders = setup.exchange.measures(), setup.context.holders
-        x = holders.to_root(sample.user_mean) if self._has_callback or self._is_scored else sample.user_mean
-        if setup.world.is_root:
-            metrics = self._metrics.metrics(sample, residual, x) | of_links
-            self.history.add({"round": self.round, "seconds": self.counts()["seconds"]} | metrics)
         if self.monitor.costly_metrics_are_due(previous, setup.job.tol) and self.round < setup.job.rounds:
             self._add_costly_metrics(converged=False)
         if (
@@ -156,21 +190,20 @@ class Driver:
             and setup.block.watch.observe_sum(sample.mean, sample.total, sample.value_norms, holders.total)
         ) or sample.has_warnings:
             self._warn([f"{setup.context.label(row)}: {text}" for row, text in setup.block.watch.take_warnings()])
-        if self._has_callback and for_callback:
-            self._stop_asked = setup.world.broadcast(setup.world.is_root and self._call_back(x))
-        self.sample_seconds += time.monotonic() - began
-        return sample
 
     def _add_costly_metrics(self, converged: bool) -> None:
         found = self._setup.model.costly_metrics(converged)
         if self._setup.world.is_root:
             self.history.amend(found)
 
-    def _call_back(self, x: Vector) -> bool:
+    def _call_back(self, x: Vector, ours: set[str]) -> bool:
+        """A dictionary that it returns goes into the history, but it cannot change `ours`."""
         try:
             answer = self._setup.job.callback(self.round, x.copy(), self.history.last_metrics())
         except BaseException as error:
             raise AgentError(f"The callback failed in round {self.round:,}: {describe_failure(error)}") from error
+        if found := own_metrics(answer, ours | {*COSTS}):
+            self.history.amend(found)
         return asks_to_stop(answer)
 
     def _stopped(self) -> Ending | None:
@@ -218,9 +251,11 @@ class Driver:
             setup.restart_method()
 
     def _state(self) -> dict[str, Any]:
-        """The keys are those of the stored checkpoints."""
+        """Collective. The keys are those of the stored checkpoints."""
         state = {"round": self.round, "course": self.monitor.state(), "origin": self._metrics.origin}
         state["astray"] = asdict(self._link_stall)
+        calls = self._earlier_calls + self._setup.world.sum(self._setup.calls())
+        state["calls"] = calls.tolist() if np.isfinite(calls).all() else None
         return state | {"counts": self.counts(), "warnings": self.warnings, "revisions": asdict(self._revisions)}
 
     def _interrupted(self) -> str:

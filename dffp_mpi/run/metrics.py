@@ -39,6 +39,7 @@ class Sample:
         value_norms: Σ‖Gᵢxᵢ‖.
         slope: `needed`, or where that is 0, the sum of the inverse steps.
         sums: the model's own.
+        calls: the method's, over all agents.
         assumed, needed: ΣLᵢ, and the same with estimates as low as they may be near the iterates.
     """
 
@@ -59,6 +60,7 @@ class Sample:
     outgrown: bool
     has_warnings: bool = False
     sums: Vector = field(default_factory=lambda: np.empty(0))
+    calls: Vector
     own: Rows | None = None
     user_own: Rows | None = None
 
@@ -98,6 +100,7 @@ class Metrics:
             needed=watch.needed().sum(),
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
+            calls=setup.calls(),
         )
         # Squares are taken in these units, so that they neither overflow nor vanish. Powers of 2 change no digits.
         units = np.ldexp(0.5, np.frexp(first.magnitudes)[1])[[0, 1, 1]]
@@ -137,6 +140,7 @@ class Metrics:
             outgrown=first.outgrown > 0,
             has_warnings=first.warnings > 0,
             sums=second.sums,
+            calls=first.calls,
         )
         if not layout.is_plain:
             sample.own = at_mean.copy()

@@ -4,11 +4,12 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from dffp_mpi.models.scaler import NEVER
 from dffp_mpi.run.job import Job
 from dffp_mpi.run.metrics import Sample
 
 _FIRST_GAP, _GAP_SHARE, _LONGEST_GAP = 25, 0.5, 2000
-_WARM_GAP = 4
+_WARM_GAP, _LAST_FOR_PLOTS = 4, 1000
 _FIRST_COSTLY, _COSTLY_FACTOR = 1000, 4  # in rounds. Costly metrics take as long as up to a hundred
 _BLOWN_UP, _VALUES_BLOWN_UP, _BEYOND_ALL = 1e12, 1e6, 1e40
 _UNDERFLOW = 1e-140
@@ -130,6 +131,13 @@ class Monitor:
             )
             longest = min(longest, max(_WARM_GAP, self.round / 4)) if self.warm else longest
         return self.round + int(longest)
+
+    def next_for_plots(self, job: Job, round: int) -> int:
+        """The first after `round` of the further samples that a short run's curve needs. `tol` makes them few."""
+        binary_digits, last = (1, _FIRST_GAP) if job.tol else (3, _LAST_FOR_PLOTS)
+        gap = 2 ** max(round.bit_length() - binary_digits, 0)
+        due = (round // gap + 1) * gap
+        return NEVER if job.sample_every or self.warm or due > last else due
 
     def ending(self, job: Job) -> tuple[str, str] | None:
         """The status and its message, if the run ends at the latest sample without having passed its checks."""

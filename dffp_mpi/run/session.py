@@ -46,7 +46,7 @@ class Session:
             self._built = build_problem(job, world)
         self._build_seconds = time.monotonic() - began
         self._last_state: WarmState | None = None
-        self._has_solved, self._said = False, set[str]()
+        self._has_solved, self._said, self._rounds = False, set[str](), 0
 
     def solve(self, values: Mapping[int, Any] | None = None, keys: Any = None, shift: int = 0) -> Result:
         """A later call is warm-started from the last answer. `Solver.solve` describes the arguments."""
@@ -66,7 +66,7 @@ class Session:
                     collector.record_failure(error)
                 world.barrier()
                 raise
-        built.scaler = collector.setup.scaler
+        built.scaler, self._rounds = collector.setup.scaler, self._rounds + result.rounds
         self._last_state = collector.own_state or self._last_state
         return result
 
@@ -129,7 +129,7 @@ class Session:
 
         checkpoints_at = checkpoint_folder(job.out, resume=job.resume) if job.out and world.is_root else job.out
         checkpoints = Checkpoints(setup, checkpoints_at) if checkpoints_at else None
-        driver = Driver(setup, reference, checkpoints)
+        driver = Driver(setup, reference, checkpoints, self._rounds)
         with blaming(setup.context, lambda: "in round 0"):
             driver.begin()
         if checkpoints and job.checkpoint_every:
@@ -155,7 +155,7 @@ def _iterate(collector: Collector) -> Result:
         if not setup.job.stays_alive:
             _return_freed_memory()
         ending, last = driver.conclude(ending)
-        if setup.method.caveat and ending[0] in ("stalled", "round_limit", "completed"):
+        if setup.method.caveat and not setup.is_noisy and ending[0] in ("stalled", "round_limit", "completed"):
             ending = ending[0], f"{driver.monitor.reached()}. {setup.method.caveat}"
         return collector.collect(ending, last)
 

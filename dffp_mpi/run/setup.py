@@ -21,12 +21,14 @@ from dffp_mpi.links.conditions import Conditions, read_conditions
 from dffp_mpi.methods.auto.method import Auto
 from dffp_mpi.methods.auto.parameters import AutoParameters
 from dffp_mpi.methods.base import Method, Needs, open_exchange
+from dffp_mpi.methods.draws import Draws
 from dffp_mpi.methods.plain_parameters import as_schema
 from dffp_mpi.methods.registry import STRENGTH, Offer, find_method, fit_method, name_of
 from dffp_mpi.models.base import Model
 from dffp_mpi.models.context import Kept, RankContext
 from dffp_mpi.models.scaler import WIDEST_FOR_FULL, Scaler
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.counted import Counted, counted
 from dffp_mpi.operators.scaling import Scaling
 from dffp_mpi.operators.warm_started import WarmStarted, warm_started
 from dffp_mpi.results.checkpoint_file import Archive, Damaged, checkpoints_in
@@ -103,10 +105,18 @@ class BuiltProblem:
 
 @dataclass
 class Setup(BuiltProblem):
-    """With the method of one solve. `notes` are on the root alone. The agents that have `left` no longer count."""
+    """With the method of one solve. `notes` are on the root alone. The agents that have `left` no longer count.
+
+    Attributes:
+        agents, draws: those that the method was given.
+        is_noisy: some agent's operator is random.
+    """
 
     exchange: Exchange
     method: Method
+    agents: Counted
+    draws: Draws
+    is_noisy: bool
     shares_resolvent: bool
     notes: list[str]
     left: list[int] = field(default_factory=list)
@@ -114,6 +124,10 @@ class Setup(BuiltProblem):
     @property
     def scaling(self) -> Scaling:
         return self.scaler.scaling
+
+    def calls(self) -> Vector:
+        """The method's on this rank."""
+        return self.agents.calls()
 
     def observed(self) -> Observed:
         """Collective, once agents have `left`."""
@@ -175,10 +189,7 @@ class Setup(BuiltProblem):
 
     def follow_scaler(self) -> None:
         """Give the method the scaler's present block."""
-        if isinstance(self.method.agents, WarmStarted):
-            self.method.agents.block = self.block
-        else:
-            self.method.agents = self.block
+        self.agents.block = self.block
 
     def restart_method(self) -> None:
         """Go on from `method.x`, after the constants or the variables changed."""
@@ -268,15 +279,22 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
             agents = warm_started(block, *np.zeros((2, *points.shape)))
 
     notes = list(dict.fromkeys(note for theirs in world.gather(context.notes) for note in theirs))
-    facts = world.allgather((_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum())))
+    facts = world.allgather(
+        (_offered(block), plain_block.resolvent_name, float(block.lipschitz.sum()), block.noisy.any())
+    )
     offered = min((fact[0] for fact in facts), key=STRENGTH.index)
-    shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, _ in facts)
+    shares_resolvent = all(name and name == plain_block.resolvent_name for _, name, *_ in facts)
     block.watch.level(sum(fact[2] for fact in facts) / context.count)
     built_in_kind = None if problem.kind.has_users_operators else problem.common.kind
     chosen = fit_method(wanted, Offer(built_in_kind, offered, shares_resolvent, one_way, bool(links and links.changes)))
     exchange = open_exchange(chosen or Auto, world, context.part, context.count, block, global_graph, links)
+    agents = counted(agents)
+    agents.clear_calls()
+    agents.terms = plain_block.terms  # a scaled Python agent is one function
     arguments = agents, exchange, points, parameters
     method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)
+    draws = Draws(getattr(problem.kind.keys, "seed", 0) or 0, context.numbers(context.agents), agents.terms)
+    vars(method).setdefault("random", draws)  # a user's method may have its own
     with blaming(context):
         method.prepare()
     if warm:
@@ -285,7 +303,10 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
         notes.append(
             f"{context.method} weighs the edges itself, so your mixing matrix is not used. To use it, name a method."
         )
-    return Setup(**vars(built), exchange=exchange, method=method, shares_resolvent=shares_resolvent, notes=notes)
+    return Setup(
+        **vars(built), exchange=exchange, method=method, agents=agents, draws=draws,
+        is_noisy=any(fact[3] for fact in facts), shares_resolvent=shares_resolvent, notes=notes,
+    )  # fmt: skip
 
 
 def _checkpoint_terms(job: Job, world: World) -> _CheckpointTerms:

@@ -56,7 +56,7 @@ def solve_central(
         raise InputError(f"solve_central takes one Agent, not {agent!r:.60}. For a network of them, use solve.")
     check_agent(agent)
     point = np.zeros(agent.dim) if start is None else numbers("start", start, 1)
-    constants: dict[str, Any] = {"cocoercivity": agent.cocoercivity, "gradient": agent.gradient}
+    constants: dict[str, Any] = {"cocoercivity": agent.cocoercivity, "gradient": agent.gradient, "noisy": agent.noisy}
     # With no neighbours, private entries and names are like any others.
     plain = Agent(agent.dim, agent.operator, agent.lipschitz, agent.resolvent, **constants)
     agents, graph = [agent if agent.model else plain], None

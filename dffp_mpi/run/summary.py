@@ -29,6 +29,7 @@ import msgspec
 
 from dffp_mpi.methods.registry import chosen_name
 from dffp_mpi.network.placement import cut_edges
+from dffp_mpi.operators.counted import CALLS
 from dffp_mpi.results.layout import FORMAT_VERSION
 from dffp_mpi.results.result import Result
 from dffp_mpi.run.driver import Driver
@@ -60,6 +61,7 @@ def summarise(setup: Setup, driver: Driver, ending: tuple[str, str], seconds: di
         "rounds": driver.round,
         "setup_exchanges": max(0, counts["exchanges"] - driver.round),
         "reductions": setup.exchange.reductions,
+        "calls": {name: int(n) if n >= 0 else None for name, n in zip(CALLS, driver.calls.tolist(), strict=True)},
         "probes": driver.judge.queries,
         "metric": {"name": setup.scaling.name, "numbers_shared": setup.scaler.numbers_shared},
         "messages": messages,

@@ -159,7 +159,7 @@ def test_the_metrics_are_the_papers():
 
     result = solve(make_agent, agents=3, method="nd-dffp", rounds=9, tol=0)
     first = np.linalg.norm(sum(operator(index, np.zeros(2)) for index in range(3)))
-    assert result.status == "completed" and result.history["round"].tolist() == [0, 9]
+    assert result.status == "completed" and result.history["round"].tolist() == [*range(10)]
     assert result.metrics["consensus_error"] == pytest.approx(np.linalg.norm(result.local - result.x))
     own_points = sum(operator(index, x) for index, x in enumerate(result.local))
     assert result.metrics["aggregated_residual"] == pytest.approx(np.linalg.norm(own_points) / first)

@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dffp_mpi.methods.base import Method, Parameters
 from dffp_mpi.methods.centralized import CENTRALIZED, CentralMethod
 from dffp_mpi.methods.centralized.inclusion import Inclusion
 from dffp_mpi.operators.block import Block
+from dffp_mpi.operators.counted import Counted
 from dffp_mpi.operators.functions import FunctionBlock
 from dffp_mpi.operators.resolvent import norm
 
@@ -32,7 +33,7 @@ class Centralized(Method):
     _initial_scale_share = 1.0  # one operator alone tends to 0 whenever T is inactive, and these methods are sublinear
 
     Parameters = _Choice
-    agents: FunctionBlock
+    agents: Counted
 
     def prepare(self) -> None:
         agents, given = self.agents, dict(self.parameters.given)
@@ -42,7 +43,9 @@ class Centralized(Method):
         self.chosen = {key: asdict(p)[key] for key in _keys(method)}
         self._step = p.tau if method.three_operators else p.eta
         # A block can call its first resolvent alone, but not its second.
-        self._second = FunctionBlock(agents.agents[1:], self.x[0], [""]) if agents.size > 1 else None
+        self._second = (
+            FunctionBlock(cast(FunctionBlock, agents.block).agents[1:], self.x[0], [""]) if agents.size > 1 else None
+        )
         problem = Inclusion(self._operator, self._resolvent, self._second_resolvent)
         self._iterate = problem.resolve(self.x[0].copy(), self._step)
         self._iterates = method.iterates(problem, self._iterate, p)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 from dffp_mpi.models.learning import block
+from dffp_mpi.models.learning.block import row_weight
 from dffp_mpi.models.learning.rows import Examples
 
 
@@ -20,10 +21,11 @@ class LossBlock(block.LossBlock):
         if models > 1:
             self.lipschitz *= 2
             self.cocoercivity /= 2
+            self._curvature *= 2
             self._softmax = Softmax(examples)
 
-    def apply(self, x: Rows, out: Rows) -> None:
-        (self._softmax.apply if self._softmax else super().apply)(x, out)
+    def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
+        (self._softmax.sample if self._softmax else super().sample)(x, picks, out)
 
 
 class Softmax:
@@ -36,14 +38,15 @@ class Softmax:
         scratch = np.empty((width + 1, classes)), np.empty((width + 1, classes)), np.empty(classes)
         self._arguments = *table, examples.center, examples.targets, examples.offsets, 1 / examples.count, *scratch
 
-    def apply(self, x: Rows, out: Rows) -> None:
-        _gradients(x, out, *self._arguments)
+    def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
+        _gradients(x, out, picks, *self._arguments)
 
 
 @kernel
 def _gradients(
     x: Rows,
     out: Rows,
+    picks: IndexRows,
     values: Vector,
     columns: Indices,
     starts: Indices,
@@ -64,7 +67,11 @@ def _gradients(
             for j in range(width):
                 point[j, c], gradient[j, c] = x[i, c * width + j], 0.0
                 point[width, c] -= center[j] * point[j, c]
-        for k in range(offsets[i], offsets[i + 1]):
+        weight = share * row_weight(picks, i, offsets[i + 1] - offsets[i])
+        for n in range(picks.shape[1] or offsets[i + 1] - offsets[i]):
+            k = offsets[i] + (picks[i, n] if picks.shape[1] else n)
+            if k < offsets[i]:
+                continue
             skipped = 0 if sparse else starts[k]
             for c in range(classes):
                 scores[c] = point[width, c]
@@ -72,7 +79,7 @@ def _gradients(
                 value, own = values[entry], point[columns[entry - skipped]]
                 for c in range(classes):
                     scores[c] += value * own[c]
-            _to_slopes(scores, int(targets[k]), share)
+            _to_slopes(scores, int(targets[k]), weight)
             for c in range(classes):
                 gradient[width, c] += scores[c]
             for entry in range(starts[k], starts[k + 1]):

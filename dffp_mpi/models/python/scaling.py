@@ -53,7 +53,7 @@ class AgentScaler(Scaler):
         self._jacobians: list[Jacobian] = []
         self._is_affine = self._is_full = False
         by_entry = all(len(groups) == own.dim for groups, own in zip(self._blocks.groups, plain.agents, strict=True))
-        if plain.dim == 1 or not (several or self._on_all_ranks(lambda: by_entry)):
+        if plain.dim == 1 or not self._on_all_ranks(lambda: (several or by_entry) and not plain.noisy.any()):
             return
         if self._on_all_ranks(lambda: by_entry) and plain.layout.is_rectangular:
             self.in_full_metric, self._is_full = self._in_full_metric, full

@@ -23,6 +23,10 @@ _ROUGH_TOL = 1e-5  # for the checks of a run that has no tolerance
 _FIRST_SEARCH = 100  # rounds, for a proof that there is no solution. The wait doubles
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS, _ROUNDS_A_DIRECTION = 30, 200, 5
 _FEWEST_QUERIES = 300
+_NOISY = (
+    "An operator is noisy, so that figure is too, and nothing can confirm the answer. "
+    "For a verdict, give the agents terms and sampled."
+)
 
 
 class Judge:
@@ -47,6 +51,8 @@ class Judge:
     def ending(self, sample: Sample) -> Ending | None:
         """The ending, if the run ends at the sample that the monitor has just noted. Collective."""
         monitor, job = self.monitor, self.job
+        if self._setup.is_noisy:
+            return monitor.ending(job)
         if not monitor.verdict:
             self._peak = np.fmax(self._peak, np.abs(sample.user_point))
         if not monitor.verdict and monitor.audit_is_due(job.tol):
@@ -67,7 +73,9 @@ class Judge:
         if status == "converged":
             return ending
         self.checks = []
-        if status == "infeasible" or not monitor.round:
+        if self._setup.is_noisy and status in ("stalled", "round_limit", "completed"):
+            return status, f"{monitor.reached()}. {_NOISY}"
+        if self._setup.is_noisy or status == "infeasible" or not monitor.round:
             return ending
         if status in ("diverged", "stalled", "round_limit") and self._marks and (why := self._why_no_solution(sample)):
             return "infeasible", why
