@@ -150,11 +150,15 @@ def _relearned(B: Stack, primal: Stack, dual: Stack, power: float) -> Stack:
     limits = 1 / _LARGEST_BALANCE, _LARGEST_BALANCE
     if B.shape[1] == 1:
         return (B * np.sqrt(dual / primal).clip(*limits) ** power).clip(1 / _WIDEST, _WIDEST)
+    # The two ends of a link have the same numbers, so where both lie on this rank, one does the work.
+    seen: dict[bytes, int] = {}
+    same = [seen.setdefault(own.tobytes(), len(seen)) for own in np.stack([B, primal, dual], axis=1)]
+    B, primal, dual = (each[np.unique(same, return_index=True)[1]] for each in (B, primal, dual))
     root = np.linalg.cholesky(primal)
     inverse = np.linalg.inv(root)
     balance = inverse.mT @ _power(root.mT @ dual @ root, 0.5) @ inverse
     _, values, vectors = np.linalg.svd(_power(balance, power, *limits) @ B)
-    return _symmetric((vectors.mT * values.clip(1 / _WIDEST, _WIDEST)[:, None, :]) @ vectors)
+    return _symmetric((vectors.mT * values.clip(1 / _WIDEST, _WIDEST)[:, None, :]) @ vectors)[same]
 
 
 @kernel
