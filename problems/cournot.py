@@ -1,11 +1,11 @@
-"""Firms that sell in two markets, over lines of limited capacity. The last agent owns the lines and sets their tolls.
+"""Firms that sell in two markets, over lines of limited capacity. A message has each market's total and its toll.
 
-dffp run python --set agent=problems/cournot.py:make_agent --agents 5
+dffp run python --set agent=problems/cournot.py:make_agent --agents 4
 """
 
 import numpy as np
 
-from dffp_mpi.operators import box, nonnegative, player
+from dffp_mpi.operators import aggregative_player, box
 
 DEMAND = np.array([20.0, 12.0])  # a market's price is this, less all that is sold there
 CAPACITY = np.array([9.0, 10.0])
@@ -13,15 +13,10 @@ MOST = 3.0  # that a firm can sell in a market
 
 
 def make_agent(index, count):
-    dims, cost = [2] * count, 1.0 + index  # a unit's, which only this firm knows
+    cost = 1.0 + index  # of a unit, which only this firm knows
 
-    def marginal_loss(x):
-        sales, tolls = x[:-2].reshape(-1, 2), x[-2:]
-        return cost + tolls - (DEMAND - sales.sum(axis=0)) + sales[index]
+    def marginal_loss(sales, total):
+        return cost - (DEMAND - total) + sales
 
-    def spare_capacity(x):
-        return CAPACITY - x[:-2].reshape(-1, 2).sum(axis=0)
-
-    if index == count - 1:
-        return player(dims, index, spare_capacity, nonnegative())
-    return player(dims, index, marginal_loss, box(0, MOST))
+    lines = np.eye(2), CAPACITY / count
+    return aggregative_player(2, marginal_loss, constraint=box(0, MOST), coupled={"lines": lines})

@@ -14,6 +14,7 @@ from . import (
     links,
     plant,
     private_agents,
+    shared_limits,
     smooth_agents,
     unsolvable_agents,
 )
@@ -54,6 +55,8 @@ FAMILIES = {
     "python-private": Family(private_agents.own_entries, 40, True),
     "python-composite": Family(private_agents.composite, 40, True),
     "python-players": Family(private_agents.players, 40, True),
+    "python-shared-limits": Family(shared_limits.players, 40, True),
+    "python-aggregative": Family(shared_limits.aggregative, 40, True),
     "cvxpy-targets": Family(cvxpy_agents.targets, 30, True),
     "cvxpy-dispatch": Family(cvxpy_agents.dispatch, 30, True),
     "cvxpy-writings": Family(cvxpy_writings.rewritten, 60, True),

@@ -1,5 +1,7 @@
 """`auto` where G is zero or constant, against HiGHS and known answers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -28,7 +30,11 @@ def by_highs(count, **shape):
 
 @pytest.mark.parametrize(("cost", "unit"), [(1, 1), (1e-9, 1e6), (1e9, 1e-6)])
 def test_the_resolvents_give_a_linear_programs_scale(cost, unit, ceiling):
-    result = solve(linear_program(cost, unit, size=3, rows=4), agents=4)
+    def make_agent(index, count):  # a set that is only a function has no exact solves
+        agent = linear_program(cost, unit, size=3, rows=4)(index, count)
+        return replace(agent, resolvent=lambda x, step: agent.resolvent(x, step))
+
+    result = solve(make_agent, agents=4)
     assert result.status == "converged" and result.summary["parameters"]["scheme"] == "averaged splitting"
     # The verdict waits for round-off in the large unit, so it is the residual that shows the pace.
     rounds = result.history["round"][result.history["residual"] <= 1e-8][0]

@@ -102,9 +102,10 @@ def test_the_market_is_at_the_minimum_of_its_potential():
     lines = totals <= market["CAPACITY"]
     costs = np.arange(1, 5) @ cp.sum(sales, axis=1) - market["DEMAND"] @ totals
     central(costs + (cp.sum_squares(totals) + cp.sum_squares(sales)) / 2, [lines, sales >= 0, sales <= market["MOST"]])
-    result = solve(market["make_agent"], agents=5)
+    result = solve(market["make_agent"], agents=4)
     assert result.status == "converged" and not result.summary["warnings"]
-    np.testing.assert_allclose(result.x, [*sales.value.ravel(), *lines.dual_value], atol=1e-5)
+    np.testing.assert_allclose([result.private[firm] for firm in range(4)], sales.value, atol=1e-5)
+    np.testing.assert_allclose(result.prices["lines"], lines.dual_value, atol=1e-5)
 
 
 def test_the_support_vector_machine():
