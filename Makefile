@@ -50,11 +50,25 @@ lint: $(VENV)/.installed-lint
 docs: $(VENV)/.installed-docs
 	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
-bench: $(VENV)/.installed-test
+# It writes docs/benchmarks/data, as `make stress` does. DFFP_DATA must name the public data.
+bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py $(BENCH_FLAGS)
-	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/time_to_answer.py
+	$(BIN)/python benchmarks/links_cost.py links
+	$(BIN)/python benchmarks/rounds_cost.py
+	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/cost_model.py
+	$(BIN)/python benchmarks/rounds.py
+	$(BIN)/python benchmarks/rounds_accuracy.py
+	$(BIN)/python benchmarks/raw_tables.py
+	$(BIN)/python benchmarks/auto_on_links.py
+	$(BIN)/python benchmarks/public_programs.py
+	$(BIN)/python benchmarks/vpp.py
+	$(BIN)/python -m benchmarks.convex
+	$(BIN)/python -m benchmarks.live
+	$(BIN)/python benchmarks/paper_study.py game --agents 10 20 50 100
+	$(BIN)/python benchmarks/paper_study.py game --agents 500 --seeds 5
+	$(BIN)/python benchmarks/paper_study.py plant --agents 20
 
 stress: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.stress $(STRESS_FLAGS)

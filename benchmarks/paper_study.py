@@ -4,8 +4,8 @@
     python benchmarks/paper_study.py game --agents 500 --seeds 5    # 55 minutes more
     python benchmarks/paper_study.py plant --agents 20              # minutes; all sizes take hours
 
-The flags are those of `dffp compare`, and the networks that are run replace their rows in the data files. Runs are kept
-under results/, so a study that is stopped goes on when the command is repeated.
+The networks that are run replace their rows in the data files. Runs are kept under results/, so a study that is
+stopped goes on when the command is repeated.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from data_files import read_table, write_table
 
 ROOT = Path(__file__).parents[1]
 STUDIES = {"game": "paper_study", "plant": "plant_study"}
+FLAGS = "agents", "graphs", "seeds", "jobs"
 HEADER = ["graph", "agents", "method", "seeds", "ours", "printed", "verdict"]
 
 
@@ -46,7 +47,10 @@ def write_summary(metrics: list[str]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("study", choices=STUDIES)
-    arguments, flags = parser.parse_known_args()
+    for flag in FLAGS:
+        parser.add_argument(f"--{flag}", nargs="+", help="as for dffp compare")
+    arguments = parser.parse_args()
+    flags = [word for flag in FLAGS if (given := getattr(arguments, flag)) for word in (f"--{flag}", *given)]
     folder = STUDIES[arguments.study]
     out = ROOT / "results" / folder
     words = ["compare", ROOT / "problems" / folder / "compare.toml", "--out", out, "--no-plots", *flags]
@@ -59,7 +63,7 @@ def main() -> None:
     for metric, rows in tables.items():
         write_table(file_name(arguments.study, metric), HEADER, rows, keys=3)
     if arguments.study == "game":
-        write_summary(list(tables))
+        write_summary(sorted(tables, key=lambda metric: metric != "optimality_gap"))
 
 
 if __name__ == "__main__":
