@@ -8,6 +8,7 @@ from dffp_mpi.arrays import Flags, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
 
 _LOSS, _JITTER, _NOISE = range(_DRAWS := 3)  # of a link in a round
+_SLEEP, _STALL = range(2)  # of an agent
 
 
 @kernel
@@ -63,6 +64,16 @@ def lose_until_heard(
         while draw < once * again * again:  # not an `if`, which the compiler would run for every link
             lost, draw = max(3.0, 1.0 + math.floor(math.log(draw / once) / math.log(again))), 1.0
         losses[link] = down[link] + lost
+
+
+@kernel
+def draw_agents(
+    keys: Indices, compute: Vector, awake: Vector, stall: Vector, stall_seconds: Vector, asleep: Flags,
+    seconds: Vector, round: int,
+) -> None:  # fmt: skip
+    for i in range(keys.size):
+        asleep[i] = _uniform(keys[i], _DRAWS * round + _SLEEP) > awake[i]
+        seconds[i] = compute[i] + stall_seconds[i] * (_uniform(keys[i], _DRAWS * round + _STALL) < stall[i])
 
 
 @kernel

@@ -11,11 +11,13 @@ from dffp_mpi.arrays import Flags, Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.options import ReadOptions
 from dffp_mpi.files.problems.schema import check_keys
-from dffp_mpi.links.keys import FOR_GOOD, RANGES, LinkKeys, Outage, outages_of, values_of
+from dffp_mpi.links.keys import BY_AGENT, FOR_GOOD, RANGES, LinkKeys, Outage, outages_of, values_of
 from dffp_mpi.links.tables import Tables
 from dffp_mpi.transport.exchange import GlobalGraph
 from dffp_mpi.transport.link_layout import link_ends, opposite_links
 from dffp_mpi.transport.world import World
+
+_IN_SETTINGS_IF_GIVEN = ("deadline", "awake", "stall", "stall_seconds")  # so that a checkpoint without them still fits
 
 
 class Channels(NamedTuple):
@@ -40,28 +42,44 @@ class Channels(NamedTuple):
     bits: Vector
     keep: Vector
     noise: Vector
+    deadline: Vector
 
     def of(self, links: Indices) -> "Channels":
         return Channels(*(values[links] for values in self))  # type: ignore[arg-type]
+
+
+class Habits(NamedTuple):
+    """An entry an agent, for each key in `BY_AGENT`."""
+
+    compute: Vector
+    awake: Vector
+    stall: Vector
+    stall_seconds: Vector
+
+    def of(self, agents: Indices) -> "Habits":
+        return Habits(*(values[agents] for values in self))
 
 
 @dataclass(frozen=True)
 class Conditions:
     """Attributes:
     outward, inward: for each link that leaves an agent of this rank, that link and the opposite one.
-    compute: of this rank's agents.
+    habits, their_habits: of this rank's agents, and of the neighbour at the end of each link.
     lossy, noisy: whether any link of the graph is.
     least_bits, least_keep: of any link of the graph.
     coded_alike: all links have the same `bits` and `keep`.
     settings: for the summary, and to tell one run from another. Empty where there is no `[links]`.
     whole: all links, on the root.
     departures: for each agent whose links are all out for good, the round from which they are.
-    changes: the edges differ from round to round.
+    period: of a changing network, in rounds. It is 0 for a fixed one, and `FOR_GOOD` for a function.
+    sleeps, stalls, has_deadline: whether any agent does.
+    skips: a receiver goes on without a link that it has not heard, and not with the last message.
     """
 
     outward: Channels
     inward: Channels
-    compute: Vector
+    habits: Habits
+    their_habits: Habits
     outages: list[Outage]
     on_loss: str
     seed: int
@@ -73,12 +91,30 @@ class Conditions:
     settings: dict[str, Any] = field(default_factory=dict)
     whole: Channels | None = None
     departures: dict[int, int] = field(default_factory=dict)
-    changes: bool = False
+    period: int = 0
+    sleeps: bool = False
+    stalls: bool = False
+    has_deadline: bool = False
+    skips: bool = False
+
+    @property
+    def changes(self) -> bool:
+        return self.period > 0
+
+    @property
+    def loses(self) -> bool:
+        """Whether a lost message stays lost."""
+        return self.lossy and self.on_loss != "resend"
+
+    @property
+    def misses(self) -> bool:
+        """Whether a message may go unsent, or come too late."""
+        return self.changes or self.sleeps or self.has_deadline
 
     @property
     def drops(self) -> bool:
         """Whether a round may go on without a message."""
-        return self.lossy and self.on_loss != "resend"
+        return self.loses or self.misses
 
     @property
     def keeps_in_step(self) -> bool:
@@ -100,20 +136,22 @@ class Conditions:
             if (own := np.intersect1d(outage.links, links)).size
         ]
         outward, inward = self.outward.of(links), self.inward.of(links)
-        return replace(self, outward=outward, inward=inward, compute=self.compute[agents], outages=outages)
+        habits, theirs = self.habits.of(agents), self.their_habits.of(links)
+        return replace(self, outward=outward, inward=inward, habits=habits, their_habits=theirs, outages=outages)
 
 
 def read_conditions(
     table: Any, world: World, global_graph: GlobalGraph | None, folder: Path, options: ReadOptions, notes: list[str]
 ) -> Conditions | None:
-    """None where the links are perfect and two-way. Collective; only the root reads the table and its files."""
-    if table is None and not world.broadcast(global_graph is not None and global_graph.graph.directions is not None):
+    """None where the links are perfect, two-way and fixed. Collective; only the root reads the table and its files."""
+    graph = global_graph and global_graph.graph
+    if table is None and not world.broadcast(bool(graph and (graph.directions is not None or graph.turns))):
         return None
     if not global_graph:
         return world.scatter(None)
     keys = check_keys(LinkKeys, {} if table is None else table, "links.")
     whole = _of_whole_graph(keys, Tables(global_graph.graph, folder, options), notes)
-    whole = replace(whole, settings={}) if table is None else whole
+    whole = replace(whole, settings={}) if table is None and not whole.changes else whole
     shares = [whole.share(*own) for own in zip(global_graph.agents_by_rank, global_graph.links_by_rank, strict=True)]
     return replace(world.scatter(shares), whole=whole.outward)
 
@@ -143,17 +181,24 @@ def _of_whole_graph(keys: LinkKeys, tables: Tables, notes: list[str]) -> Conditi
         bits=bits,
         keep=keep,
         noise=values["noise"],
+        deadline=values["deadline"],
     )
-    settings: dict[str, Any] = {key: _brief(getattr(keys, key), values[key]) for key in values}
+    habits = Habits(*(values[key] for key in BY_AGENT))
+    _require_sensible_timing(channels, habits, bool(outages) and keys.on_loss == "resend")
+    given = [key for key in _IN_SETTINGS_IF_GIVEN if (values[key] != getattr(LinkKeys(), key)).any()]
+    shown = [key for key in values if key not in _IN_SETTINGS_IF_GIVEN] + given
+    settings: dict[str, Any] = {key: _brief(getattr(keys, key), values[key]) for key in shown}
     settings |= {"on_loss": keys.on_loss, "seed": keys.seed, "outages": len(outages)}
     settings["outages_end"] = max((outage.last for outage in outages if outage.last < FOR_GOOD), default=0)
-    numbers = [*channels, *(np.append(outage.links, outage[1:]) for outage in outages)]
+    numbers = [*channels[:-1], *(np.append(outage.links, outage[1:]) for outage in outages)]
+    numbers += [values[key] for key in _IN_SETTINGS_IF_GIVEN if given]
     # In single precision, because a distance's last bits differ by machine.
     settings["digest"] = hashlib.sha256(np.concatenate(numbers, dtype=np.float32).tobytes()).hexdigest()[:12]
     return Conditions(
         outward=channels,
         inward=channels.of(opposite_links(graph)),
-        compute=values["compute"],
+        habits=habits,
+        their_habits=habits.of(heads),
         outages=outages,
         on_loss=keys.on_loss,
         seed=keys.seed,
@@ -164,7 +209,27 @@ def _of_whole_graph(keys: LinkKeys, tables: Tables, notes: list[str]) -> Conditi
         noisy=bool(channels.noise.any()),
         settings=settings,
         departures=_departures(outages, tails, graph.size),
+        period=0 if not graph.turns else FOR_GOOD if graph.turns.later else len(graph.turns.known),
+        sleeps="awake" in given,
+        stalls="stall" in given,
+        has_deadline="deadline" in given,
+        # The methods for one-way links send running sums, so for them the last message is the right one.
+        skips=keys.on_loss == "skip" or (keys.on_loss == "resend" and graph.directions is None),
     )
+
+
+def _require_sensible_timing(channels: Channels, habits: Habits, waits_out_outages: bool) -> None:
+    if habits.stall.any() != habits.stall_seconds.any():
+        raise InputError(
+            "links.stall is the chance that an agent's round takes links.stall_seconds longer. Give both, or neither."
+        )
+    if channels.deadline.size and (channels.deadline < channels.latency).all():
+        raise InputError(
+            f"links.deadline = {channels.deadline[0]:g} is below links.latency = {channels.latency[0]:g}, so every "
+            "message would come too late. An agent waits from when it has sent its own: give at least the latency."
+        )
+    if waits_out_outages and np.isfinite(channels.deadline).any():
+        raise InputError('Under links.deadline no agent waits for the end of an outage. Add on_loss = "stale".')
 
 
 def _departures(outages: list[Outage], tails: Indices, agents: int) -> dict[int, int]:

@@ -36,6 +36,10 @@ class LinkKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     bits: Any = 64
     keep: Any = 1.0
     noise: Any = 0.0
+    deadline: Any = math.inf
+    awake: Any = 1.0
+    stall: Any = 0.0
+    stall_seconds: Any = 0.0
     seed: Annotated[int, msgspec.Meta(ge=0, lt=2**63 - 1)] = 0
 
 
@@ -51,7 +55,12 @@ RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "bits": (lambda value: 1 <= value <= 64 and value.is_integer(), "a whole number from 1 to 64"),
     "keep": (lambda value: 0 < value <= 1, "a share above 0 and at most 1, such as 0.1 for 10%"),
     "noise": (lambda value: 0 <= value < math.inf, "a standard deviation, 0 or more"),
+    "deadline": (lambda value: value > 0, "a number of seconds above 0; or leave it out to wait for every message"),
+    "awake": (lambda value: 0 < value <= 1, "a chance above 0 and at most 1, such as 0.5"),
+    "stall": (lambda value: 0 <= value <= 1, "a chance from 0 to 1, such as 0.02 for 2%"),
+    "stall_seconds": _TIME,
 }
+BY_AGENT = ("compute", "awake", "stall", "stall_seconds")
 
 
 class Outage(NamedTuple):
@@ -63,10 +72,10 @@ class Outage(NamedTuple):
 
 
 def values_of(key: str, keys: LinkKeys, tables: Tables, notes: list[str]) -> Vector:
-    """One a link, or one an agent for `compute`. NaN stands for a default that rests on other keys."""
+    """One a link, or one an agent for the keys in `BY_AGENT`. NaN stands for a default that rests on other keys."""
     given, default, graph = getattr(keys, key), getattr(LinkKeys(), key), tables.graph
     default = math.nan if default is None else float(default)
-    count = graph.size if key == "compute" else 2 * len(graph.edges)
+    count = graph.size if key in BY_AGENT else 2 * len(graph.edges)
 
     def check(value: Any, where: str) -> float:
         holds, wanted = RANGES[key]
@@ -81,12 +90,10 @@ def values_of(key: str, keys: LinkKeys, tables: Tables, notes: list[str]) -> Vec
         return np.full(count, default if given is None else check(given, ""))
     if key == "latency" and isinstance(given, str) and given == "distance":
         return _kilometres(graph) / _LIGHT_IN_FIBRE
-    values = (tables.by_agent if key == "compute" else tables.by_link)(key, given, check)
+    values = (tables.by_agent if key in BY_AGENT else tables.by_link)(key, given, check)
     if absent := int(np.isnan(values).sum()):
         which = (
-            f"{absent:,} of the {count:,} agents"
-            if key == "compute"
-            else f"{absent // 2:,} of the {count // 2:,} edges"
+            f"{absent:,} of the {count:,} agents" if key in BY_AGENT else f"{absent // 2:,} of the {count // 2:,} edges"
         )
         notes.append(f"links.{key} has no row for {which}, which keep the default.")
     return np.where(np.isnan(values), default, values)

@@ -23,16 +23,19 @@ class Losses:
         self.keys, self.count, self._down = np.empty(size, dtype=np.int64), np.zeros(size), np.zeros(size)
         self.arrived, self.in_run = channels.carries.copy(), np.zeros(size, dtype=bool)
         make_keys(channels.number, self.keys, conditions.seed)
-        self._outages, self._resends = conditions.outages, not conditions.drops
+        self._outages, self._resends = conditions.outages, not conditions.loses
+        self._carries = channels.carries if conditions.misses else None
         self._unchanged = range(0)  # the rounds for which `_down` holds
         chances = channels.first_loss, channels.next_loss
         self._draw = bind(lose_until_heard, self.keys, *chances, self._down, self.count)
         self.draw_resends = bind(lose_until_heard, self.keys, *chances, np.zeros(size), self.count)
-        if conditions.drops:
+        if conditions.loses:
             results = self.in_run, self.count, self.arrived
             self._draw = bind(lose_once, self.keys, channels.carries, *chances, self._down, *results)
 
     def draw(self, round: int) -> None:
+        if self._carries is not None:  # the clock has struck out those that came too late
+            self.arrived[:] = self._carries
         if round not in self._unchanged:
             self._follow_outages(round)
         self._draw(round)

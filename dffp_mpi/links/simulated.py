@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind
+from dffp_mpi.links.attendance import Attendance
 from dffp_mpi.links.chance import add_noise
-from dffp_mpi.links.clock import COUNTS, Clock
+from dffp_mpi.links.changes import Changes
+from dffp_mpi.links.clock import BYTES, COUNTS, NOT_SENT, Clock
 from dffp_mpi.links.coding import Coder
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
@@ -48,6 +50,7 @@ class Simulated(Exchange):
         self._begun = False
         self._take: Callable[[], None] | None = None
         self._trips: dict[int, tuple[Vector, Vector]] = {}
+        self._changes = Changes(world, global_graph, conditions.period) if conditions.changes else None
         super().__init__(world, part, size, form, global_graph)
 
     def _open(self, shape: tuple[int, ...]) -> None:
@@ -64,11 +67,15 @@ class Simulated(Exchange):
         message, mixed = (np.zeros((each.size if by_link else part.agents.size, width)) for _ in range(2))
         self._outgoing, self._incoming = (rows.reshape(len(rows), *shape) for rows in (message, mixed))
         self.outbox: Rows = message
-        self._skips = conditions.on_loss == "skip" and not by_link
+        self._skips = conditions.skips and not by_link
         wire = self.wire = Wire(senders, own, width, holds=conditions.noisy or (conditions.drops and not self._skips))
         losses = self._losses = Losses(conditions.inward, conditions)
         self.arrived = losses.arrived
-        clock = self._clock = Clock(conditions.inward, losses, part.offsets, wire.rows, wire.theirs)
+        attendance = self._attendance = Attendance(conditions, part.agents, links)
+        clock = self._clock = Clock(conditions.inward, losses, attendance, part.offsets, wire.rows, wire.theirs)
+        self._agent_of_row, self._misses, self._resends = agents, conditions.misses, not conditions.loses
+        if conditions.sleeps or conditions.has_deadline:
+            self.absent = attendance.absent
 
         sizes = 8.0 * self.form.lengths(each.size)
         self._link_bytes = sizes[own]
@@ -143,9 +150,21 @@ class Simulated(Exchange):
     def begin_round(self) -> None:
         """Settle what will be lost, while the messages that stay in use are still there."""
         self._round, self._begun = self._round + 1, True
-        if self.conditions.lossy:
+        self._attendance.draw(self._round)
+        if self.conditions.lossy or self._misses:
             self._losses.draw(self._round)
-        self._expect(self.wire.first_held, self._skips)
+        if not self._misses:
+            return self._expect(self.wire.first_held, self._skips)
+        self._follow_changes()
+        self.wire.hold_all()  # only the exchange will show what is heard
+
+    def _follow_changes(self) -> None:
+        """A method whose message differs by link keeps its weights, and sees which links have `arrived`."""
+        if self._changes:
+            weights, exists = self._changes.weights(self._round), self._clock.exists
+            np.equal(weights, weights, out=exists)
+            if not self.form.by_link:
+                self._weights[:] = np.where(exists, weights, 0.0)
 
     def exchange(self) -> None:
         if self._take:
@@ -158,14 +177,21 @@ class Simulated(Exchange):
         if not self._begun:
             self.begin_round()
         conditions, round, self._begun = self.conditions, self._round, False
+        misses, silent = self._misses, self._attendance.silent
         if self._coder:
             if self._acknowledged:
                 self._acknowledged.draw(round)
+                if misses:  # a message that comes too late for its round still reaches the running copy
+                    self._acknowledged.arrived &= ~silent[self.links.row] & (not self._changes or self._clock.exists)
             self._coder.code()
-        self._clock.now += conditions.compute
+        self._clock.now += self._attendance.seconds
         self._pack()
+        if self.absent is not None:
+            self.wire.rows[np.flatnonzero(silent[self._agent_of_row]), BYTES] = NOT_SENT
         self._world.exchange(None)
-        self._clock.wait(round, not self._drops)
+        self._clock.wait(round, self._resends, misses)
+        if misses:
+            self._expect(self.wire.first_held, self._skips)
         if conditions.noisy:
             self.wire.hold_all()
             self._add_noise(self._noisy_entries, round)
@@ -174,6 +200,7 @@ class Simulated(Exchange):
     def _swap_exactly(self) -> None:
         """A method's start is sent whole, and resent if lost."""
         self.wire.hold_all()
+        self._follow_changes()
         self._pack_exact()
         self._world.exchange(None)
         self._turns += 1
@@ -182,7 +209,7 @@ class Simulated(Exchange):
             self._losses.draw_resends(turn)
             self._clock.wait(turn, True)
         else:
-            carries = self.conditions.inward.carries
+            carries = self._clock.exists
             self._clock.counts[:, :2] += self.links.sum(np.column_stack([carries, carries * self._link_bytes]))
         self._hear_all()
 
@@ -196,7 +223,12 @@ class Simulated(Exchange):
 
     def plan(self, planner: Callable[..., Plan], *facts: Vector, mixing: str = "laplacian") -> Plan:
         self._travel(max(len(facts), 1))
-        return super().plan(planner, *facts, mixing=mixing)
+        plan = super().plan(planner, *facts, mixing=mixing)
+        if self._changes:
+            self._changes.forget()
+            if self._global_graph and not self.form.by_link:  # a resume gives weights, but the name still holds
+                self._changes.mixing = self._global_graph.mixing or self._changes.mixing
+        return plan
 
     def _travel(self, numbers: int) -> None:
         """The centre waits for every agent's numbers, and every agent for its answer."""
@@ -228,9 +260,12 @@ class Simulated(Exchange):
             return {}
         seconds, counts = self._seconds(), self._counts()
         whole = self.gather({"waits": self._clock.waits}, by_link=True)
+        by_agent = self.gather({"missed": self._attendance.missed, "resent": self._clock.resent})
         if not self._global_graph:
             return {}
         graph = self._global_graph.graph
+        first_tries = self._tree_messages + (self._round + self._turns) * len(graph.links)
+        missed = {} if self.absent is None else {"missed_rounds": by_agent["missed"].astype(np.int64)}
         edges, agents = np.zeros(len(graph.edges)), np.zeros(graph.size)
         np.maximum.at(edges, graph.adjacency[2], whole["waits"][:, 0])
         np.maximum.at(agents, link_ends(graph)[1], whole["waits"][:, 1])
@@ -238,11 +273,9 @@ class Simulated(Exchange):
             "messages": counts["messages"],
             "bytes": counts["bytes"],
             "lost_messages": counts["lost"],
-            "resent_messages": counts["messages"]
-            - self._tree_messages
-            - (self._round + self._turns) * len(graph.links),
+            "resent_messages": int(by_agent["resent"].sum()) if self._misses else counts["messages"] - first_tries,
             "seconds": {"simulated": seconds},
-            "links": {"waited_for_edges": edges, "waited_for_agents": agents},
+            "links": {"waited_for_edges": edges, "waited_for_agents": agents} | missed,
         }
 
     def _seconds(self) -> float:
@@ -260,6 +293,9 @@ class Simulated(Exchange):
         state = State({"now": clock.now, "counts": clock.counts}, by_link, counts)
         if self._drops:
             state.by_link["in_run"] = self._losses.in_run
+        if self._misses:
+            state.by_agent |= {name: getattr(self._attendance, name) for name in ("late", "has_result", "missed")}
+            state.by_agent["resent"] = clock.resent
         if len(wire.held):
             state.by_link |= {"held": wire.held, "holds": wire.source >= wire.first_held}
         if self._coder:

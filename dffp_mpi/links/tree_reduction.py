@@ -46,7 +46,7 @@ class TreeReduction(Reduction):
         self._numbers, self.together, self._islands = numbers, together, tree.agents["island"]
         self._lags, self._fresh = (height - depth) * together, np.zeros(depth.size, dtype=bool)
         self._sums, self._answers = np.zeros((2, depth.size, riders_for(numbers, votes) - 1))
-        self._marks, silence = np.zeros((depth.size, 4), dtype=np.int64), np.zeros(kin.size, dtype=np.int64)
+        self._marks, silence = np.zeros((depth.size, 4), dtype=np.int64), np.concatenate(tree.agents["silence"])
         tag = network.form.shape[0] - riders_for(numbers, votes)
         self._lagging = network.conditions.coded and not together
         self._jumps, self._last_heard = np.zeros(kin.size), np.zeros((kin.size, tag * self._lagging))
@@ -141,15 +141,21 @@ def _packed(flags: Rows) -> Rows:
 
 
 def _plan_tree(graph: Graph, _: Vector) -> Plan:
-    """Shortest paths from a central agent. Each island has its own root."""
-    offsets, neighbours, _edges = graph.adjacency
-    depth = ways_to_centre(graph, np.ones(neighbours.size))[1].astype(np.int64)
+    """Shortest paths from a central agent. Each island has its own root.
+
+    On a changing network a link is as long as the mean wait for it. One that no known round has begins as given up.
+    """
+    offsets, neighbours, edges = graph.adjacency
+    presence = graph.presence[edges]
+    lengths = np.rint(1 / np.maximum(presence, 1e-9))
+    depth = ways_to_centre(graph, lengths)[1].astype(np.int64)
     tails, parents = link_ends(graph)[0], np.full(graph.size, graph.size)
-    upward = depth[neighbours] < depth[tails]
+    upward = depth[neighbours] + lengths == depth[tails]
     np.minimum.at(parents, tails[upward], neighbours[upward])
     kin = np.select([parents[tails] == neighbours, parents[neighbours] == tails], [_PARENT, _CHILD], _OTHER)
-    by_agent = np.fromiter(np.split(kin, offsets[1:-1]), dtype=object)
-    return Plan(agents={"depth": depth, "kin": by_agent, "island": graph.parts()}, shared={"height": depth.max()})
+    by_link = {"kin": kin, "silence": (presence == 0) * (_PATIENCE + 1)}
+    by_agent = {name: np.fromiter(np.split(values, offsets[1:-1]), dtype=object) for name, values in by_link.items()}
+    return Plan(agents={"depth": depth, "island": graph.parts()} | by_agent, shared={"height": depth.max()})
 
 
 @kernel

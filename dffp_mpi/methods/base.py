@@ -56,7 +56,7 @@ class Method(ABC):
     vectors_a_round: ClassVar[int] = 1
     riders: ClassVar[int] = 0
     one_way: ClassVar[bool] = False
-    follows_changes: ClassVar[bool] = True
+    follows_changes: ClassVar[bool] = False
     needs_one_resolvent: ClassVar[bool] = False
     exact_on_loss: ClassVar[tuple[str, ...]] = ()
     caveat: ClassVar[str] = ""

@@ -28,6 +28,7 @@ class Dgd(Method):
     name = "dgd"
     needs = "gradient"
     mixing = "metropolis"
+    follows_changes = True
     caveat = (
         "With its fixed step dgd settles beside the solution, however many rounds it has. "
         "A smaller method.step comes closer, and more slowly. To reach the solution, use auto or nids."

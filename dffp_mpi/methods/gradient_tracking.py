@@ -16,6 +16,7 @@ from dffp_mpi.kernels.recurrence import Entry, Fields, PerAgent, Scratch, recurr
 from dffp_mpi.methods.base import Method, Needs, Parameters, cocoercive_constants, require
 from dffp_mpi.methods.tracking_step import Matrices, tracking_steps
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.mixing import mixing_by_round
 from dffp_mpi.transport.exchange import Plan
 
 
@@ -39,6 +40,7 @@ class GradientTracking(Method):
     mixing = "metropolis"
     vectors_a_round = 2
     needs_one_resolvent = True
+    follows_changes = True
 
     class Parameters(Parameters, frozen=True):
         # α as a multiple of the step that the root finds on a model of the problem. That is a rule of thumb, so lower
@@ -56,9 +58,11 @@ class GradientTracking(Method):
         return plan
 
     def _plan(self, graph: Graph, weights: Vector, constants: Vector) -> Plan:
-        senders, hearers = graph.links.T.copy()
-        both = weights[graph.adjacency[2]]
-        return Plan(shared=tracking_steps(Matrices(senders, hearers, both, both), constants, smooth=False))
+        rounds = mixing_by_round(graph, weights, self.mixing)
+        senders, hearers = np.concatenate([own.links for own, _ in rounds]).T.copy()
+        both = np.concatenate([weights[own.adjacency[2]] for own, weights in rounds])
+        starts = np.cumsum([0, *(len(own.links) for own, _ in rounds)])
+        return Plan(shared=tracking_steps(Matrices(senders, hearers, both, both, starts), constants, smooth=False))
 
     def _new_state(self) -> Any:
         return State(x=self.x, z=self.argument, gamma=self.steps)

@@ -51,6 +51,7 @@ class PushPull(GradientTracking):
     name = "push-pull"
     needs = "cocoercive"
     one_way = True
+    follows_changes = False
     exact_on_loss = ("stale",)
 
     class Parameters(GradientTracking.Parameters, frozen=True):

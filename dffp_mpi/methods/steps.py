@@ -8,6 +8,7 @@ from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.methods.base import Method, require, without_zeros
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.mixing import mixing_by_round
 from dffp_mpi.network.spectrum import largest_eigenvalue
 from dffp_mpi.operators.block import Block
 from dffp_mpi.transport.exchange import Plan
@@ -17,7 +18,9 @@ def plan_common_step(method: Method, constants: Vector) -> tuple[float, float]:
     """The largest constant, and ‖I − W‖ = 1 − λmin(W)."""
 
     def planner(graph: Graph, weights: Vector, constants: Vector) -> Plan:
-        return Plan(shared={"largest": np.max(without_zeros(constants)), "spread": largest_eigenvalue(graph, weights)})
+        rounds = mixing_by_round(graph, weights, method.mixing)
+        spread = max((largest_eigenvalue(*own) for own in rounds if own[1].size), default=0.0)
+        return Plan(shared={"largest": np.max(without_zeros(constants)), "spread": spread})
 
     shared = method.network.plan(planner, constants, mixing=method.mixing).shared
     return shared["largest"], shared["spread"]

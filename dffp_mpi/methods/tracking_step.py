@@ -23,12 +23,16 @@ _FEWEST_ROUNDS, _MOST_WORK = 1000, 3e7  # of a trial; the work is in messages
 
 
 class Matrices(NamedTuple):
-    """R, whose rows add up to 1, and C, whose columns do, off the diagonal: an entry a link."""
+    """R, whose rows add up to 1, and C, whose columns do, off the diagonal: an entry a link.
+
+    On a changing network there is a pair for each round, in turn. `starts` has where each begins, and then the end.
+    """
 
     senders: Indices
     hearers: Indices
     pull: Vector
     push: Vector
+    starts: Indices | None = None
 
 
 def tracking_steps(links: Matrices, constants: Vector, smooth: bool) -> dict[str, float]:
@@ -36,7 +40,8 @@ def tracking_steps(links: Matrices, constants: Vector, smooth: bool) -> dict[str
     constants = without_zeros(constants)
     mean = float(constants.mean())
     slopes = _MARGIN * np.maximum(constants / mean, 1.0)  # an entry that T holds still acts as a slope of 1/γ
-    longest = max(_FEWEST_ROUNDS, int(_MOST_WORK / (links.senders.size + slopes.size)))
+    starts = np.array([0, links.senders.size]) if links.starts is None else links.starts
+    longest = max(_FEWEST_ROUNDS, int(_MOST_WORK / (links.senders.size / (starts.size - 1) + slopes.size)))
     start = np.random.default_rng(0).standard_normal((2, slopes.size))
 
     def theta(step: float) -> float:
@@ -44,7 +49,8 @@ def tracking_steps(links: Matrices, constants: Vector, smooth: bool) -> dict[str
 
     def fall(step: float, rounds: int) -> float:
         z, y = start[0].copy(), slopes * start[0] + (start[1] - start[1].mean()) / step
-        return _try_step(*links, slopes, step, theta(step), rounds, _FALL, z, y, *np.zeros((3, slopes.size)))
+        scratch = np.zeros((3, slopes.size))
+        return _try_step(*links[:4], starts, slopes, step, theta(step), rounds, _FALL, z, y, *scratch)
 
     def passes(step: float) -> bool:
         rounds = math.ceil(-math.log(_FALL) * _FLAT / step)
@@ -74,6 +80,7 @@ def _try_step(
     hearers: Indices,
     pull: Vector,
     push: Vector,
+    starts: Indices,
     slopes: Vector,
     step: float,
     theta: float,
@@ -87,13 +94,14 @@ def _try_step(
 ) -> float:
     """The agents' disagreement after these rounds, or as soon as it is small `enough` or has blown up."""
     size = 1.0
-    for _ in range(rounds):
+    for round in range(rounds):
         for i in range(z.size):
             d[i] += theta * (y[i] - d[i])
             pulled[i], pushed[i] = z[i] - step * d[i], y[i]
             y[i] -= slopes[i] * z[i]
             z[i] = pulled[i]
-        for link in range(senders.size):
+        turn = round % (starts.size - 1)
+        for link in range(starts[turn], starts[turn + 1]):
             j, i = senders[link], hearers[link]
             z[i] += pull[link] * (pulled[j] - pulled[i])
             y[i] += push[link] * pushed[j]

@@ -32,6 +32,8 @@ class NetworkKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     directed: bool = False  # keep the graph's directions, so that some links run one way
     mixing: str | None = None  # the matrix W: `laplacian`, `metropolis` or a table. The default is the method's
     placement: str | list[int] = "auto"  # each agent's rank: `auto`, `blocks`, a list or a file
+    # Graphs that are taken in turn, in place of `graph`: files, topologies, or lists of edges.
+    sequence: list[str | list[tuple[int | str, int | str]]] | None = None
     read: ReadOptions = ReadOptions()  # a table that settles how an ambiguous graph file is read
 
 
@@ -42,7 +44,7 @@ def is_topology(source: Any) -> bool:
 def _require_graph_type(source: Any) -> None:
     is_values = isinstance(source, Collection) and not isinstance(source, bytes | bytearray | dict)
     if not (
-        source is None or isinstance(source, PathLike) or is_values or hasattr(source, "tocsr") or _is_networkx(source)
+        source is None or isinstance(source, PathLike) or is_values or hasattr(source, "tocsr") or is_networkx(source)
     ):
         raise WrongType(
             f"graph is {source!r:.60}. Give a topology's name, a file, a NetworkX graph, "
@@ -50,7 +52,7 @@ def _require_graph_type(source: Any) -> None:
         )
 
 
-def _is_networkx(source: Any) -> bool:
+def is_networkx(source: Any) -> bool:
     return hasattr(source, "nodes") and hasattr(source, "edges")
 
 
@@ -61,7 +63,7 @@ def choose_graph(source: Any, agents: int | None, keys: NetworkKeys) -> tuple[Gr
         assert agents is not None
         graph, notes = make_topology(source, agents, keys.degree, keys.seed), list[str]()
     else:
-        found = _read(source, keys.read)
+        found = read_source(source, keys.read)
         if not found.names:
             raise InputError(f"{title} has no nodes. Give a graph with at least one.")
         graph, notes = Graph(found.names, found.edges, np.arange(len(found.names)), found.places), list(found.notes)
@@ -75,13 +77,13 @@ def choose_graph(source: Any, agents: int | None, keys: NetworkKeys) -> tuple[Gr
     return graph, notes
 
 
-def _read(source: Any, options: ReadOptions) -> "GraphFile":
+def read_source(source: Any, options: ReadOptions) -> "GraphFile":
     from dffp_mpi.files.graphs.in_memory import from_values
     from dffp_mpi.files.graphs.reading import from_networkx, read_graph
 
     _require_graph_type(source)
     if not isinstance(source, str | PathLike):
-        return from_networkx(source) if _is_networkx(source) else from_values(source)
+        return from_networkx(source) if is_networkx(source) else from_values(source)
     if not Path(source).exists():
         raise InputError(
             f"The graph '{source}' is neither a file nor one of {', '.join(TOPOLOGIES)}."
@@ -123,6 +125,10 @@ def choose_mixing(mixing: Any, graph: Graph, folder: Path) -> Vector | None:
     """The weights that the user chose, by name, file or matrix. None leaves the choice to the method."""
     if mixing is None:
         return None
+    if graph.turns:
+        if not (isinstance(mixing, str) and mixing in MIXINGS):
+            raise InputError(f"One mixing matrix cannot serve a changing network. Give one of {', '.join(MIXINGS)}.")
+        graph.turns.mixing = mixing
     if not isinstance(mixing, str | Path):
         return own_weights(graph, mixing, "mixing")
     if mixing in MIXINGS:

@@ -1,14 +1,33 @@
 """The communication graph. Only the root holds it whole."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dffp_mpi.arrays import Indices
+from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.files.graphs.places import Places
+
+
+@dataclass
+class Turns:
+    """Which of a graph's edges exist in each round, counted from 0.
+
+    Attributes:
+        known: the edges' numbers for each graph of a list, or for a function's first rounds.
+        later: the same for a function's later rounds.
+        mixing: the name of the mixing matrix, if the user chose one.
+    """
+
+    known: list[Indices]
+    later: Callable[[int], Indices] | None = None
+    mixing: str | None = None
+
+    def edges(self, round: int) -> Indices:
+        return self.later(round) if self.later and round >= len(self.known) else self.known[round % len(self.known)]
 
 
 @dataclass(frozen=True)
@@ -21,6 +40,7 @@ class Graph:
         numbers: what `{agent}` stands for: each agent's place before any nodes were dropped.
         places: the agents' coordinates, if the graph came with any.
         directions: for each edge, whether it carries from i to j, and from j to i. None if all carry both ways.
+        turns: on a changing network. `edges` then has all that may exist.
     """
 
     names: list[str]
@@ -28,6 +48,7 @@ class Graph:
     numbers: Indices
     places: Places | None = None
     directions: NDArray[np.bool_] | None = None
+    turns: Turns | None = None
 
     @property
     def size(self) -> int:
@@ -53,10 +74,19 @@ class Graph:
         links = np.column_stack([senders, hearers])
         return links if self.directions is None else links[self.directions[edges, (senders > hearers).astype(int)]]
 
+    @property
+    def presence(self) -> Vector:
+        """For each edge, the share of the known rounds in which it exists."""
+        if not self.turns:
+            return np.ones(len(self.edges))
+        return np.bincount(np.concatenate(self.turns.known), minlength=len(self.edges)) / len(self.turns.known)
+
     def digest(self) -> str:
         content = repr(self.names).encode() + self.edges.astype("<i8").tobytes()
         if self.directions is not None:
             content += self.directions.tobytes()
+        for edges in self.turns.known if self.turns else ():
+            content += hashlib.sha256(edges.astype("<i8").tobytes()).digest()
         return hashlib.sha256(content).hexdigest()
 
     def parts(self) -> Indices:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import Vector
+from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.errors import InputError
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.spectrum import largest_eigenvalue, smallest_eigenvalues, weighted_degrees
@@ -23,6 +23,17 @@ def metropolis_weights(graph: Graph) -> Vector:
 
 
 MIXINGS = {"laplacian": laplacian_weights, "metropolis": metropolis_weights}
+
+
+def mixing_of_round(graph: Graph, edges: Indices, mixing: str) -> tuple[Graph, Vector]:
+    """The graph of a changing network's round with these edges, and its weights. The user's choice comes first."""
+    own = Graph(graph.names, graph.edges[edges], graph.numbers)
+    return own, MIXINGS[(graph.turns and graph.turns.mixing) or mixing](own) if edges.size else np.empty(0)
+
+
+def mixing_by_round(graph: Graph, weights: Vector, mixing: str) -> list[tuple[Graph, Vector]]:
+    """For a method's choice of step: each known round's graph and weights, which is one pair if nothing changes."""
+    return [mixing_of_round(graph, edges, mixing) for edges in graph.turns.known] if graph.turns else [(graph, weights)]
 
 
 def own_weights(graph: Graph, matrix: Any, source: str) -> Vector:

@@ -109,6 +109,8 @@ def _with_numbers(built: BuiltProblem) -> Kept:
     _require_own_agents(built, "can neither join nor leave. Give it new keys")
     if built.global_graph and built.global_graph.graph.directions is not None:
         raise InputError("Agents cannot join or leave a network with one-way links. Make a new Solver.")
+    if built.links and built.links.changes:
+        raise InputError("Agents cannot join or leave a sequence of graphs. Make a new Solver.")
     kept, count = unchanged(built), built.context.count
     return replace(kept, numbers=np.arange(count), next_number=count) if kept.numbers is None else kept
 

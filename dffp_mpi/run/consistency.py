@@ -103,6 +103,8 @@ def _essence(value: Any) -> Any:
         matrix = value.tocsr().tocoo()
         order = np.lexsort((matrix.col, matrix.row))
         return _essence(np.array([matrix.row, matrix.col, matrix.data])[:, order])
+    if isinstance(value, list | tuple) and any(hasattr(item, "edges") for item in value):
+        return _digest(repr([_essence(item) for item in value]).encode())
     with suppress(TypeError, ValueError, OverflowError):
         if (array := np.asarray(value)).dtype.kind in "biuf":
             return f"an array {array.shape} with checksum {_digest((array.astype(np.float64) + 0.0).tobytes())}"

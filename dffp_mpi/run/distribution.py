@@ -47,6 +47,8 @@ def share_names(
     context, used = model.context, model.names()
     if used is None:
         return global_graph
+    turns = global_graph and global_graph.graph.turns
+    rectangular |= context.world.broadcast(bool(turns and turns.later))  # no edge is sure to come, so all carry all
     directory, parts = gather_names(context, used, model.checks_spelling), None
     if _follows_names(problem):
         if global_graph and directory:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.errors import AgentError, describe_failure
+from dffp_mpi.methods.absence import send_and_receive
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.scaler import NEVER
 from dffp_mpi.results.history import COSTS, History
@@ -144,7 +145,7 @@ class Driver:
 
     def _advance(self, until: int) -> None:
         method, exchange, world = self._setup.method, self._setup.exchange, self._setup.world
-        send, receive, swap = method.send, method.receive, exchange.exchange
+        (send, receive), swap = send_and_receive(method), exchange.exchange
         message, mixed = exchange.message, exchange.mixed
         while self.round < until:
             self.round += 1

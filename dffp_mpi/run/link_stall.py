@@ -10,6 +10,7 @@ from dffp_mpi.run.setup import Setup
 
 _FIRST_MARK, _MARKS_APART = 50, 1.5  # in rounds, and as a factor
 _STILL = 0.01
+_AUTO = "the method auto, which stays exact"
 _ROUND_OFF = 1e-12
 
 
@@ -53,11 +54,11 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
     if not links or status not in ("stalled", "diverged", "round_limit"):
         return ending
     if cure := _cure_for_loss(setup):
-        message += (
-            f' Under links.on_loss = "{links.on_loss}", a lost message gives most methods a lasting error. Use {cure}.'
-        )
-    elif links.drops and links.settings["outages"] and not setup.left:
+        message += cure
+    elif links.loses and links.settings["outages"] and not setup.left:
         message += " No method can finish while an outage splits the network: see links.outages."
+    if links.has_deadline:
+        message += " Under a short links.deadline, some messages may never be in time."
     if links.noisy:
         message += f" links.noise limits the accuracy: lower it, or raise {setup.job.spelled('tol')}."
     if links.is_coarser_than(8):
@@ -66,10 +67,17 @@ def with_likely_cause(ending: tuple[str, str], setup: Setup) -> tuple[str, str]:
 
 
 def _cure_for_loss(setup: Setup) -> str:
-    """Nothing, where no message is lost to the method for good."""
+    """Sentences to add to a message. None, where no message is lost to the method for good."""
     links, exact_on_loss = setup.links, setup.method.exact_on_loss
-    if not (links and links.drops) or links.on_loss in exact_on_loss:
+    if not links or ("skip" if links.skips else "stale") in exact_on_loss:
         return ""
-    if exact_on_loss:
-        return "on_loss = " + " or ".join(f'"{choice}"' for choice in ("resend", *exact_on_loss))
-    return 'on_loss = "resend", or the method auto, which stays exact'
+    choices = " or ".join(f'"{choice}"' for choice in ("resend",) * links.loses + exact_on_loss)
+    cure = f"on_loss = {choices}" if exact_on_loss else 'on_loss = "resend", or ' * links.loses + _AUTO
+    if links.loses:
+        return (
+            f' Under links.on_loss = "{links.on_loss}", a lost message gives most methods a lasting error. Use {cure}.'
+        )
+    # If both ends skip a sleeper's link, that is only another graph.
+    if links.has_deadline or (links.sleeps and not (links.skips and setup.method.follows_changes)):
+        return f" An agent that misses a round gives most methods a lasting error. Use {cure}."
+    return ""

@@ -19,6 +19,7 @@ from dffp_mpi.models.context import is_per_agent
 from dffp_mpi.models.registry import KINDS
 from dffp_mpi.network.choice import NetworkKeys, choose_graph, is_topology
 from dffp_mpi.network.graph import Graph
+from dffp_mpi.network.sequence import SEQUENCE, Listed, choose_sequence, is_sequence
 from dffp_mpi.operators.arguments import numbers
 from dffp_mpi.results.layout import OWN_GRAPH
 from dffp_mpi.results.result import Result
@@ -46,7 +47,7 @@ class Problem:
     folder: Path
     method: Any  # a name, "file.py:Class" or a class
     parameters: dict[str, Any]
-    graph: Any  # a topology's name, a file or a NetworkX graph
+    graph: Any  # a topology's name, a file, a NetworkX graph, or a sequence of graphs
 
 
 def check_problem(keys: dict[str, Any], job: Job) -> Problem:
@@ -65,7 +66,15 @@ def check_problem(keys: dict[str, Any], job: Job) -> Problem:
     method = parameters.pop("name", "auto")
     if isinstance(method, str) and ".py:" in method:
         method = str(folder / method)
-    graph = common.network.graph if is_topology(common.network.graph) else folder / common.network.graph
+
+    def located(source: Any) -> Any:
+        return folder / source if isinstance(source, str) and not is_topology(source) else source
+
+    graph, sequence = located(common.network.graph), common.network.sequence
+    if sequence is not None:
+        if common.network.graph != NetworkKeys().graph:
+            raise InputError("network.graph and network.sequence conflict. Give one.")
+        graph = Listed(map(located, sequence))
     return Problem(
         common,
         kind_class(own),
@@ -84,6 +93,9 @@ def load_graph(problem: Problem, job: Job) -> tuple[Graph, list[str]]:
     if problem.kind.topology:
         _refuse_a_graph(problem, job)
         problem.graph = problem.kind.topology
+    if is_sequence(source := problem.graph):
+        problem.graph, fallback = SEQUENCE, problem.common.agents or job.fallback_agents
+        return choose_sequence(source, agents, fallback, problem.common.network), []
     if agents is None and is_topology(problem.graph):
         own_files = [path for path in problem.kind.files if is_per_agent(path)]
         if own_files and problem.common.agents is None:
@@ -112,9 +124,10 @@ def _without_rivals(own: tuple[Graph, list[str]], problem: Problem, job: Job) ->
 
 
 def _refuse_a_graph(problem: Problem, job: Job) -> None:
-    if job.graph is not None or problem.common.network.graph != NetworkKeys().graph:
-        kind = problem.common.kind
-        raise InputError(f"The kind {kind} brings its own network. Drop {job.spelled('graph')} and network.graph.")
+    network, kind = problem.common.network, problem.common.kind
+    if job.graph is not None or network.graph != NetworkKeys().graph or network.sequence:
+        key = "network.sequence" if network.sequence else "network.graph"
+        raise InputError(f"The kind {kind} brings its own network. Drop {job.spelled('graph')} and {key}.")
 
 
 def given_start(problem: Problem, job: Job) -> tuple[Vector | None, str]:

@@ -56,7 +56,8 @@ def solve(
     Args:
         problem: `make_agent(index, count)`, which is called on the rank that owns the agent. Or a problem
             file, or the name of a kind. Or one CVXPY problem, which is cut into agents and gets its values and duals.
-        graph: a topology's name (by default "cycle"), a file or a NetworkX graph.
+        graph: a topology's name (by default "cycle"), a file or a NetworkX graph. Or a list of graphs that are
+            taken in turn, or a function that gives the graph of round 0, 1, 2 and so on.
         agents: how many. By default the graph's nodes, else the ranks of a launcher, else 10.
         method: a name (by default "auto") or a subclass of `Method`.
         parameters: the method's, such as {"r": 3.3}.

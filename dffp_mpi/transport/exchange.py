@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dffp_mpi.arrays import IndexRows, Indices, Rows, Vector
+from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.network.graph import Graph
 from dffp_mpi.network.mixing import MIXINGS
@@ -102,7 +102,10 @@ class Exchange:
         mixed: (I − W)·message, after an exchange.
         reductions: how often scalars were shared.
         message_bytes, halo_bytes: of the mean message, and of all that this rank gets from others in an exchange.
+        absent: after an exchange, the agents that miss this round. None if no agent ever does.
     """
+
+    absent: Flags | None = None
 
     def __init__(
         self, world: World, part: Part, size: int, form: MessageForm, global_graph: GlobalGraph | None

@@ -19,6 +19,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Flags, IndexRows, Indices, Rows, Stack, Vector
 from dffp_mpi.kernels.compiling import bind, kernel
+from dffp_mpi.methods.absence import copies, put_back
 from dffp_mpi.methods.auto.handshake import RIDERS, Handshake
 from dffp_mpi.methods.auto.penalties import WINDOW, LinkPenalties
 from dffp_mpi.methods.auto.records import Decision, Statistics
@@ -114,7 +115,11 @@ class ExactRound(Round):
             self._take()
             self._z[gone] = self._last[gone] = self._penalties.times(self._y)[gone]  # which leaves no multiplier
             self._age[self._age > self._schedule.round / 2] = 0.0  # no restart comes if the tuner's agent has left
+        absent, solved = self._network.absent, {"x": self._method.x, "argument": self._method.argument}
+        before = {} if absent is None else copies(solved)
         self._resolve()
+        if before:
+            put_back(solved, before, absent)
         if steps is not None:
             self._change(steps)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.methods.absence import copies, put_back
 from dffp_mpi.methods.auto.multipliers import AgentMultipliers, LinkMultipliers
 from dffp_mpi.methods.auto.options import Anchor, Mean, Momentum, Plain, Splitting
 from dffp_mpi.methods.auto.records import Action, Decision, Option, Statistics
@@ -37,6 +38,7 @@ class ForwardRound(Round):
         self._method, self._agents, self._schedule, self._multipliers = method, method.agents, schedule, multipliers
         self._implicit = method.agents if isinstance(method.agents, ImplicitBlock) else None
         self._by_link = multipliers if isinstance(multipliers, LinkMultipliers) else None
+        self._absent = method.network.absent
         self._unit, self._cocoercive, x = unit, cocoercive, method.x
         self._shares, self._best_x = np.zeros((len(Statistics._fields), len(x))), x.copy()
         self._entry_steps = np.ones((len(x), x.shape[1] if self._implicit else 1))
@@ -70,6 +72,8 @@ class ForwardRound(Round):
 
     def send(self) -> None:
         s = self._state
+        if self._absent is not None:
+            self._before = copies({name: getattr(s, name) for name in s.changed_by_sending})
         if self._looks_ahead:
             s.extrapolate()
             self._agents.apply(s.y, s.g)
@@ -81,6 +85,8 @@ class ForwardRound(Round):
 
     def receive(self, measures: bool) -> None:
         s, round = self._state, self._schedule.round
+        if self._absent is not None:
+            put_back({name: getattr(s, name) for name in self._before}, self._before, self._absent)
         if self._by_link:
             self._by_link.receive(s.rho)
         if measures:

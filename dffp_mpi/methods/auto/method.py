@@ -54,6 +54,7 @@ class Auto(ListsItsState):
 
     name = "auto"
     exact_on_loss = ("stale", "skip")
+    follows_changes = True
     Parameters = AutoParameters
     _round: Round
 

@@ -60,7 +60,8 @@ class LinkMultipliers(AgentMultipliers):
         lengths, self._weights = (self._columns >= 0).sum(axis=1), links.weight
         self._where = where = links.offsets, self._columns, lengths, not layout.is_rectangular
         self._send = bind(_send, *where, links.weight, message, self._y, network.outbox)
-        heard = wire.rows, wire.source, reduction.usable, reduction.gone
+        absent = np.zeros(len(x), dtype=bool) if network.absent is None else network.absent
+        heard = wire.rows, wire.source, reduction.usable, reduction.gone, absent
         moved = self._y, self._move, self._moves, changes, mixed
         self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
 
@@ -135,17 +136,21 @@ def _send(
 @separate_kernel
 def _receive(
     offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
-    heard: Rows, source: Indices, usable: Flags, gone: Flags, ys: Rows, move: Rows, moves: Rows, changes: Rows,
-    mixed: Rows, rho: Vector,
+    heard: Rows, source: Indices, usable: Flags, gone: Flags, absent: Flags, ys: Rows, move: Rows, moves: Rows,
+    changes: Rows, mixed: Rows, rho: Vector,
 ) -> None:  # fmt: skip
-    """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links."""
+    """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links.
+
+    An absent agent's message becomes its x, which leaves it no residual to move by.
+    """
     for i in range(message.shape[0]):
         m, own, total, squares = message[i], x[i], mixed[i], changes[i]
         for k in range(total.size):
             total[k] = squares[k] = 0.0
+            m[k] = own[k] if absent[i] else m[k]
         for link in range(offsets[i], offsets[i + 1]):
             y, other, w, was_heard = ys[link], heard[source[link]], weights[link], usable[link]
-            gain, decay = (w, 0.5) if was_heard else (0.0, 0.5) if gone[link] else (2 * w, 0.0)
+            gain, decay = (w, 0.5) if was_heard else (0.0, 0.5) if gone[link] and not absent[i] else (2 * w, 0.0)
             per_weight = 0.5 / w
             for k in range(lengths[link]):
                 j = np.uint64(columns[link, k] if sparse else k)

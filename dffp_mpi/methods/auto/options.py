@@ -57,6 +57,10 @@ class Splitting(Fields):
     moved: PerAgent
     apart: PerAgent
 
+    @property
+    def changed_by_sending(s) -> tuple[str, ...]:
+        return "y", "trail"
+
     @recurrence
     def extrapolate(s) -> None:
         s.y, s.trail = s.x + _LOOK_AHEAD * (s.x - s.trail), s.x
@@ -208,6 +212,10 @@ class Momentum(Splitting):
     along: PerAgent
     t_along: PerAgent
     curvature: PerAgent
+
+    @property
+    def changed_by_sending(s) -> tuple[str, ...]:
+        return "y", "trail", "last_g", "theta", "assumed", "steepest"
 
     @recurrence
     def extrapolate(s) -> None:

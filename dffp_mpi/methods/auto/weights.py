@@ -4,10 +4,11 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.network.graph import Graph
-from dffp_mpi.network.spectrum import estimated_gap, largest_eigenvalue
+from dffp_mpi.network.spectrum import estimated_gap, largest_eigenvalue, weighted_degrees
 from dffp_mpi.transport.exchange import Plan
 
 _LEAST_SHARE = 0.5  # of the mean constant, for an agent of at most the mean degree
+_UNSEEN = 0.1  # the weight of all edges that a changing network has not shown yet, over that of the others
 _MOST_ROTATION = 2.5  # Σ1/cᵢ over ΣLᵢ. A G that rotates more gets longer steps as one that is only monotone
 
 
@@ -33,10 +34,14 @@ def plan_weights(
     shared = {"unit": unit, "cocoercive": cocoercive}
     if not len(graph.edges):
         return Plan(np.empty(0), {"mass": np.ones(graph.size)}, shared | {"gap": 1.0})
+    seen, share = graph.presence > 0, np.ones(len(graph.edges))
+    if not seen.all():
+        share[~seen] = min(1.0, _UNSEEN * seen.sum() / (~seen).sum())
+        degrees = weighted_degrees(graph, share)
     # An edge can weigh no more than its lighter end bears, so a light hub or relay would choke the network.
     degrees = np.maximum(degrees, 1)
     mass = np.maximum(constants / (unit or 1.0), _LEAST_SHARE * np.maximum(1.0, degrees / degrees.mean()))
-    weights = (mass / degrees)[graph.edges].min(axis=1)
+    weights = share * (mass / degrees)[graph.edges].min(axis=1)
     weights /= 2.0 if by_link or gap else largest_eigenvalue(graph, weights, mass**-0.5)
     gap = gap or max(estimated_gap(graph, weights, mass**-0.5), np.finfo(float).eps)
     return Plan(weights, {"mass": mass}, shared | {"gap": gap})
