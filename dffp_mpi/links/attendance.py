@@ -1,7 +1,7 @@
 """Which agents take part in a round, and for how long each computes.
 
-An agent is late if a neighbour's deadline has passed before it is ready to send. It misses that round, and those that
-its neighbours go through until it is ready. Then it joins them with the result that it has been working on.
+An agent is late if it is ready too late for some neighbour's deadline. It misses that round, and those that its
+neighbours go through until it is ready. Then it joins them with the result that it has been working on.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ class Attendance:
         late: the clock finds this, once the neighbours' messages are there.
         absent: it is silent or late, so it hears nothing and keeps its state.
         has_result: it has been late, and has not sent since.
+        pace: the seconds that it takes when it does not compute: those of the quickest agent around it.
         missed: how many rounds it was absent from.
     """
 
@@ -32,9 +33,8 @@ class Attendance:
         self.seconds, self.their_seconds = own.compute.copy(), theirs.compute.copy()
         self.silent, self.late, self.absent, self.has_result = np.zeros((4, agents.size), dtype=bool)
         self.missed = np.zeros(agents.size)
-        # One that does not compute keeps pace with the quickest around it, or it would run ahead of them.
-        self._pace = own.compute.copy()
-        np.minimum.at(self._pace, links.row, theirs.compute)
+        self.pace = own.compute.copy()
+        np.minimum.at(self.pace, links.row, theirs.compute)
 
         def drawing(habits: Habits, numbers: Indices, asleep: Flags, seconds: Vector) -> Callable[[int], None]:
             keys = np.empty_like(numbers)
@@ -52,7 +52,7 @@ class Attendance:
         for draw in self._draws:
             draw(round)
         if self._misses:
-            np.copyto(self.seconds, self._pace, where=self.silent | self.has_result)
+            np.copyto(self.seconds, self.pace, where=self.silent | self.has_result)
             self.seconds[self.late] = 0.0
             self.silent |= self.late
 

@@ -12,7 +12,7 @@ from dffp_mpi.arrays import Flags, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind, kernel
 from dffp_mpi.links.attendance import Attendance
 from dffp_mpi.links.chance import add_jitter
-from dffp_mpi.links.conditions import Channels
+from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
 
 # The simulator's own two numbers at the end of a row on the wire. They are no part of the message.
@@ -33,19 +33,23 @@ class Clock:
     """
 
     def __init__(
-        self, inward: Channels, losses: Losses, agents: Attendance, offsets: Indices, wire: Rows, theirs: Indices
+        self, conditions: Conditions, losses: Losses, agents: Attendance, offsets: Indices, wire: Rows, theirs: Indices
     ) -> None:
+        inward, outward = conditions.inward, conditions.outward
         self.now, self.counts = np.zeros(offsets.size - 1), np.zeros((offsets.size - 1, len(COUNTS)))
         self.waits, self.free_at = np.zeros((theirs.size, 2)), np.zeros(theirs.size)
         delay = inward.latency.copy()
         self._jitter = bind(add_jitter, losses.keys, inward.latency, inward.jitter, delay)
         self._jitters, self._limited = bool(inward.jitter.any()), bool(inward.seconds_a_byte.any())
         self.exists, self.resent, self._agents = inward.carries.copy(), np.zeros(self.now.size), agents
-        heard = offsets, wire, theirs, self.exists, inward.deadline, agents.silent, agents.late, self.now
+        heard, who = (offsets, wire, theirs, self.exists), (agents.silent, agents.late, self.now)
         links = delay, inward.seconds_a_byte, inward.timeout, agents.their_seconds, losses.count, losses.arrived
         due = np.empty(np.diff(offsets).max())
-        self._wait = bind(_wait, *heard, *links, due, self.free_at, self.waits, self.counts, self.resent)
-        self._find_late = partial(_find_late, *heard)
+        self._wait = bind(
+            _wait, *heard, inward.deadline, *who, *links, due, self.free_at, self.waits, self.counts, self.resent
+        )
+        grace = np.maximum(outward.deadline - outward.latency, 0.0)
+        self._find_late = partial(_find_late, *heard, grace, *who, agents.pace)
 
     def wait(self, round: int, resends: bool, misses: bool = False) -> None:
         """For the messages that are on the wire. With `misses`, strike those that go unheard from `arrived`."""
@@ -59,19 +63,22 @@ class Clock:
 
 @kernel
 def _find_late(
-    offsets: Indices, wire: Rows, theirs: Indices, exists: Flags, deadline: Vector, silent: Flags, late: Flags,
-    now: Vector,
+    offsets: Indices, wire: Rows, theirs: Indices, exists: Flags, grace: Vector, silent: Flags, late: Flags,
+    now: Vector, pace: Vector,
 ) -> None:  # fmt: skip
-    """A silent agent has no send from which to count its deadline, and takes its neighbours' first."""
+    """`grace` is how long after a neighbour's send the answer may leave.
+
+    A silent agent has no send from which to count its deadline, and takes its neighbours' first, if that is near.
+    """
     for i in range(now.size):
         earliest = limit = np.inf
         for link in range(offsets[i], offsets[i + 1]):
             row = wire[theirs[link]]
             if exists[link] and row[BYTES] != NOT_SENT:
-                earliest, limit = min(earliest, row[SENT_AT]), min(limit, row[SENT_AT] + deadline[link])
+                earliest, limit = min(earliest, row[SENT_AT]), min(limit, row[SENT_AT] + grace[link])
         late[i] = now[i] > _SLACK * limit
         if silent[i] and now[i] < earliest < np.inf:
-            now[i] = earliest
+            now[i] = min(earliest, now[i] + pace[i])
 
 
 @kernel

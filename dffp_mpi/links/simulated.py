@@ -72,7 +72,7 @@ class Simulated(Exchange):
         losses = self._losses = Losses(conditions.inward, conditions)
         self.arrived = losses.arrived
         attendance = self._attendance = Attendance(conditions, part.agents, links)
-        clock = self._clock = Clock(conditions.inward, losses, attendance, part.offsets, wire.rows, wire.theirs)
+        clock = self._clock = Clock(conditions, losses, attendance, part.offsets, wire.rows, wire.theirs)
         self._agent_of_row, self._misses, self._resends = agents, conditions.misses, not conditions.loses
         if conditions.sleeps or conditions.has_deadline:
             self.absent = attendance.absent

@@ -32,7 +32,7 @@ class NetworkKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     directed: bool = False  # keep the graph's directions, so that some links run one way
     mixing: str | None = None  # the matrix W: `laplacian`, `metropolis` or a table. The default is the method's
     placement: str | list[int] = "auto"  # each agent's rank: `auto`, `blocks`, a list or a file
-    # Graphs that are taken in turn, in place of `graph`: files, topologies, or lists of edges.
+    # graphs that are taken in turn, in place of `graph`: files, topologies, or lists of edges
     sequence: list[str | list[tuple[int | str, int | str]]] | None = None
     read: ReadOptions = ReadOptions()  # a table that settles how an ambiguous graph file is read
 

@@ -3,6 +3,7 @@
 import shlex
 
 from dffp_mpi.files.problems.overrides import dotted_keys
+from dffp_mpi.network.sequence import SEQUENCE
 from dffp_mpi.report.parts import Section, Table
 from dffp_mpi.results.load_run import Run
 from dffp_mpi.results.summary_file import Given, Summary
@@ -60,7 +61,8 @@ def repeat_call(summary: Summary) -> str:
     given = summary.given or _inferred(summary)
     graph, start = summary.network.graph, summary.problem.get("start")
     is_function = "agent" in summary.problem and given.problem == summary.problem["agent"]
-    arguments = {"graph": "graph" if graph == "a NetworkX graph" else repr(graph), "agents": repr(summary.agents)}
+    arguments = {"graph": "graph" if graph in ("a NetworkX graph", SEQUENCE) else repr(graph)}
+    arguments = ({} if summary.network.sequence else arguments) | {"agents": repr(summary.agents)}
     if given.method:
         # A class is stored by its name, which starts with a capital or lies within a function.
         is_class = ".py" not in given.method and _variable(given.method, "")[:1].isupper()

@@ -40,6 +40,7 @@ class StoredGraph(msgspec.Struct):
     directions: list[tuple[bool, bool]] | None = None
     places: list[tuple[float | None, float | None]] | None = None
     geographic: bool = False
+    sequence: list[Any] | None = None
 
 
 class StoredLinks(msgspec.Struct):
