@@ -89,7 +89,8 @@ def _count_agents(job: Job) -> int:
     network = keys.get("network")
     named = network.get("graph") if isinstance(network, dict) else None
     graph = job.graph or (os.path.join(path.parent if path else "", named) if isinstance(named, str) else "")
-    if keys.get("kind") not in WITH_OWN_GRAPH and (job.agents or not os.path.isfile(graph)):
+    in_files = os.path.isfile(graph) or (isinstance(network, dict) and "sequence" in network)
+    if keys.get("kind") not in WITH_OWN_GRAPH and (job.agents or not in_files):
         stated = keys.get("agents")
         return job.agents or (stated if isinstance(stated, int) and stated > 0 else job.fallback_agents)
     from dffp_mpi.run.problem import check_problem, load_graph

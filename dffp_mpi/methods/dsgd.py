@@ -17,6 +17,7 @@ class Dsgd(Method):
     name = "dsgd"
     needs = "gradient"
     mixing = "metropolis"
+    follows_changes = True
     caveat = "The error of dsgd falls only as fast as its step. To reach the solution, use gt-saga or auto."
 
     class Parameters(Parameters, frozen=True):

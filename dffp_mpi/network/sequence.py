@@ -32,7 +32,7 @@ def is_sequence(source: Any) -> bool:
         return is_networkx(entry) or isinstance(entry, PathLike) or is_topology(entry) or getattr(entry, "ndim", 0) == 2
 
     listed = isinstance(source, list | tuple) and any(map(is_graph, source))
-    return listed or callable(source) or isinstance(source, Listed)
+    return listed or isinstance(source, Listed) or (callable(source) and not np.iterable(source))  # as G.edges is
 
 
 def choose_sequence(source: Any, agents: int | None, fallback: int, keys: NetworkKeys) -> Graph:
