@@ -1,12 +1,12 @@
 """The compiled block of a linear model: Gᵢ is the gradient of the agent's share of the mean loss."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from dffp_mpi.arrays import IndexRows, Indices, Rows, Vector
+from dffp_mpi.arrays import IndexRows, Rows, Vector
 from dffp_mpi.kernels.compiling import kernel
+from dffp_mpi.models.learning.gradients import gradient_kernel
 from dffp_mpi.models.learning.rows import Examples
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm
@@ -14,44 +14,32 @@ from dffp_mpi.operators.lipschitz import spectral_norm
 _SMALL = 250_000  # entries
 
 
-def most_curvature(logistic: bool) -> float:
-    return 0.25 if logistic else 1.0
-
-
 class LossBlock(Block):
-    """`l1` and `l2` are one agent's share of the penalties, by coefficient. They make up T."""
+    """`l1` and `l2` are one agent's share of the penalties, by column. They make up T."""
 
-    def __init__(self, examples: Examples, logistic: bool, l1: Vector, l2: Vector) -> None:
-        features, offsets = examples.features, examples.offsets
-        self._l1, self._l2, self._examples = l1, l2, examples
-        self._shared: tuple[Any, ...] = examples.targets, offsets, logistic, 1 / examples.count
-        self._dense = features if isinstance(features, np.ndarray) else None
-        if self._dense is None:
-            self._sparse = features.data, features.indices.astype(np.int64), features.indptr.astype(np.int64)
-            self._center = examples.center
+    def __init__(self, examples: Examples, l1: Vector, l2: Vector) -> None:
+        self._l1, self._l2 = np.tile([l1, l2], examples.loss.models)
+        self._examples, (self._gradients, self._arguments) = examples, gradient_kernel(examples)
         norms = np.array([_centred_norm(rows, examples.center) for rows in examples.by_agent()])
-        curvature = most_curvature(logistic)
-        super().__init__(l1.size, curvature * norms**2 / examples.count, gradient=True, resolvent_name="elastic net")
-        self.terms, self._curvature, self._all = np.diff(offsets), curvature, np.empty((self.size, 0), dtype=np.int64)
+        lipschitz = examples.loss.most_curvature * norms**2 / examples.count
+        super().__init__(self._l1.size, lipschitz, gradient=True, resolvent_name="elastic net")
+        self.terms, self._all = np.diff(examples.offsets), np.empty((self.size, 0), dtype=np.int64)
 
     def apply(self, x: Rows, out: Rows) -> None:
         self.sample(x, self._all, out)
 
     def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
-        """A term is a row's gradient, times the agent's share of all rows. Picks without columns stand for all."""
-        if self._dense is None:
-            _sparse_gradients(x, out, picks, *self._sparse, self._center, *self._shared)
-        else:
-            _dense_gradients(x, out, picks, self._dense, *self._shared)
+        """A term is a row's gradient, times the agent's share of all rows."""
+        self._gradients(x, out, picks, *self._arguments)
 
     def term_lipschitz(self) -> Vector:
-        return self._curvature * steepest_rows(self._examples)
+        return self._examples.loss.most_curvature * _steepest_rows(self._examples)
 
     def resolve(self, argument: Rows, steps: Vector, out: Rows) -> None:
         _shrink(argument, steps, self._l1, self._l2, out)
 
 
-def steepest_rows(examples: Examples) -> Vector:
+def _steepest_rows(examples: Examples) -> Vector:
     """For each agent its largest squared norm of a row, times its share of all rows."""
     rows, center = examples.features, examples.center
     squares = (
@@ -73,83 +61,6 @@ def _centred_norm(rows: Any, center: Vector) -> float:
     centred = aslinearoperator(rows) - aslinearoperator(np.ones((rows.shape[0], 1))) @ aslinearoperator(center[None])
     start = np.random.default_rng(0).standard_normal(min(rows.shape))
     return float(svds(centred, k=1, v0=start, tol=1e-10, return_singular_vectors=False)[0])
-
-
-@kernel
-def _slope(prediction: float, target: float, logistic: bool) -> float:
-    return -target / (1.0 + math.exp(target * prediction)) if logistic else prediction - target
-
-
-@kernel
-def row_weight(picks: IndexRows, i: int, rows: int) -> float:
-    """How many of agent i's `rows` each picked one stands for."""
-    picked = 0
-    for n in range(picks.shape[1]):
-        picked += picks[i, n] >= 0
-    return rows / picked if picked else 1.0
-
-
-@kernel
-def _dense_gradients(
-    x: Rows,
-    out: Rows,
-    picks: IndexRows,
-    features: Rows,
-    targets: Vector,
-    offsets: Indices,
-    logistic: bool,
-    share: float,
-) -> None:
-    for i in range(x.shape[0]):
-        point, gradient = x[i], out[i]
-        for j in range(point.size):
-            gradient[j] = 0.0
-        weight = share * row_weight(picks, i, offsets[i + 1] - offsets[i])
-        for n in range(picks.shape[1] or offsets[i + 1] - offsets[i]):
-            k = offsets[i] + (picks[i, n] if picks.shape[1] else n)
-            if k < offsets[i]:
-                continue
-            row, prediction = features[k], 0.0
-            for j in range(point.size):
-                prediction += row[j] * point[j]
-            slope = weight * _slope(prediction, targets[k], logistic)
-            for j in range(point.size):
-                gradient[j] += slope * row[j]
-
-
-@kernel
-def _sparse_gradients(
-    x: Rows,
-    out: Rows,
-    picks: IndexRows,
-    values: Vector,
-    columns: Indices,
-    starts: Indices,
-    center: Vector,
-    targets: Vector,
-    offsets: Indices,
-    logistic: bool,
-    share: float,
-) -> None:
-    for i in range(x.shape[0]):
-        point, gradient, shift, slopes = x[i], out[i], 0.0, 0.0
-        for j in range(point.size):
-            gradient[j] = 0.0
-            shift += center[j] * point[j]
-        weight = share * row_weight(picks, i, offsets[i + 1] - offsets[i])
-        for n in range(picks.shape[1] or offsets[i + 1] - offsets[i]):
-            k = offsets[i] + (picks[i, n] if picks.shape[1] else n)
-            if k < offsets[i]:
-                continue
-            prediction = -shift
-            for entry in range(starts[k], starts[k + 1]):
-                prediction += values[entry] * point[columns[entry]]
-            slope = weight * _slope(prediction, targets[k], logistic)
-            slopes += slope
-            for entry in range(starts[k], starts[k + 1]):
-                gradient[columns[entry]] += slope * values[entry]
-        for j in range(point.size):
-            gradient[j] -= slopes * center[j]
 
 
 @kernel

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
+from dffp_mpi.models.learning.block import LossBlock
 from dffp_mpi.models.learning.rows import Examples
-from dffp_mpi.models.learning.softmax import LossBlock
 from dffp_mpi.operators.basis import solve_lasso
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.models.context import RankContext
+from dffp_mpi.models.learning.block import LossBlock
 from dffp_mpi.models.learning.columns import Columns
 from dffp_mpi.models.learning.coupled_l1 import CoupledL1Block
-from dffp_mpi.models.learning.softmax import LossBlock
 from dffp_mpi.models.scaler import NEVER, Scaler
 from dffp_mpi.operators.block import Block
 from dffp_mpi.operators.lipschitz import spectral_norm

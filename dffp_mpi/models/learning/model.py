@@ -9,6 +9,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Rows, Vector
 from dffp_mpi.models.base import Details, Evidence, Model, Reference
+from dffp_mpi.models.learning.block import LossBlock
 from dffp_mpi.models.learning.columns import Columns, centred_gradient
 from dffp_mpi.models.learning.hessian import HessianScaler
 from dffp_mpi.models.learning.keys import LearningKeys
@@ -16,7 +17,6 @@ from dffp_mpi.models.learning.losses import Softmax, TwoClasses, without_shift
 from dffp_mpi.models.learning.reading import read_examples
 from dffp_mpi.models.learning.rows import Examples, add_intercept, standardize
 from dffp_mpi.models.learning.separation import SeparationSearch
-from dffp_mpi.models.learning.softmax import LossBlock
 from dffp_mpi.models.learning.tally import Tally
 from dffp_mpi.models.learning.targets import class_name
 from dffp_mpi.models.learning.uniqueness import uniqueness
