@@ -69,6 +69,7 @@ bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/paper_study.py game --agents 10 20 50 100
 	$(BIN)/python benchmarks/paper_study.py game --agents 500 --seeds 5
 	$(BIN)/python benchmarks/paper_study.py plant --agents 20
+	$(BIN)/python benchmarks/paper_study.py plant --agents 100 --graphs grid --seeds 1
 
 stress: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.stress $(STRESS_FLAGS)

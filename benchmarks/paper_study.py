@@ -17,6 +17,8 @@ from pathlib import Path
 
 from data_files import read_table, write_table
 
+from dffp_mpi.compare.tables import in_words
+
 ROOT = Path(__file__).parents[1]
 STUDIES = {"game": "paper_study", "plant": "plant_study"}
 FLAGS = "agents", "graphs", "seeds", "jobs"
@@ -39,7 +41,7 @@ def write_summary(metrics: list[str]) -> None:
         for method in dict.fromkeys(row["method"] for row in rows):
             verdicts = [row["verdict"] for row in rows if row["method"] == method]
             cells[f"`{method}`"].append(f"{verdicts.count('agrees')} of {len(verdicts)}")
-    header = ["method", *(f"`{metric}`" for metric in metrics)]
+    header = ["method", *map(in_words, metrics)]
     sources = [row for rows in tables.values() for row in rows]
     write_table("paper-game", header, ([method, *counts] for method, counts in cells.items()), sources=sources)
 

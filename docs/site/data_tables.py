@@ -60,7 +60,8 @@ def _number(cell):
 
 
 def _is_figures(rows, column):
-    return 2 * sum(bool(re.match(r"$|[(*+−–-]*(\d|$)", row[column])) for row in rows) > len(rows)
+    cells = [row[column] for row in rows if row[column]]
+    return 2 * sum(bool(re.match(r"[(*+−–-]*(\d|$)", cell)) for cell in cells) >= len(cells)
 
 
 def _table(rows):
@@ -71,7 +72,8 @@ def _table(rows):
 
 def _dots(rows, *columns):
     leading = list(rows[0])[: min(map(list(rows[0]).index, columns))]
-    names = [name for name in leading if name == leading[0] or not _is_figures(rows, name)]
+    telling = [name for name in leading[1:] if len({row[name] for row in rows}) > 1 and not _is_figures(rows, name)]
+    names = [leading[0], *telling]
     labels = [", ".join(filter(None, (row[name] for name in names))).replace("`", "") for row in rows]
     with new_figure(height=0.8 + 0.17 * len(rows)) as (figure, (axes,)):
         for column, style in zip(columns, _styles(), strict=False):
