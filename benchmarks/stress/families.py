@@ -61,6 +61,7 @@ FAMILIES = {
     "cvxpy-dispatch": Family(cvxpy_agents.dispatch, 30, True),
     "cvxpy-writings": Family(cvxpy_writings.rewritten, 60, True),
     "links": Family(links.imperfect, 300, True),
+    "intermittent": Family(links.intermittent, 200, True),
     "opf": Family(grids.dispatch, 80),
     "unsolvable-affine": Family(affine.unbounded, 40),
     "unsolvable-logistic": Family(learning.separable, 40),

@@ -86,7 +86,8 @@ def run_trial(family: str, seed: int, rounds: int = ROUNDS, method: str | None =
 def _solved(draw: Draw, instance: Instance, rounds: int, method: str | None, show: bool) -> dict[str, Any]:
     settings = {"method": method, "rounds": rounds, "keys": instance.keys, "start": instance.start}
     with redirect_stderr(io.StringIO()) as warnings:
-        result = solve(instance.problem, draw.graph, draw.agents, **settings)
+        graph = None if "network.sequence" in instance.keys else draw.graph
+        result = solve(instance.problem, graph, draw.agents, **settings)
     error, rows = math.nan, result.local
     if instance.with_private:
         private = np.concatenate([own for _, own in sorted(result.private.items())] or [[]])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dffp_mpi.arrays import Indices
-from dffp_mpi.errors import InputError, describe_failure
+from dffp_mpi.errors import InputError, WrongType, describe_failure
 from dffp_mpi.files.hints import listing
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.network.choice import NetworkKeys, is_networkx, is_topology, read_source
@@ -94,7 +94,7 @@ def _called(function: Callable[[int], Any], round: int) -> Any:
 
 def _read(entry: Any, title: str, keys: NetworkKeys) -> Graph:
     if entry is None or is_topology(entry) or np.isscalar(entry) != isinstance(entry, str):
-        raise InputError(f"{title} is {entry!r:.60}. Give a NetworkX graph, a file, a matrix or a list of edges.")
+        raise WrongType(f"{title} is {entry!r:.60}. Give a NetworkX graph, a file, a matrix or a list of edges.")
     if isinstance(entry, list) and not entry:
         return Graph([], np.empty((0, 2), np.int64), np.arange(0))
     found = read_source(entry, keys.read)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from test_wider_methods import documented_method, make_agent
 
-from dffp_mpi import Method, solve
+from dffp_mpi import Agent, Method, solve
 
 pytestmark = pytest.mark.mpi(min_size=4)
 
@@ -42,7 +42,34 @@ class Talkative(Method):
 @pytest.mark.parametrize("by_link", [False, True])
 def test_ranks_and_resumes_change_nothing(comm, shared_path, links, by_link):
     method = documented_method() if by_link else Talkative
-    settings = {"graph": "grid", "agents": 9, "method": method, "tol": 0, "links": DELAYS | links}
+    assert_same_on_ranks(comm, shared_path, graph="grid", method=method, links=DELAYS | links)
+
+
+def fresh(round):
+    return nx.gnp_random_graph(9, 0.3, seed=round)
+
+
+ABSENCES = {"compute": 1, "latency": 0.1, "jitter": 0.3, "stall": 0.1, "stall_seconds": 6, "deadline": 1, "awake": 0.8}
+
+
+@pytest.mark.parametrize("method", ["auto", "gradient-tracking"])
+@pytest.mark.parametrize(
+    ("graph", "links"),
+    [
+        ([fresh(round) for round in range(4)], None),
+        (fresh, ABSENCES | {"loss": 0.1, "bits": 8}),
+        ("grid", ABSENCES | {"loss": 0.1, "on_loss": "stale"}),
+    ],
+)
+def test_nor_do_they_where_edges_and_agents_come_and_go(comm, shared_path, method, graph, links):
+    def make_agent(index, count):
+        return Agent(2, lambda x: (index + 1) * x - index % 3, index + 1, gradient=True)
+
+    assert_same_on_ranks(comm, shared_path, make_agent, graph=graph, method=method, links=links)
+
+
+def assert_same_on_ranks(comm, shared_path, make_agent=make_agent, **settings):
+    settings |= {"agents": 9, "tol": 0}
     alone = comm.Split(comm.rank)
     unbroken = solve(make_agent, rounds=30, comm=alone, **settings)
     solve(make_agent, rounds=10, out=shared_path, checkpoint_every=10, **settings)
@@ -52,7 +79,7 @@ def test_ranks_and_resumes_change_nothing(comm, shared_path, links, by_link):
     resumed = solve(make_agent, rounds=30, out=shared_path, resume=True, **settings)
     alone.Free()
     np.testing.assert_array_equal(resumed.local, unbroken.local[resumed.local_agents])
-    for key in ("messages", "bytes", "lost_messages", "links"):
+    for key in ("messages", "bytes", "lost_messages", "resent_messages", "links"):
         assert resumed.summary[key] == unbroken.summary[key]
     assert resumed.summary["seconds"]["simulated"] == unbroken.summary["seconds"]["simulated"]
 

@@ -65,7 +65,7 @@ def test_short_lists_of_edges_are_not_taken_for_matrices():
 
 @pytest.mark.parametrize("given", [7, 2.5, print, b"cycle"])
 def test_another_type_of_graph_is_a_type_error(given):
-    with pytest.raises(TypeError, match=r"graph is .* a list of edges"):
+    with pytest.raises(TypeError, match=r"graph(\(0\))? is .* a list of edges"):
         solve("affine", given)
 
 
