@@ -28,6 +28,7 @@ plugins:
             separate_signature: true
             line_length: 90
             members_order: source
+            docstring_section_style: list
             docstring_options: {warn_missing_types: false, warn_unknown_params: false}
 
 markdown_extensions:
@@ -35,7 +36,7 @@ markdown_extensions:
   - md_in_html
   - admonition
   - pymdownx.details
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
   - toc:

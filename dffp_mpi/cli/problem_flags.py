@@ -49,7 +49,7 @@ def add_problem_flags(parser: argparse.ArgumentParser, *, optional: bool = False
     add(
         "--method",
         metavar="M",
-        help="auto (the default), a name such as ni-dffp, or your own as file.py:Class",
+        help="a name such as auto (the default) or ni-dffp, or your own as file.py:Class",
     )
     add("--set", metavar="KEY=VALUE", action="append", default=[], help="set a key, such as seed=7 or method.r=3.3")
 

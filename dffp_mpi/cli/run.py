@@ -29,11 +29,11 @@ kinds of problem:
   matrix-game    a zero-sum game whose payoff is a sum of matrices
   affine         linear equations, quadratic programs, complementarity
   least-squares  regression, ridge and lasso on rows spread over agents
-  logistic       classification on rows spread over agents
+  logistic       classification, with two classes or more
   vpp            batteries that share a grid limit
   opf            DC optimal power flow from a MATPOWER case
   program        an MPS, QPS, LP or SMPS model, cut into agents
-  python         your own agents, as operators or CVXPY problems
+  python         your own agents: operators, CVXPY problems or players
 
 examples:
   dffp run matrix-game --agents 12 --graph grid --set size=20
@@ -125,7 +125,7 @@ def _print_result(result: "Result", job: Job) -> None:
         lines = lines[1:]
     gap = result.metrics.get("optimality_gap")
     if lines and gap is not None and summary["reference"].get("unique", True):
-        lines.append(f"optimality gap {gap:.2e} against the central reference")
+        lines.append(f"optimality gap {gap:.2e} against the central solution")
     if summary["warnings"]:
         lines.append(f"{len(summary['warnings'])} warning(s) about the agents: see {SUMMARY} before you trust this")
     seconds, sent = summary["seconds"], summary["bytes"]

@@ -72,7 +72,8 @@ def checks_section(checks: list[Check]) -> Section:
         [check.name, "passed" if check.passed else "FAILED", check.where, *map(scientific, (check.value, check.limit))]
         for check in sorted(checks, key=lambda check: check.passed)
     ]
-    return Section("Checks", tables=[Table("", ("Check", "Result", "Where", "Value", "Limit"), rows, text_columns=3)])
+    table = Table("", ("Check", "Result", "Where", "Value", "Limit"), rows, text_columns=3)
+    return Section("Checks", "A run has converged only if each error is within its limit.", tables=[table])
 
 
 def _side_by_side(runs: Sequence[Run], names: list[str]) -> Chapter:

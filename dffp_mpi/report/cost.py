@@ -34,10 +34,10 @@ def _costs(run: Run) -> dict[str, str]:
     return {
         "Rounds": f"{summary.rounds:,}",
         "Messages": f"{summary.messages:,}",
-        "Between agents": volume(summary.bytes),
-        "Between ranks": volume(summary.wire_bytes),
+        "Sent between agents": volume(summary.bytes),
+        "Sent between ranks": volume(summary.wire_bytes),
         "Reductions": f"{summary.reductions:,}",
-        "Time in rounds": duration(summary.seconds.get("iterate")),
+        "Time for the rounds": duration(summary.seconds.get("iterate")),
     }
 
 

@@ -9,6 +9,7 @@
 - `reductions`: how often the method shared scalars among all agents. Each sample takes two more, which are not counted.
 - `probes`: how often the checks asked all agents about a point. That steers no iterate.
 - `messages`, `bytes`: from agent to agent, in all exchanges. They are the same on any number of ranks.
+- `calls`: the method's own evaluations of the `operator`, the `resolvent` and sampled `terms`, over all agents.
 - `wire_bytes`: the part that crossed between ranks. A vector goes to a rank once.
 - `seconds`: `setup`, `reference`, and `iterate`, which is the loop with its `metrics`.
 - `seconds.simulated`, `lost_messages`, `resent_messages`, `links`: over simulated links.

@@ -64,7 +64,7 @@ def _entry(example, problems, scratch, add):
         code = f"```{'python' if path.suffix == '.py' else 'toml'}\n{path.read_text().strip()}\n```"
         fold = "???+" if path.suffix == ".toml" else "???"
         yield f'{fold} example "{path.relative_to(problems.parent)}"\n\n{textwrap.indent(code, "    ")}'
-    command = example.command + " --ranks 1 --out results" * example.command.startswith("dffp ")
+    command = example.command + " --ranks 1 --out results/example" * example.command.startswith("dffp ")
     done = subprocess.run(shlex.split(command), cwd=scratch, capture_output=True, text=True, timeout=600)
     if done.returncode not in (0, _ROUND_LIMIT):
         raise RuntimeError(f"{command} failed: {done.stderr}")
@@ -72,10 +72,10 @@ def _entry(example, problems, scratch, add):
     yield f"```text\n$ {command}\n{unfinished}{done.stdout.strip()}\n```"
     captions = {}
     if command.startswith("dffp run"):
-        run = load_run(scratch / "results")
+        run = load_run(scratch / "results/example")
         for plot in (*solution_section(run).plots, *convergence_section([run]).plots):
             captions[save_figure(plot.figure, scratch / plot.name)[0]] = plot.caption, plot.figure.get_figwidth()
     for picture in captions or sorted([*scratch.glob("*.png"), *scratch.glob("results/**/*.png")]):
         name, (caption, inches) = f"gallery/{'-'.join(parts)}-{picture.name}", captions.get(picture, ("", 7.5))
         add(name, picture.read_bytes())
-        yield f'<img src="{name}" alt="{picture.stem}" width="{105 * inches:.0f}" loading="lazy">\n\n{caption}'
+        yield f'<img src="{name}" alt="{picture.stem}" width="{105 * inches:.0f}">\n\n{caption}'

@@ -117,7 +117,9 @@ def names(part):
     """For mkdocstrings: the top-level `api`, or those of `dffp_mpi.operators` that make `agents` or their `parts`."""
     package = dffp_mpi if part == "api" else dffp_mpi.operators
     found = sorted(filter(callable, (getattr(package, name) for name in package.__all__)), key=inspect.isclass)
-    if part != "api":
+    if part == "api":
+        found.sort(key=lambda public: public.__name__ not in ("solve", "Agent", "Result", "Solver"))
+    else:
         functions = filter(inspect.isfunction, found)
         found = [one for one in functions if ("Agent" in str(one.__annotations__["return"])) == (part == "agents")]
     return "\n\n".join(f"::: {public.__module__}.{public.__qualname__}" for public in found)

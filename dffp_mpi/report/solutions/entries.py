@@ -43,5 +43,5 @@ def entries_table(title: str, header: tuple[str, str], names: Sequence[str], cop
     spread, shown = np.abs(copies - mean).max(axis=0), largest(mean, MOST_ROWS)
     rows = [[names[j], number(mean[j], 8), scientific(spread[j])] for j in shown]
     title += ": the largest entries" * (len(rows) < mean.size)
-    header_cells = (*header, "Farthest agent is off by")
+    header_cells = (*header, "Disagreement")
     return Table(title, header_cells, rows, left_out=mean.size - len(rows), folded=len(rows) > MOST_UNFOLDED)

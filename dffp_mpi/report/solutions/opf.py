@@ -41,7 +41,7 @@ def opf_section(run: Run, solution: StoredTable) -> Section:
             _by_period(run, buses, "load", periods).sum(axis=0).argmax(),
         )
         buses, lines = _in_period(buses, peak), _in_period(lines, peak)
-        facts["Period of the highest load, to which the rest refers"] = str(peak)
+        facts["Peak period, shown below"] = str(peak)
     places = {name: place for place, name in enumerate(_names(buses))}
     named = [(f"{start:.0f}", f"{end:.0f}") for start, end in zip(lines["from_bus"], lines["to_bus"], strict=True)]
     if not places or any(name not in places for pair in named for name in pair):
@@ -85,7 +85,7 @@ def _plot_periods(run: Run, buses: StoredTable, periods: int) -> Plot:
         left.set(title="generation and load", ylabel="MW", xlabel="period")
         middle.stairs(prices.max(axis=0), edges, baseline=prices.min(axis=0), fill=True, color=COLOURS[0], alpha=0.25)
         middle.stairs(np.median(prices, axis=0), edges, baseline=None, color=COLOURS[0])
-        middle.set(title="prices", ylabel="a MWh", xlabel="period")
+        middle.set(title="prices", ylabel="per MWh", xlabel="period")
         for axes in right:
             axes.plot(edges, np.column_stack([levels[:, -1], levels])[:_MOST_NUMBERED].T)
             axes.set(title="batteries", ylabel="MWh held", xlabel="period")
@@ -115,7 +115,7 @@ def _plot(buses: StoredTable, lines: StoredTable, ends: Any) -> Plot:
         shown = right.scatter(
             *points.T, size, prices, linewidths=0, vmin=prices.min() - margin, vmax=prices.max() + margin
         )
-        figure.colorbar(shown, ax=right, label="price a MWh", shrink=0.7)
+        figure.colorbar(shown, ax=right, label="price per MWh", shrink=0.7)
         figure.legend(loc="outside lower center", ncols=2)
         if len(points) <= _MOST_NUMBERED:
             for name, point in zip(graph.names, points, strict=True):

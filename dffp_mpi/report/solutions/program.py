@@ -28,7 +28,7 @@ def program_section(run: Run, solution: StoredTable) -> Section:
     facts |= {"Shared variables": f"{program.shared:,}", "Coupled rows": f"{program.coupled:,}"}
     parts = [[name, *map(number, row)] for name, row in zip(solution.labels, solution.values[:MOST_ROWS], strict=False)]
     header, left_out = ["Agent", *map(str.capitalize, solution.columns)], len(solution.values) - len(parts)
-    tables = [Table("The parts", header, parts, 1, left_out, len(parts) > MOST_UNFOLDED)]
+    tables = [Table("Agents", header, parts, 1, left_out, len(parts) > MOST_UNFOLDED)]
     for file, title, noun in (
         ("variables.csv", "The largest variables", "Value"),
         ("prices.csv", "The largest prices", "Price"),
