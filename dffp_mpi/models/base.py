@@ -70,7 +70,7 @@ class Evidence(NamedTuple):
     value: float
     scale: float
     round_off: float
-    where: str | None = None
+    where: str = ""
 
 
 class Kind(ABC):

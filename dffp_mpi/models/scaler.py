@@ -33,10 +33,11 @@ class Scaler:
         next_revision: the round after which `revise` is due.
         start: in the user's variables, a default start that suits the scaling better than the kind's own.
         grid: the scales' steps to a factor of 2. With 1 they are powers of 2, and change no digits.
+        has_blocks: x has parts that may each have a unit of their own.
         in_full_metric: if the kind offers one, makes the scaler with a basis, for rows in the user's variables.
     """
 
-    next_revision, grid = NEVER, 1
+    next_revision, grid, has_blocks = NEVER, 1, False
     start: Vector | None = None
     in_full_metric: "Callable[[Rows], Scaler] | None" = None
 
@@ -72,9 +73,9 @@ class Scaler:
             f"faster. It has the agents add up matrices of {self.block.shared**2:,} numbers."
         )
 
-    def block_of(self, entry: int) -> tuple[int, int] | None:
+    def block_of(self, entry: int) -> tuple[int, int]:
         """On the root: the first and the last entry of its block, where x is one vector of several blocks."""
-        return None
+        return entry, entry
 
     def state(self) -> dict[str, Any]:
         """Numbers and lists for a checkpoint, the same on all ranks."""

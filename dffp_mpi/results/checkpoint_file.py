@@ -18,7 +18,7 @@ from dffp_mpi.errors import InputError
 from dffp_mpi.results.atomic import replacing
 from dffp_mpi.transport.streams import Stream
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _NAME = re.compile(r"checkpoint-(\d+)\.npz")
 
 Arrays = dict[str, NDArray[Any]]

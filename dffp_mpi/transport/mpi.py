@@ -15,6 +15,7 @@ from mpi4py import MPI
 from dffp_mpi.arrays import Indices, Rows, Vector
 from dffp_mpi.errors import ERROR_CODES, AgentError, kind_of
 from dffp_mpi.network.placement import Part
+from dffp_mpi.transport.collectives import MOST_RANKS_FOR_STAR, Started, start_broadcast, start_reduction
 from dffp_mpi.transport.cores import count_cores, own_cores
 from dffp_mpi.transport.environment import LEAST_SETUP_LIMIT, say
 from dffp_mpi.transport.masks import rounded_up
@@ -34,6 +35,7 @@ _GRACE_IN_ROUNDS, _GRACE_IN_SETUP = 10.0, 60.0
 _SWAP_TAG = 1  # a round's messages have 0
 LONGEST_MESSAGE = 2**30  # bytes. Before MPI 4, counts and offsets have 31 bits
 
+_NONE = Started([])
 _test_all, _start_all, _clock, _yield = MPI.Request.Testall, MPI.Prequest.Startall, time.monotonic, os.sched_yield
 
 
@@ -52,7 +54,7 @@ class MpiWorld(World):
         self._unpack: Callable[[], None] | None = None
         self._start = self._poll = _idle
         self._reductions, self._last_reduction = 0, (0, False)
-        self._unfinished: list[MPI.Request] = []
+        self._unfinished, self._as_star = _NONE, False
         self._failure: BaseException | None = None
         self._give_up_at = math.inf
         self._bad_news: list[Report] | None = None
@@ -62,6 +64,7 @@ class MpiWorld(World):
         self.hosts = [host for host, _ in places]
         here = [cores for host, cores in places if host == self.hosts[self.rank]]
         self._crowding = len(here) / count_cores(here)
+        self._as_star = len(here) == self.size <= MOST_RANKS_FOR_STAR and self._crowding > 1
         self._watch_ring()
 
     def sum(self, values: Vector) -> Vector:
@@ -87,7 +90,7 @@ class MpiWorld(World):
         (length,) = self._reduce(np.array([float(packed.size)]), False)
         packed = packed if self.is_root else np.empty(int(length), dtype=np.uint8)
         for start in range(0, packed.size, LONGEST_MESSAGE):
-            self._wait([self._comm.Ibcast(packed[start : start + LONGEST_MESSAGE])], to_the_end=True)
+            self._finish(start_broadcast(self._comm, self._as_star, packed[start : start + LONGEST_MESSAGE]), True)
         return self._then_heed(value if self.is_root else pickle.loads(packed.data))
 
     def gather(self, value: Value) -> list[Value]:
@@ -124,9 +127,8 @@ class MpiWorld(World):
         result = np.empty_like(values)
         self._reductions += 1
         self._last_reduction = values.size, maximum
-        self._unfinished = [self._comm.Iallreduce(values, result, MPI.MAX if maximum else MPI.SUM)]
-        self._finish(self._unfinished)
-        self._unfinished = []
+        self._unfinished = start_reduction(self._comm, self._as_star, values, result, maximum)
+        self._finish_reduction(to_the_end=False)
         # A failed rank may have stood in for this reduction. It would not join the operation that this one opens.
         if self._meetings.request is not None:
             self._wait([self._meetings.request], to_the_end=True)
@@ -134,6 +136,13 @@ class MpiWorld(World):
         if self._bad_news and not self._all_started():
             self._fail_together()
         return result
+
+    def _finish_reduction(self, to_the_end: bool) -> None:
+        requests, then = self._unfinished
+        self._finish(requests, to_the_end)
+        self._unfinished = _NONE
+        if last := then():
+            self._finish(last, True)
 
     def _all_started(self) -> bool:
         """Whether every rank had begun this rank's latest reduction before the failure."""
@@ -173,14 +182,14 @@ class MpiWorld(World):
         if self._unpack:
             self._unpack()
 
-    def _finish(self, requests: list[Any]) -> None:
+    def _finish(self, requests: list[Any], to_the_end: bool) -> None:
         crowded = self._crowding > 1
         for _ in range(_QUICK_POLLS):
             if _test_all(requests):
                 return
             if crowded:
                 _yield()
-        self._wait(requests)
+        self._wait(requests, to_the_end=to_the_end)
 
     def _wait(self, requests: list[Any], *, to_the_end: bool = False) -> None:
         """Poll, because MPI's own waiting keeps the core from the very rank that is waited for."""
@@ -209,7 +218,7 @@ class MpiWorld(World):
             self._attend_if_due()
         elif meeting is not None and requests[0] is not meeting and meeting.Test():
             self._conclude()
-        if self._bad_news and not (to_the_end or (requests is self._unfinished and self._all_started())):
+        if self._bad_news and not (to_the_end or (requests is self._unfinished.requests and self._all_started())):
             self._fail_together()
 
     def look(self) -> None:
@@ -253,19 +262,19 @@ class MpiWorld(World):
         ahead = max(reports, key=lambda report: report.reductions)
         if ahead.reductions > self._reductions:
             buffers = np.zeros(ahead.last_length), np.empty(ahead.last_length)
-            self._unfinished = [self._comm.Iallreduce(*buffers, MPI.MAX if ahead.last_was_max else MPI.SUM)]
+            self._unfinished = start_reduction(self._comm, self._as_star, *buffers, bool(ahead.last_was_max))
             self._reductions += 1
         self._wait(self._requests, to_the_end=True)
         while self.exchanges < max(report.exchanges for report in reports):
             self.exchanges += 1
             _start_all(self._requests)
             self._wait(self._requests, to_the_end=True)
-        self._wait(self._unfinished, to_the_end=True)
+        self._finish_reduction(to_the_end=True)
         first = min((report.exchanges, rank) for rank, report in enumerate(reports) if report.failed)[1]
         own = self._failure if self.rank == first else None
         told = own and (kind_of(own), str(own))
         kind, message = self._comm.bcast(told, first)
-        self._unfinished, self._bad_news = [], None
+        self._bad_news = None
         self._agreed = own or kind(message)
         raise self._agreed
 

@@ -29,6 +29,8 @@ _VANISHING = 1e-30
 class Game:
     """The agents of this rank that are players, among any others. Making one and its methods are collective."""
 
+    scaler: Scaler  # that of the run, whose variables say how large a move is
+
     def __init__(self, context: RankContext, layout: Layout, agents: Sequence[Agent]) -> None:
         self._context, self._layout = context, layout
         self._players = {row: agent for row, agent in enumerate(agents) if isinstance(agent, Player)}
@@ -95,11 +97,12 @@ class Game:
         for one in self._aggregative.values():
             one.set_weight(self._K, self._count)
 
-    def check(self, points: Rows, start: Rows, scaler: Scaler) -> Evidence:
+    def check(self, points: Rows, start: Rows) -> Evidence:
         """The most that a player could gain alone, to first order, by a move about as large as its decision.
 
         It pays the prices of the shared limits. The scale of its gain is what its cost changes by over such a move.
         """
+        scaler = self.scaler
         scales = np.broadcast_to(1.0 if scaler.scaling.scales is None else scaler.scaling.scales, points.shape)
         start, found = np.broadcast_to(start, points.shape), [(0.0, 0.0, 1.0, "")]
         for row, one in self._players.items():

@@ -135,7 +135,8 @@ class FunctionModel(Model):
         block = self._block_type(layout)(
             agents, self._start(layout), list(map(context.label, range(len(agents)))), layout
         )
-        self._scaler = Scaler(context, block)
+        if self._game:
+            self._game.scaler = Scaler(context, block)
         return block
 
     def _block_type(self, layout: Layout) -> type[FunctionBlock]:
@@ -156,15 +157,14 @@ class FunctionModel(Model):
         assert isinstance(block, FunctionBlock)
         is_aggregative = bool(self._game and self._game.is_aggregative and block.shared <= _WIDEST_TOTAL)
         start, full = self._start(block.layout), metric == "full" or is_aggregative
-        self._scaler = AgentScaler(self.context, block, start, self._game, full)
-        return self._scaler
+        return AgentScaler(self.context, block, start, self._game, full)
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         if not self._game:
             return []
         points = x.copy()
         points[:, : self._layout.shared] = self._layout.in_rows(mean)
-        return [self._game.check(points, self._start(self._layout), self._scaler)]
+        return [self._game.check(points, self._start(self._layout))]
 
     def details(self, x: Rows, mean: Vector, total: Vector) -> Details:
         details = super().details(x, mean, total)

@@ -48,6 +48,9 @@ class AgentScaler(Scaler):
         super().__init__(context, plain)
         self._plain, self._game, self._blocks = plain, game, Blocks(context, plain.layout, plain.agents)
         several, points = self._blocks.are_several, np.broadcast_to(start, (plain.size, plain.dim)).copy()
+        self.has_blocks = several
+        if game:
+            game.scaler = self
         self.grid, self._pace = (_FINE_GRID, _SEVERAL_BLOCKS) if several else (1, _ONE_BLOCK)
         self._diagonal, self._marks = np.ones(points.shape), np.zeros((plain.size, 4, plain.dim))
         self._jacobians: list[Jacobian] = []
@@ -58,7 +61,7 @@ class AgentScaler(Scaler):
         if self._on_all_ranks(lambda: by_entry) and plain.layout.is_rectangular:
             self.in_full_metric, self._is_full = self._in_full_metric, full
         if self._probe(points):
-            scales = self._fitted(self._by_forces() if several else self._diagonal)
+            scales = self._near_one(self._fitted(self._by_forces())) if several else self._fitted(self._diagonal)
             own = zip(self._jacobians, scales, self._blocks.columns, strict=True)
             self._is_affine = self._on_all_ranks(lambda: all(J.holds_far_away(s[columns]) for J, s, columns in own))
             # Slopes that hold only near the start could freeze an entry. Among several blocks a revision soon follows.
@@ -81,14 +84,16 @@ class AgentScaler(Scaler):
         return True
 
     def begin_at(self, u: Rows) -> None:
+        if self._game:  # this may be a copy that takes over, with the full metric
+            self._game.scaler = self
         if self.next_revision != NEVER:
             self.revise(u, 0)
             self.next_revision, self._marks[:] = self._pace[0], 0.0
 
-    def block_of(self, entry: int) -> tuple[int, int] | None:
+    def block_of(self, entry: int) -> tuple[int, int]:
         labels = self._blocks.labels
         if self._plain.layout.names or entry >= labels.size or labels[0] == labels[-1]:
-            return None
+            return entry, entry
         return int(labels.searchsorted(labels[entry])), int(labels.searchsorted(labels[entry], "right")) - 1
 
     def state(self) -> dict[str, Any]:
@@ -174,6 +179,13 @@ class AgentScaler(Scaler):
         # An agent's own force may be nearly 0 by chance, and one long private step would shorten all shared ones.
         sizes = scales * blocks.pooled(self._in_rows(Jacobian.slopes, scales * is_shared)) * ~is_shared
         return scales * np.where(sizes > 0, self.typical(sizes) * _inverse(sizes), 1.0)
+
+    def _near_one(self, scales: Rows) -> Rows:
+        """All times one factor, such that a forward step is about 1 long. The first slopes are taken over that length."""
+        forces, sizes = scales * self._in_rows(lambda own, _: own.forces(), scales), self._sizes(scales)
+        if not (self.ends(forces)[1] and self.ends(sizes)[1]):
+            return scales
+        return self._tied(scales * self.typical(self._blocks.pooled(forces)) / self.typical(self._blocks.pooled(sizes)))
 
     def _by_moves(self, u: Rows, subgradients: Rows) -> Rows | float:
         """The factors on the scales, from the moves since the last revision."""

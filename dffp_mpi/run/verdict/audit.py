@@ -78,7 +78,7 @@ class Audit:
             enough = _NOISES * noise
             if tolerances.units is not None:  # an entry that is nearly 0, and still falling, cannot move far
                 enough = np.maximum(enough, 2 * np.abs(value) * (np.abs(point) <= spacing) * (value * point > 0))
-            step = newton_step(imbalance, point, value, enough, spacing, directions)
+            step = newton_step(probe.difference, point, value, enough, spacing, directions)
             point = point + step.change
             moves = probe.moves(point + _LEAST_SPACING * step.flat)  # a constraint may end a flat stretch at once
             if not step.suffices or (moves > tolerances.allowed).any():

@@ -40,7 +40,14 @@ def why_disjoint(probe: Probe, point: Vector, directions: int, budget: int) -> s
 
 def _nearer(probe: Probe, point: Vector, normals: Normals, noise: Vector, directions: int) -> Vector:
     spacing = np.maximum(np.sqrt(noise * normals.largest), 1e-8 * normals.largest)
-    step = newton_step(lambda y: probe.normals(y).total, point, normals.total, noise / 2, spacing, directions)
+    step = newton_step(
+        lambda y, z: probe.normals(y).total - probe.normals(z).total,
+        point,
+        normals.total,
+        noise / 2,
+        spacing,
+        directions,
+    )
     way = step.change if step.change @ normals.total < 0 else -normals.total / probe.count
     return point + _downhill(probe, point, way, float(way @ normals.total)) * way
 

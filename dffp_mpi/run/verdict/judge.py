@@ -86,7 +86,17 @@ class Judge:
             return self._converged()
         if status in ("completed", "interrupted", "stopped"):
             return ending
-        return status, self._explained(status) or message
+        return status, (self._explained(status) or message) + self._behind() * (status == "round_limit")
+
+    def _behind(self) -> str:
+        """Where x has several blocks, which of them holds the run up."""
+        failed = [check for check in self.checks if not check.passed and check.where and check.name != PRECISION]
+        if not (failed and self._setup.scaler.has_blocks):
+            return ""
+        worst = max(failed, key=_excess)
+        cure = "G may be nearly flat there, which a small quadratic cost on that block cures at some loss of accuracy"
+        cure = "give the agents a better connected graph" if worst.name == "disagreement" else cure
+        return f" Furthest behind is {worst.where}, by its {worst.name}. If more rounds do not help, {cure}."
 
     def _passes(self, sample: Sample, allowance: RoundOffAllowance) -> bool:
         tol, residual, x = self.job.tol or _ROUGH_TOL, self.monitor.residual, self._setup.method.x
@@ -130,7 +140,10 @@ class Judge:
         if entry >= (size := self._setup.block.layout.size):
             assert isinstance(self._entries, ScatteredEntries)
             return self._entries.private_name(entry)
-        return names[entry] if len(names := self._model.columns(size)) == size else f"entry {entry}"
+        if len(names := self._model.columns(size)) != size:
+            return f"entry {entry}"
+        first, last = self._setup.scaler.block_of(entry)
+        return names[entry] + f" in the block from {names[first]} to {names[last]}" * (first < last)
 
     def _directions(self) -> int:
         """The longer a run took, the worse its conditioning may be, and the less a closer look adds to its cost."""

@@ -28,9 +28,14 @@ class Step(NamedTuple):
 
 
 def newton_step(
-    function: Callable[[Vector], Vector], point: Vector, value: Vector, enough: Vector, spacing: Vector, most: int
+    difference: Callable[[Vector, Vector], Vector],
+    point: Vector,
+    value: Vector,
+    enough: Vector,
+    spacing: Vector,
+    most: int,
 ) -> Step:
-    """Bring the function, which has `value` at `point`, within `enough` of 0 in every entry.
+    """Bring a function within `enough` of 0 in every entry, given its `value` and its `difference` between points.
 
     Differences are taken over `spacing`, along at most `most` directions. They are central, so a kink at the point
     looks like the mean of its two sides.
@@ -45,7 +50,7 @@ def newton_step(
     for k in range(most):
         direction = enough * basis[k]
         length = 1 / np.abs(direction / spacing).max()
-        column = (function(point + length * direction) - function(point - length * direction)) / (2 * length) / enough
+        column = difference(point + length * direction, point - length * direction) / (2 * length) / enough
         if not np.isfinite(column).all():
             break
         whole = np.linalg.norm(column)

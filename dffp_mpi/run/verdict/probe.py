@@ -113,9 +113,23 @@ class Probe:
         return self._farthest(self.x - mean)
 
     @_query
-    def moves(self, point: Vector, since: Vector | None = None) -> Vector:
-        """In `views`, the most that any pᵢ differs from xᵢ, or from the pᵢ of `since`."""
-        return self._farthest(self._points(point) - (self.x if since is None else self._points(since)))
+    def moves(self, point: Vector) -> Vector:
+        """In `views`, the most that any pᵢ differs from xᵢ."""
+        return self._farthest(self._points(point) - self.x)
+
+    @_query
+    def largest_response(self, since: Vector, factors: list[float], *points: Vector) -> Vector:
+        """In `views`, the most that any pᵢ at one of the points differs from that at `since`, over its factor."""
+        origin, largest = self._points(since), np.zeros(1)
+        for factor, point in zip(factors, points, strict=True):
+            largest = np.maximum(largest, np.abs(self.views(self._points(point) - origin)) / factor)
+        return self.entries.largest(np.nan_to_num(largest, nan=np.inf, posinf=np.inf))
+
+    @_query
+    def difference(self, ahead: Vector, behind: Vector) -> Vector:
+        """Of the imbalances at two points."""
+        found = self.entries.sums(ahead=np.add(*self._answers(ahead)[1:]), behind=np.add(*self._answers(behind)[1:]))
+        return found.ahead - found.behind
 
     @_query
     def evaluate(self, point: Vector) -> Evaluation:

@@ -169,9 +169,10 @@ class Tolerances:
     def _round_off(self, moved_by_noise: Vector) -> Vector:
         """By entry: its last digit, or how far it moves with the last digits of the other entries and of G."""
         probe, changes = self.probe, jitters(EPSILON * np.abs(self.mean) + moved_by_noise)
-        moves = np.max([probe.moves(self.mean + _MAGNIFIED * change, self.mean) for change in changes], axis=0)
-        # A resolvent has round-off of its own, as in a projection on a corner from far away.
-        moves = np.maximum(moves / _MAGNIFIED, probe.moves(self.mean + _VISIBLE * changes[0], self.mean) / _VISIBLE)
+        # The last is small, since a resolvent has round-off of its own, as in a projection on a corner from far away.
+        factors = [_MAGNIFIED] * len(changes) + [_VISIBLE]
+        points = self.mean + np.array(factors)[:, None] * [*changes, changes[0]]
+        moves = probe.largest_response(self.mean, factors, *points)
         sizes = self.sizes.copy()
         sizes[: self.mean.size] = np.abs(probe.scaling.invert(self.mean))
         return np.maximum(np.where(np.isfinite(moves), moves, 0.0), EPSILON * sizes)

@@ -64,8 +64,5 @@ def _on_the_floor(probe: Probe, point: Vector, usual: Vector, directions: int) -
             break
         aside = np.abs(there.imbalance).max() * probe.steps.min() / probe.count
         spacing = np.maximum(1e-12 * np.abs(point), 0.01 * aside)
-        point = (
-            point
-            + newton_step(lambda y: probe.evaluate(y).imbalance, point, there.imbalance, enough, spacing, directions)[0]
-        )
+        point = point + newton_step(probe.difference, point, there.imbalance, enough, spacing, directions)[0]
     return point, there, noise

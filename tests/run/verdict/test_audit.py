@@ -121,10 +121,10 @@ def test_newtons_step_solves_a_linear_system_and_knows_one_without_a_solution():
     random = np.random.default_rng(0)
     matrix, target, zero = random.normal(size=(6, 6)), random.normal(size=6), np.zeros(6)
     settings = np.full(6, 1e-10), np.ones(6), 10
-    step = newton_step(lambda x: matrix @ x - target, zero, -target, *settings)
+    step = newton_step(lambda x, y: matrix @ (x - y), zero, -target, *settings)
     np.testing.assert_allclose(step.change, np.linalg.solve(matrix, target))
     matrix[0] = 0
-    assert not step.flat.any() and newton_step(lambda x: matrix @ x - target, zero, -target, *settings).flat[0]
+    assert not step.flat.any() and newton_step(lambda x, y: matrix @ (x - y), zero, -target, *settings).flat[0]
 
 
 def test_ranks_reach_the_same_verdicts(tmp_path):
