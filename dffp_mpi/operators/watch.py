@@ -57,6 +57,7 @@ class SecantWatch(Watch):
         self._told = np.zeros((self.lipschitz.size, FINDINGS), dtype=bool)
         self._last_sum: tuple[Vector, Vector, float] | None = None
         self._sum_falls = False
+        self._should_be_monotone = np.array([not getattr(agent, "may_fall", False) for agent in agents])
         self._is_random: dict[int, bool] = {}  # by row, whether the user has yet to be told
         self._observe = bind(watch_secants, self._points, self.lipschitz, block.cocoercivity, self._peak, self._found)
         self.trust()
@@ -152,7 +153,7 @@ class SecantWatch(Watch):
     def _fresh(self) -> NDArray[np.bool_]:
         fresh = (self._found > 0) & ~self._told
         # A term of a sum need not be monotone, as a player's own row of a game is not.
-        fresh[:, NOT_MONOTONE] &= self._last_sum is None or self._sum_falls
+        fresh[:, NOT_MONOTONE] &= (self._last_sum is None or self._sum_falls) & self._should_be_monotone
         return fresh
 
     def has_warnings(self) -> bool:

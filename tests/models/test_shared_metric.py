@@ -89,6 +89,12 @@ def test_slopes_that_hold_only_near_the_start_give_no_scales():
     np.testing.assert_allclose(result.x, 0, atol=1e-5)
 
 
+def test_new_scales_do_not_throw_x_to_where_g_underflows():
+    """eˣ has no minimiser, but far enough out its slope is exactly 0."""
+    agent = Agent(3, lambda x: np.array([np.exp(x[0] + 1.5), x[1] - 0.25, x[2] + 0.75]), gradient=True)
+    assert solve(lambda index, count: agent, agents=1, rounds=1500).status != "converged"
+
+
 def test_slopes_that_bend_give_scales_later_and_a_resumed_run_keeps_them(tmp_path):
     def make_agent(index, count):
         return Agent(4, lambda x: (np.tanh(x / UNITS - index) - np.tanh(0.5 - index)) / UNITS, gradient=True)

@@ -97,7 +97,8 @@ def test_a_missing_value_that_steepness_does_not_explain_is_the_agents_fault():
 
 
 def test_an_operator_that_is_flat_at_the_start_is_not_taken_for_a_gradient():
-    result = solve(lambda index, count: Agent(2, lambda x: ROTATION @ (x - x.clip(-1e12, 1e12))), agents=2)
+    agent = Agent(2, lambda x: ROTATION @ (x - x.clip(-1e12, 1e12)), resolvent=lambda x, step: x)
+    result = solve(lambda index, count: agent, agents=2)
     assert result.summary["chosen_method"] == "auto-monotone"
 
 

@@ -133,7 +133,8 @@ class Auto(ListsItsState):
         """Start again from `x` and these `forces`, after the variables have changed."""
         x, tuning = self.x.copy(), self._tuners[0].tuning()
         self.prepare()
-        if keeps_steps and not self._links:  # over links only one agent has the tuner
+        # Over links only one agent has the tuner. Momentum's step follows the curvature, which is now another.
+        if keeps_steps and not self._links and tuning["option"] != Option.MOMENTUM:
             self._tuners[0].adopt(tuning)
         self.start()
         if forces:
