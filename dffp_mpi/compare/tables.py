@@ -23,7 +23,7 @@ def summary_table(rows: Sequence[Row], metrics: Sequence[str]) -> TextTable:
     """For reading: mean ± standard deviation."""
     shown = {name: how for name, how in _SHOWN_COSTS.items() if name in cost_names(rows)}
     if any(found.get("terms") != found.get("operator_calls") for row in rows for found in map(figures, row.runs)):
-        del shown["operator_calls"]  # a call on a batch costs less than a whole one, so only terms compare
+        del shown["operator_calls"]  # they leave out the batches, so only terms compare
     else:
         del shown["terms"]
     header = [*_labels(rows[0]), "status", *map(in_words, metrics), *(title for title, _ in shown.values())]

@@ -53,6 +53,15 @@ def test_iris_with_one_class_an_agent(tmp_path, metric, l1):
     assert result.summary["learning"]["accuracy"] == pytest.approx((predicted == labels).mean())
 
 
+def test_a_resumed_run_under_the_full_metric_repeats_an_unbroken_one(tmp_path):
+    keys = {"data": saved(tmp_path / "iris.csv", *load_iris(return_X_y=True)), "l1": 0.01, "intercept": True}
+    settings = {"agents": 4, "keys": keys | {"split": 0.3}, "parameters": {"metric": "full"}, "tol": 0}
+    solve("logistic", rounds=90, out=tmp_path / "run", checkpoint_every=30, **settings)
+    resumed = solve("logistic", rounds=120, out=tmp_path / "run", resume=True, **settings)
+    assert resumed.summary["resumed_from"] == 90
+    np.testing.assert_allclose(resumed.x, solve("logistic", rounds=120, **settings).x, rtol=1e-10, atol=1e-13)
+
+
 def test_sparse_rows_that_are_standardized(tmp_path):
     random = np.random.default_rng(0)
     features = random_array((150, 12), density=0.15, rng=random).toarray()
@@ -60,8 +69,9 @@ def test_sparse_rows_that_are_standardized(tmp_path):
     dump_svmlight_file(features, labels, str(tmp_path / "rows.svm"), zero_based=False)
     keys = {"data": tmp_path / "rows.svm", "l2": 0.05, "intercept": True, "standardize": True}
     expected = fitted(StandardScaler().fit_transform(features), labels, l2=0.05)
-    for method in ("auto", "nids"):
-        assert_agrees(solve("logistic", agents=4, keys=keys, method=method, reference=True), expected)
+    for method, parameters in {"auto": {}, "nids": {}, "gt-saga": {"batch": 8}}.items():
+        settings = {"method": method, "parameters": parameters, "reference": True}
+        assert_agrees(solve("logistic", agents=4, keys=keys, **settings), expected)
 
 
 @pytest.mark.long

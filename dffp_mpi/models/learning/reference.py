@@ -74,8 +74,8 @@ def solve_model(shares: list[Examples], l1: Vector, l2: Vector) -> Reference:
             share.features + center if isinstance(share.features, np.ndarray) else share.features for share in shares
         ]
         features = sparse.vstack([sparse.csr_array(piece) for piece in pieces], format="csr")
-    # With columns of unit size, one tolerance fits every coefficient.
-    units = np.sqrt((features**2).sum(axis=0) / targets.size)
+    # With columns of unit size, their penalty included, one tolerance fits every coefficient.
+    units = np.sqrt((features**2).sum(axis=0) / targets.size + l2)
     units[units == 0] = 1.0
     unit = 1.0 if shares[0].classes else float(np.sqrt(np.mean(targets**2))) or 1.0
     scaled = features / units if isinstance(features, np.ndarray) else features @ sparse.diags_array(1 / units)
