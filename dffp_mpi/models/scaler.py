@@ -68,9 +68,10 @@ class Scaler:
         """For a run that is slower than its network explains."""
         if not self.in_full_metric or self.scaling.basis or self.block.shared > _WIDEST_FOR_ADVICE:
             return ""
+        width = self.scaling.centring.means.size if self.scaling.centring else self.block.shared
         return (
             'If the problem is ill-conditioned, as with columns that are nearly dependent, method.metric = "full" is '
-            f"faster. It has the agents add up matrices of {self.block.shared**2:,} numbers."
+            f"faster. It has the agents add up matrices of {width**2:,} numbers."
         )
 
     def block_of(self, entry: int) -> tuple[int, int]:
