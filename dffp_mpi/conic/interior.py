@@ -47,14 +47,26 @@ def solve_cold(program: Program, tol: float = 1e-11, infeasibility_tol: float = 
     return answer
 
 
-def _solve(program: Program, tol: float, infeasibility_tol: float) -> Answer:
+def guess(program: Program) -> Vector | None:
+    """Of a large program's minimiser. Its linear systems need longer refinement than Clarabel's default.
+
+    With a tight tolerance on the residuals, Clarabel gives up in its first steps if they rise from round-off.
+    """
+    refinement = {"iterative_refinement_max_iter": 50, "iterative_refinement_stop_ratio": 1.1}
+    answer = _solve(program, 1e-13, 1e-8, tol_feas=1e-8, **refinement)
+    return answer.w if answer.status.endswith("Solved") else None
+
+
+def _solve(program: Program, tol: float, infeasibility_tol: float, **options: Any) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
     settings.tol_infeas_rel = infeasibility_tol
     settings.max_threads = 1
+    for name, value in options.items():
+        setattr(settings, name, value)
     cones = [_as_clarabel(cone) for cone in program.cones if cone.size]
-    P = sparse.triu(program.P, format="csc")
+    P = sparse.triu(program.P, format="csc") if program.P.nnz else program.P
     # A bound that stands for none would set the scale of Clarabel's tolerances.
     shrink = _FAR / np.maximum(program.rows_of("nonnegative") * program.b, _FAR)
     A = program.A.tocsc(copy=True)

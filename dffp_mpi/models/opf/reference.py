@@ -1,6 +1,7 @@
 """The central dispatch by HiGHS, in outputs, flows and angles. It shares no algebra with the areas.
 
-A quadratic cost is the largest of its tangents, which are added until the cost meets the bound of the duals.
+A quadratic cost is the largest of its tangents, which are added until the cost meets the bound of the duals. The
+first lie on both sides of an interior-point guess, so one linear program is enough as a rule. A bad guess costs time.
 """
 
 import numpy as np
@@ -8,14 +9,18 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
 from dffp_mpi.arrays import Vector
+from dffp_mpi.conic.interior import guess
+from dffp_mpi.conic.program import Cone, Program
 from dffp_mpi.models.base import Reference
 from dffp_mpi.models.opf.grid import Grid
 from dffp_mpi.models.opf.units import Units
 
 _WANTED, _TRUSTED = 1e-10, 1e-7
 _MOST_PROGRAMS = 60
+_BESIDE = 1e-5, 1e-4  # the guess. The nearer tangents miss the cost by the square, and the others allow for its error
 _UNDECIDED = 4  # of linprog
-_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_OPTIONS: dict[str, object] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_OPTIONS |= {"simplex_dual_edge_weight_strategy": "devex"}  # a fifth quicker on large grids
 
 
 def solve_grid(grid: Grid, units: Units) -> Reference:
@@ -43,6 +48,14 @@ def solve_grid(grid: Grid, units: Units) -> Reference:
     tangents, heights = sparse.vstack([steps, -steps]) @ pick[:count], np.tile(limits, 2) / power  # and the ramps
     reach = np.abs(given).sum() + 1
     points = [np.clip(side * reach, low[curved], high[curved]) for side in (-1, 1)]
+    if curved.size:
+        size, eye = linear.size - curved.size, pick[: -curved.size]
+        limits = np.concatenate([heights, high[:size], -low[:size]])
+        A = sparse.vstack([laws, sparse.vstack([tangents, eye, -eye], format="csr")[limits < np.inf]], format="csc")
+        P = sparse.csc_array((2 * quadratic, (curved, curved)), (size, size))
+        b, cones = limits[limits < np.inf], (Cone("zero", given.size), Cone("nonnegative", A.shape[0] - given.size))
+        if (near := guess(Program(P, linear[:size], 0.0, A[:, :size], np.append(given, b), cones))) is not None:
+            points += [near[curved] + side * distance for side in (-1, 1) for distance in _BESIDE]
     for _ in range(_MOST_PROGRAMS):
         for point in points:
             new = sparse.diags_array(2 * quadratic * point) @ pick[curved] - pick[linear.size - curved.size :]
