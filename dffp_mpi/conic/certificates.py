@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.conic.interior import Answer, solve_cold
-from dffp_mpi.conic.program import Cone, Program
+from dffp_mpi.conic.program import Cone, Program, columns_of
 
 ROUND_OFF, _EPSILON = 1e-10, 1e-14
 _NOISE = 1e-7  # of a direction's largest entry
@@ -48,11 +48,15 @@ def _proven_bound(program: Program, q: Vector, y: Vector) -> float:
         within_reach = -float(program.b @ y + _EPSILON * np.abs(program.b) @ np.abs(y) + unbalanced @ program.reach)
     cone = program.cone_of_rows()
     # A cone's rows are one term, since rows that cancel within a cone are how it encodes a square or a product.
-    terms = sparse.csr_array((y, (cone, np.arange(y.size))), (cone.max(initial=-1) + 1, y.size)) @ program.A
-    sizes, kept = abs(terms), np.ones(terms.shape[0])
-    while (unbalanced := ~(np.abs(q + kept @ terms) <= ROUND_OFF * (np.abs(q) + kept @ sizes))).any():
-        noise = kept * (sizes @ (unbalanced & (q == 0))) > 0
-        if not noise.any():
+    keys, places = np.unique(cone[program.A.indices] * q.size + columns_of(program.A), return_inverse=True)
+    (of_cone, column), terms = np.divmod(keys, q.size), np.bincount(places, y[program.A.indices] * program.A.data)
+    kept = np.ones(cone.size)
+    while True:
+        counted = kept[of_cone] * terms
+        total, size = (np.bincount(column, each, q.size) for each in (counted, np.abs(counted)))
+        if not (unbalanced := ~(np.abs(q + total) <= ROUND_OFF * (np.abs(q) + size))).any():
+            break
+        if not (noise := of_cone[(np.abs(counted) > 0) & (unbalanced & (q == 0))[column]]).size:
             return within_reach
         kept[noise] = 0.0
     y = y * kept[cone]

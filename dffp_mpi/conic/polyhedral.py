@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from dffp_mpi.arrays import Flags, Indices, Rows, Vector
-from dffp_mpi.conic.program import Program
+from dffp_mpi.conic.program import Program, columns_of
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.kernels.compiling import bind, kernel
 
@@ -92,7 +92,7 @@ def _in_elimination_order(first: int, program: Program, *penalty: Indices) -> tu
     from cvxopt import amd, spmatrix
 
     (rows, n), equations = program.A.shape, program.cones[0].size
-    P_columns, A_columns = (np.repeat(np.arange(n), np.diff(matrix.indptr)) for matrix in (program.P, program.A))
+    P_columns, A_columns = columns_of(program.P), columns_of(program.A)
     i = np.concatenate([penalty[0], program.P.indices, n + program.A.indices, A_columns]).astype(np.int64)
     j = np.concatenate([penalty[1], P_columns, A_columns, n + program.A.indices])
     order = (

@@ -44,6 +44,18 @@ def same_matrix(first: Any, second: Any) -> bool:
     return first is second or all(np.array_equal(getattr(first, part), getattr(second, part)) for part in parts)
 
 
+def columns_of(matrix: Any) -> Indices:
+    """For each stored entry of a matrix by columns. On small ones, SciPy's operations take ten times NumPy's."""
+    return np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
+
+
+def _scaled(matrix: Any, rows: Vector, columns: Vector, factor: float = 1.0) -> Any:
+    scaled = matrix.copy()
+    scaled.data = rows[matrix.indices] * matrix.data * columns[columns_of(matrix)] * factor
+    scaled.eliminate_zeros()
+    return scaled
+
+
 @dataclass(frozen=True)
 class Program:
     """Minimise ½w·Pw + q·w + offset, with b − Aw in the cones. The first is the zero cone, the second nonnegative.
@@ -71,8 +83,8 @@ class Program:
         return float(w @ (0.5 * (self.P @ w) + self.q) + self.offset)
 
     def products(self, y: Vector) -> tuple[Any, Any]:
-        """Aᵀy, and the sum of its terms' sizes. On a small program SciPy would take ten times as long."""
-        terms, columns = self.A.data * y[self.A.indices], np.arange(self.q.size).repeat(np.diff(self.A.indptr))
+        """Aᵀy, and the sum of its terms' sizes."""
+        terms, columns = self.A.data * y[self.A.indices], columns_of(self.A)
         return np.bincount(columns, terms, self.q.size), np.bincount(columns, np.abs(terms), self.q.size)
 
     def rows_of(self, kind: ConeKind) -> Any:
@@ -86,8 +98,7 @@ class Program:
 
     def scaled(self, columns: Vector, rows: Vector, cost: float) -> "Program":
         """In the variables w/`columns`, with each row and the cost divided by its unit."""
-        right, left = sparse.diags_array(columns), sparse.diags_array(1 / rows)
-        P, A = (right @ self.P @ right / cost).tocsc(), (left @ self.A @ right).tocsc()
+        P, A = _scaled(self.P, columns, columns, 1 / cost), _scaled(self.A, 1 / rows, columns)
         return replace(self, P=P, q=self.q * columns / cost, offset=self.offset / cost, A=A, b=self.b / rows)
 
     def with_free_variables(self, count: int) -> "Program":

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from dffp_mpi.arrays import IndexRows, Indices, Vector
-from dffp_mpi.conic.program import LARGEST, Program
+from dffp_mpi.conic.program import LARGEST, Program, columns_of
 from dffp_mpi.errors import InputError
 from dffp_mpi.operators.layout import Layout
 from dffp_mpi.transport.holders import Holders
@@ -46,48 +46,57 @@ class _Fit:
 
     def __init__(self, program: Program, ports: Indices, ignored: Any) -> None:
         """`ignored` are the rows whose b takes no part."""
-        n, A, curvature = program.q.size, program.A.tocoo(), program.P.diagonal()
+        n, A, curvature = program.q.size, program.A, program.P.diagonal()
         self._size, self._of_rows = n, n + _row_units(program)
         last = self._of_rows.max(initial=n - 1) + 1
         cost, columns = np.full((2, n), last), np.arange(n)
         self.public = np.append(ports, last)
         numbers = np.concatenate([A.data, program.b * ~ignored, program.q, curvature])
-        column = np.concatenate([A.col, np.zeros(program.b.size, np.int64), columns, columns])
+        column = np.concatenate([columns_of(A), np.zeros(program.b.size, np.int64), columns, columns])
         power = np.repeat([1.0, 0.0, 1.0, 2.0], [A.data.size, program.b.size, n, n])
-        row = np.hstack([self._of_rows[:, A.row], self._of_rows, cost, cost])
+        row = np.hstack([self._of_rows[:, A.indices], self._of_rows, cost, cost])
         kept = np.flatnonzero(numbers)
-        places = np.tile(np.arange(kept.size), 3), np.append(row[:, kept], column[kept])
-        shape = kept.size, self.public[-1] + 1
-        self._terms = sparse.csr_array((np.append(np.full(2 * kept.size, 0.5), -power[kept]), places), shape)
+        size, places = last + 1, np.column_stack([column[kept], *np.sort(row[:, kept], axis=0)])
+        twice = places[:, 1] == places[:, 2]
+        powers = np.column_stack([-power[kept], 0.5 + twice / 2, 0.5 - twice / 2])
+        self._term, self._unknown, self._power = powers.nonzero()[0], places[powers != 0], powers[powers != 0]
+        # The normal equations have one pattern for all weights. SciPy's products would take most of a small set-up.
+        self._pair_term, i, j = (products := powers[:, :, None] * powers[:, None, :]).nonzero()
+        keys = np.append(places[self._pair_term, i] * size + places[self._pair_term, j], np.arange(size) * (size + 1))
+        (keys, self._pair_place), self._pair_power = np.unique(keys, return_inverse=True), products[products != 0]
+        pattern = (keys % size).astype(np.intc), keys.searchsorted(size * np.arange(size + 1)).astype(np.intc)
+        self._normal = sparse.csc_array((np.zeros(keys.size), *pattern), (size, size))
         self._logs, self._weights = np.log2(np.abs(numbers[kept])), np.ones(kept.size)
 
     def alone(self) -> tuple[Vector, Vector]:
         """The logarithms for the ports and the cost, and which of them the agent's own data settle."""
-        faint = np.full(self._terms.shape[1], _FAINT)
+        faint = np.full(self._normal.shape[0], _FAINT)
         for _ in range(_REFITS):
             logs, _ = self._solve(faint, 0 * faint)
-            self._weights = 1 / (1 + np.square((self._terms @ logs - self._logs) / _FAR_OFF))
+            fitted = np.bincount(self._term, self._power * logs[self._unknown], self._logs.size)
+            self._weights = 1 / (1 + np.square((fitted - self._logs) / _FAR_OFF))
         logs, factors = self._solve(faint, 0 * faint)
         return logs[self.public], _is_settled(factors)[self.public]
 
     def settled_rows(self, known: Any) -> Any:
         """Whether the data settle a row's unit, if those of these ports and the cost are `known`."""
-        weights = np.full(self._terms.shape[1], _FAINT)
+        weights = np.full(self._normal.shape[0], _FAINT)
         weights[self.public] += known
         return _is_settled(self._solve(weights, 0 * weights)[1])[self._of_rows].all(axis=0)
 
     def beside(self, others: Vector) -> OwnUnits:
         """With the `others`' logarithms for the ports and the cost, where its own data leave those open."""
-        weights, guess = np.full(self._terms.shape[1], _FAINT), np.zeros(self._terms.shape[1])
+        weights, guess = np.full(self._normal.shape[0], _FAINT), np.zeros(self._normal.shape[0])
         weights[self.public], guess[self.public] = _WEAK, others
         logs = np.rint(self._solve(weights, guess)[0]).clip(-1000, 1000)
         return OwnUnits(np.exp2(logs[: self._size]), np.exp2(logs[self._of_rows].mean(axis=0)), float(2 ** logs[-1]))
 
     def _solve(self, weights: Vector, guess: Vector) -> tuple[Vector, "splu"]:
-        weighted = self._terms.T @ sparse.diags_array(self._weights)
-        normal = (weighted @ self._terms + sparse.diags_array(weights)).tocsc()
-        factors = splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        return factors.solve(weighted @ self._logs + weights * guess), factors
+        products = np.append(self._pair_power * self._weights[self._pair_term], weights)
+        self._normal.data[:] = np.bincount(self._pair_place, products)
+        factors = splu(self._normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        right = np.bincount(self._unknown, self._power * (self._weights * self._logs)[self._term], weights.size)
+        return factors.solve(right + weights * guess), factors
 
 
 def _row_units(program: Program) -> IndexRows:
@@ -169,8 +178,8 @@ def find_units(
 
 
 def _large_bounds(program: Program) -> Any:
-    slopes = np.bincount(program.cone_of_rows(), abs(program.A).sum(axis=1))[program.cone_of_rows()]
-    entries = np.bincount(program.cone_of_rows(), (program.A != 0).sum(axis=1))[program.cone_of_rows()]
+    cone, A = program.cone_of_rows(), program.A
+    slopes, entries = (np.bincount(cone[A.indices], each, cone.size)[cone] for each in (np.abs(A.data), A.data != 0))
     return bound_rows(program) & (program.b * entries > _LARGE_BOUND * slopes)
 
 
