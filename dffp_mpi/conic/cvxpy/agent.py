@@ -18,17 +18,20 @@ if TYPE_CHECKING:
     from dffp_mpi.conic.cvxpy.formulation import Formulation
     from dffp_mpi.conic.program import Port, Program
 
-_KEEPS_PARAMETERS = ContextVar("keeps_parameters", default=False)
+_SET_UP = ContextVar[tuple[bool, dict[Any, Any] | None]]("set_up", default=(False, None))
 
 
 @contextmanager
 def keeping_parameters(wanted: bool) -> Iterator[None]:
-    """Have `from_cvxpy` compile for new values to come. That takes longer once, and far less for each."""
-    token = _KEEPS_PARAMETERS.set(wanted)
+    """Have `from_cvxpy` compile for new values to come. That takes longer once, and far less for each.
+
+    Either way, the agents that are made meanwhile share the compilations that they can.
+    """
+    token = _SET_UP.set((wanted, {}))
     try:
         yield
     finally:
-        _KEEPS_PARAMETERS.reset(token)
+        _SET_UP.reset(token)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,4 +101,4 @@ def from_cvxpy(
         )
     from dffp_mpi.conic.cvxpy.compiling import compiled
 
-    return CvxpyAgent(**compiled(problem, shared, coupled, _KEEPS_PARAMETERS.get()))
+    return CvxpyAgent(**compiled(problem, shared, coupled, *_SET_UP.get()))

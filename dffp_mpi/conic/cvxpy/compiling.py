@@ -1,6 +1,7 @@
 """Check a CVXPY problem, and give each name through which agents meet its own columns."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -9,7 +10,8 @@ from cvxpy.lin_ops import lin_utils
 
 from dffp_mpi.conic.cvxpy.conic_form import ConicForm
 from dffp_mpi.conic.cvxpy.formulation import Formulation, nodes
-from dffp_mpi.conic.program import Port
+from dffp_mpi.conic.cvxpy.templates import compiled_with
+from dffp_mpi.conic.program import Port, Program
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.limits import require_memory
 from dffp_mpi.operators.layout import Name, Role
@@ -18,8 +20,8 @@ _TIED_ENTRIES = ("symmetric", "PSD", "NSD", "diag", "sparsity")  # attributes un
 _BYTES_AN_ENTRY = 500  # compiling takes more, for each entry of a variable or a constraint
 
 
-def compiled(problem: Any, shared: Any, coupled: Any, keeps_parameters: bool) -> dict[str, Any]:
-    """The fields of a `CvxpyAgent`."""
+def compiled(problem: Any, shared: Any, coupled: Any, keeps_parameters: bool, templates: Any) -> dict[str, Any]:
+    """The fields of a `CvxpyAgent`. `templates` are those of the agents before it, or None."""
     if not isinstance(problem, cp.Problem):
         raise InputError(f"from_cvxpy takes a cvxpy.Problem, not {type(problem).__name__}.")
     terms = _checked_shared(shared) | _checked_coupled(coupled)
@@ -32,7 +34,10 @@ def compiled(problem: Any, shared: Any, coupled: Any, keeps_parameters: bool) ->
     entries = sum(part.size for part in parts if isinstance(part, cp.Variable | cp.Constraint))
     require_memory(_BYTES_AN_ENTRY * entries, f"its problem, with {entries:,} variables and constraints,")
     compiler = Compiler(problem.constraints, _by_name(parts), maximises)
-    return compiler.fields(Formulation.of(cost, problem.constraints, terms, parts), keeps_parameters, parts)
+    formulation = Formulation.of(cost, problem.constraints, terms, parts)
+    if templates is None or (keeps_parameters and formulation.parameters) or _ids_collide(parts):
+        return compiler.alone(formulation, keeps_parameters, parts)
+    return compiler.among(templates, formulation, parts)
 
 
 class Compiler:
@@ -48,13 +53,31 @@ class Compiler:
 
     def with_data(self, formulation: Formulation) -> dict[str, Any]:
         with formulation.as_compiled():
-            return self.fields(formulation, True)
+            return self.alone(formulation, True)
 
-    def fields(self, formulation: Formulation, keeps_parameters: bool, parts: Any = None) -> dict[str, Any]:
+    def alone(self, formulation: Formulation, keeps_parameters: bool, parts: Any = None) -> dict[str, Any]:
         """For the values that the parameters have now."""
-        form = self._kept or self._form(formulation, keeps_parameters, parts)
-        program, readout = form.program()
+        if not (form := self._kept):
+            parts = parts or nodes(self._trees(formulation))
+            _skip_ids(parts)
+            form, self._read = _form(formulation, self._trees(formulation), _ids_collide(parts)), {}
+            if keeps_parameters and self.follows_rules:
+                self.follows_rules = form.keep_parameters()
+        found = self._fields(formulation, *form.program())
         self._kept = form if form.has_parameters else None
+        return found
+
+    def among(self, templates: dict[Any, Any], formulation: Formulation, parts: list[Any]) -> dict[str, Any]:
+        _skip_ids(parts)
+        by_roles = templates.setdefault(tuple(name.role for name in formulation.terms), {})
+        return self._fields(
+            formulation, *compiled_with(by_roles, self._trees(formulation), partial(_form, formulation))
+        )
+
+    def _trees(self, formulation: Formulation) -> list[Any]:
+        return [formulation.cost, self._constraints, list(formulation.terms.values()), list(self._variables.values())]
+
+    def _fields(self, formulation: Formulation, program: Program, readout: Any) -> dict[str, Any]:
         if not self._read:
             ends = np.cumsum([0, *(name.size for name in formulation.terms)])
             ports = (
@@ -66,16 +89,12 @@ class Compiler:
         found = {"program": program, "shapes": shapes, "maximises": self._maximises}
         return found | self._read | {"formulation": formulation, "compiler": self}
 
-    def _form(self, formulation: Formulation, keeps_parameters: bool, parts: Any) -> ConicForm:
-        parts = parts or nodes([formulation.cost, self._constraints, list(formulation.terms.values())])
-        _skip_ids(parts)
-        ports, ties = _ports(formulation.terms)
-        trees = [formulation.cost, self._constraints + ties, [*ports.values(), *self._variables.values()]]
-        form = ConicForm(*(_renumbered(trees) if _ids_collide(parts) else trees))
-        if keeps_parameters and self.follows_rules:
-            self.follows_rules = form.keep_parameters()
-        self._read = {}
-        return form
+
+def _form(formulation: Formulation, trees: list[Any], renumbers: bool = False) -> ConicForm:
+    cost, constraints, terms, variables = trees
+    ports, ties = _ports(dict(zip(formulation.terms, terms, strict=True)))
+    trees = [cost, constraints + ties, [*ports.values(), *variables]]
+    return ConicForm(*(_renumbered(trees) if renumbers else trees))
 
 
 def require_solvable(problem: Any) -> None:

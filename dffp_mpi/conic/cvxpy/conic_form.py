@@ -20,13 +20,14 @@ class ConicForm:
 
     Attributes:
         has_parameters: CVXPY keeps its compiled form, and `program` only puts the present values in.
+        matrices: CVXPY's own, for the latest `program`.
     """
 
     def __init__(self, cost: Any, constraints: list[Any], watched: list[Any]) -> None:
         entries = cp.hstack([cp.reshape(one, (one.size,), order="C") for one in watched] or [np.zeros(1)])
         self._marker = cp.Variable(entries.size)
         self._whole = cp.Problem(cp.Minimize(cost), [entries == self._marker, *constraints])
-        self._matrices: list[Any] = []
+        self.matrices: list[Any] = []
         self._no_limit: Any = None
         self.has_parameters = False
 
@@ -36,6 +37,22 @@ class ConicForm:
         allowed = not count or self._whole.is_dpp()
         self.has_parameters = allowed and 0 < count <= _MOST_PARAMETERS
         return allowed
+
+    def only_copies(self) -> bool:
+        """Whether each number is fixed, or the sum of at most two parameters' entries, each times ± a power of 2."""
+        compiled = self._whole.get_problem_data(cp.CLARABEL)[0]["param_prob"]
+        for tensor in (getattr(compiled, name, None) for name in ("A", "P", "q", "c")):  # `q` was once `c`
+            if tensor is not None:
+                (number, column), factors = (entries := sparse.coo_array(tensor)).coords, entries.data
+                is_fixed = column == tensor.shape[1] - 1
+                varying = number[~is_fixed & (factors != 0)]
+                if (
+                    np.isin(varying, number[is_fixed & (factors != 0)]).any()
+                    or np.unique(varying, return_counts=True)[1].max(initial=0) > 2
+                    or not np.isin(np.frexp(factors[~is_fixed])[0], (-0.5, 0.0, 0.5)).all()
+                ):
+                    return False
+        return True
 
     def program(self) -> tuple[Program, Any]:
         """And the map from its w to the entries of the watched variables."""
@@ -49,10 +66,10 @@ class ConicForm:
         no_limit = rows_without_limit(b, data["dims"])
         matrices = [data[name] for name in ("A", "P") if name in data]
         if not (
-            self._matrices and all(map(same_matrix, matrices, self._matrices)) and (no_limit == self._no_limit).all()
+            self.matrices and all(map(same_matrix, matrices, self.matrices)) and (no_limit == self._no_limit).all()
         ):
             self._take_matrices(data, no_limit)
-            self._matrices, self._no_limit = matrices, no_limit
+            self.matrices, self._no_limit = matrices, no_limit
         program = replace(self._program, q=q[self._columns], offset=float(inverse[-1]["offset"]), b=b[self._rows])
         numbers = program.P.data, program.q, program.A.data, program.b, program.offset
         if not all(np.isfinite(part).all() for part in numbers):
