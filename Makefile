@@ -53,6 +53,7 @@ docs: $(VENV)/.installed-docs
 # It writes docs/benchmarks/data, as `make stress` does. DFFP_DATA must name the public data.
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/speed.py $(BENCH_FLAGS)
+	$(BIN)/python benchmarks/convex_costs.py
 	$(BIN)/python benchmarks/time_to_answer.py
 	$(BIN)/python benchmarks/links_cost.py links
 	$(BIN)/python benchmarks/rounds_cost.py

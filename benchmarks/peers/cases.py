@@ -13,6 +13,8 @@ GRAPHS = {
     "cycle": [(i, (i + 1) % 10) for i in range(10)],
     "Petersen": [edge for i in range(5) for edge in [(i, (i + 1) % 5), (i, i + 5), (i + 5, (i + 2) % 5 + 5)]],
 }
+STEPS, DT, SPRING, DRAG = 10, 0.2, 3.0, 0.5  # of the ring of masses
+WEIGHTS = 10.0, 1.0, 0.1  # of the squares of the positions, the speeds and the forces
 
 
 @dataclass
@@ -22,6 +24,8 @@ class Case:
     For "least-squares" and "logistic" a row has features and then the target, and the cost is the mean loss plus
     ½·l2·‖x‖². For "coupled" a row has a period's weight w, wish v and limit. An agent minimises ½Σw(u − v)² with
     Σu = Σv, and in each period the agents' u add up to no more than their limits do.
+    For "masses" a row has a first position and speed. Springs join a mass to its neighbours, its force is within ±1,
+    and its answer is its positions.
     """
 
     kind: str
@@ -52,7 +56,9 @@ class Case:
         return float(largest / 4 if self.kind == "logistic" else largest)
 
     def solution(self) -> np.ndarray:
-        """A row an agent, by NumPy alone."""
+        """A row an agent, by NumPy and SciPy alone."""
+        if self.kind == "masses":
+            return self._positions()
         if self.kind == "coupled":
             w, v, limit = self.table.reshape(-1, AGENTS, 3).T
             price = np.zeros(v.shape[1])
@@ -70,6 +76,21 @@ class Case:
             x -= np.linalg.solve(A.T * slopes @ A / len(b) + self.l2 * np.eye(len(x)), gradient)
         assert np.abs(gradient).max() < 1e-12
         return np.tile(x, (AGENTS, 1))
+
+    def _positions(self) -> np.ndarray:
+        """The motion is affine in the forces, which leaves least squares within bounds."""
+        from scipy.optimize import lsq_linear
+
+        basis = np.eye(STEPS * AGENTS + 1)  # the forces, and then a constant
+        forces, springs = basis[:-1].reshape(STEPS, AGENTS, -1), SPRING * (self.edges() - 2 * np.eye(AGENTS))
+        states = [self.table.T[:, :, None] * basis[-1]]
+        for force in forces:
+            p, v = states[-1]
+            states.append((p + DT * v, v + DT * (springs @ p - DRAG * v + force)))
+        positions, speeds = np.swapaxes(states[1:], 0, 1)
+        terms = np.vstack([w**0.5 * np.vstack(x) for w, x in zip(WEIGHTS, (positions, speeds, forces), strict=True)])
+        best = lsq_linear(terms[:, :-1], -terms[:, -1], (-1, 1), "bvls", tol=1e-14)
+        return (positions @ np.append(best.x, 1)).T
 
 
 def error(answers: np.ndarray, solution: np.ndarray) -> np.ndarray:
@@ -112,4 +133,8 @@ def feeder() -> Case:
     return Case("coupled", "cycle", np.column_stack([random.uniform(1, 4, len(period)), wishes, 0 * wishes + 2.5]))
 
 
-CASES = {case.__name__: case for case in (gauss, wine, cancer, feeder)}
+def masses() -> Case:
+    return Case("masses", "cycle", np.random.default_rng(0).uniform(-1, 1, (AGENTS, 2)))
+
+
+CASES = {case.__name__: case for case in (gauss, wine, cancer, feeder, masses)}

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-
-from . import twins
-from .cases import ACCURACY, Case, error
+import twins
+from cases import ACCURACY, AGENTS, Case, error
 
 REACHES = 2 ** np.array([5, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32])  # from a grid's centre to its edge, in turn
 VALUES = {1: 41, 2: 21, 3: 9, 4: 5}  # of each setting in the first two grids, by the number of settings; later 5
@@ -77,11 +76,35 @@ def search(case: Case, method: Method, most: int) -> dict | None:
     return {"method": name, "settings": centre | fixed, "rounds": rounds} if errors.min() <= ACCURACY else None
 
 
-def candidates(case: Case, methods: Iterator[Method], spread: int) -> list[dict]:
-    """Each method at its best, but for those that take over `spread` times the rounds of another."""
+def candidates(methods: Callable[[Case], Iterator[Method]], spread: int, case: Case) -> list[dict]:
+    """Each method at its best, but for those that take over `spread` times the rounds of another.
+
+    A round of one of the `methods` costs at most so many times one of another.
+    """
     found, most = [], MOST_ROUNDS
-    for method in methods:
+    for method in methods(case):
         if choice := search(case, method, most):
             found.append(choice)
             most = min(most, spread * choice["rounds"])
     return [choice for choice in found if choice["rounds"] <= most]
+
+
+def plain_admm(case: Case) -> list[dict]:
+    """The best penalty and relaxation for each tolerance of the local solves."""
+    from with_mpi4py import Mass
+
+    found, solution = [], case.solution()
+    for tolerance in (1e-5, 1e-6, 1e-7, 1e-8):
+        best = {"rounds": 500}
+        for penalty, relaxation in itertools.product(2 ** np.arange(6, 0, -0.25), (1.95, 1.9, 1.8, 1.7, 1.5, 1.0)):
+            settings = {"penalty": round(float(penalty), 2), "relaxation": relaxation, "tolerance": tolerance}
+            masses = [Mass(case.table, agent, **settings) for agent in range(AGENTS)]
+            for rounds in range(1, best["rounds"]):
+                if error(np.array([mass.solve() for mass in masses]), solution) <= ACCURACY:
+                    best = {"method": "ADMM", "settings": settings, "rounds": rounds}
+                    break
+                means = sum(np.roll([mass.sent[k] for mass in masses], k - 1, axis=0) for k in range(3)) / 3
+                for agent, mass in enumerate(masses):
+                    mass.means[:] = means.take([agent - 1, agent, agent + 1], axis=0, mode="wrap")
+        found += [best] * ("method" in best)
+    return found

@@ -8,8 +8,7 @@ import itertools
 import random
 
 import numpy as np
-
-from .cases import AGENTS, Case
+from cases import AGENTS, Case
 
 
 class Network:
