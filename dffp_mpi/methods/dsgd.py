@@ -21,10 +21,10 @@ class Dsgd(Method):
     caveat = "The error of dsgd falls only as fast as its step. To reach the solution, use gt-saga or auto."
 
     class Parameters(Parameters, frozen=True):
-        batch: int = 1
+        batch: int = 1  # the terms that an agent samples in a round
         step: float = 0.5  # α₀ as a multiple of DGD's bound, for the constant of a batch
-        decay: float = 0.75
-        delay: float = 100.0
+        decay: float = 0.75  # the power by which α falls, from 0 to 1
+        delay: float = 100.0  # the rounds over which it begins to fall
 
     def prepare(self) -> None:
         p = self.parameters

@@ -20,14 +20,15 @@ class GtSaga(GradientTracking):
     name = "gt-saga"
 
     class Parameters(GradientTracking.Parameters, frozen=True):
-        batch: int = 1
-        mix_first: bool = False
+        step: float = 1.0  # α as a multiple of 1/L for a batch, or of gradient tracking's step if that is shorter
+        batch: int = 1  # the terms that an agent samples in a round
+        mix_first: bool = False  # take the paper's order
 
     def prepare(self) -> None:
         p = self.parameters
         lipschitz, spread = plan_common_step(self, batch_constants(self.agents, p.batch))
         super().prepare()
-        alpha = min(self.chosen["alpha"], p.step / (2 * lipschitz))
+        alpha = min(self.chosen["alpha"], p.step / lipschitz)  # least squares blew up from 2/L on
         # Where mixing comes first, αL must stay below (1 + λmin(W))²/2.
         self.chosen["alpha"] = alpha * ((2 - spread) ** 2 / 4 if p.mix_first else 1.0)
         self._width = int(self.network.max([float(self.agents.terms.max())])[0])  # a checkpoint needs one for all ranks

@@ -25,9 +25,9 @@ class ProxSkip(Method):
     follows_changes = False
 
     class Parameters(Parameters, frozen=True):
-        batch: int | None = None
+        batch: int | None = None  # the terms that an agent samples in a local step. By default it takes the whole G
         step: float = 1.0  # α as a multiple of 1/max Lᵢ
-        probability: float = 0.2
+        probability: float = 0.2  # p
 
     @property
     def caveat(self) -> str:  # type: ignore[override]

@@ -28,9 +28,9 @@ class VrForward(Method):
     follows_changes = False
 
     class Parameters(Parameters, frozen=True):
-        batch: int = 1
+        batch: int = 1  # the terms that an agent samples in a round, each at two points
         step: float = 0.99  # α as a multiple of its bound
-        probability: float | None = None  # by default, snapshots cost as many terms as the samples do
+        probability: float | None = None  # p. By default snapshots cost as many terms as the samples do
 
     def prepare(self) -> None:
         given, terms = self.parameters, self.agents.terms

@@ -30,6 +30,7 @@ class Scaler:
     Attributes:
         block: the agents in the variables of `scaling`.
         numbers_shared: how many numbers were summed or compared over the agents.
+        calls: of this rank's operators, resolvents and terms, to choose the scales.
         next_revision: the round after which `revise` is due.
         start: in the user's variables, a default start that suits the scaling better than the kind's own.
         grid: the scales' steps to a factor of 2. With 1 they are powers of 2, and change no digits.
@@ -50,6 +51,7 @@ class Scaler:
             scaling or Scaling(),
             numbers_shared,
         )
+        self.calls = np.zeros(3)
 
     @property
     def scales(self) -> Vector:

@@ -43,6 +43,17 @@ def as_operator(operator: Any, dim: int) -> Callable[[Vector], Vector]:
     return lambda x: checked(function(x.copy()), dim, "operator")
 
 
+class Tallied:
+    """An operator that counts its `calls`, for those off the rounds' path."""
+
+    def __init__(self, operator: Any, dim: int) -> None:
+        self._apply, self.calls = as_operator(operator, dim), 0
+
+    def __call__(self, x: Vector) -> Vector:
+        self.calls += 1
+        return self._apply(x)
+
+
 def as_resolvent(resolvent: Any, dim: int) -> Callable[[Vector, float], Vector]:
     function = unchecked_resolvent(resolvent)
     return lambda x, step: checked(function(x.copy(), step), dim, "resolvent")

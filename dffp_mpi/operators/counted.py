@@ -32,11 +32,12 @@ class Counted(Block):
 
     def clear_calls(self) -> None:
         self._applied = self._resolved = self._sampled = self._picked = 0
+        self.other_calls = np.zeros(len(CALLS))  # made for the method, to revise its scaling
 
     def calls(self) -> Vector:
         """The `CALLS` of this rank's agents. A sample of an operator that has one term is a call of that operator."""
         operator, terms = self._applied * self.size + self._sampled, self._applied * self.terms.sum() + self._picked
-        return np.array([operator, self._resolved * self.size, terms], dtype=np.float64)
+        return np.array([operator, self._resolved * self.size, terms]) + self.other_calls
 
     def apply(self, x: Rows, out: Rows) -> None:
         self._applied += 1

@@ -13,7 +13,7 @@ from dffp_mpi.errors import AgentFault, InputError, describe_failure, suppress_f
 from dffp_mpi.files.limits import MAX_DIMENSION
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.operators.adapters import (
-    as_operator,
+    Tallied,
     as_resolvent,
     checked,
     is_linear,
@@ -72,6 +72,7 @@ class FunctionBlock(Block):
 
     Attributes:
         agents: as they were given.
+        set_up_calls: of each operator, to check it and find its constant. Each resolvent was called once.
     """
 
     watch: SecantWatch
@@ -89,7 +90,7 @@ class FunctionBlock(Block):
                     from dffp_mpi.operators.embedding import embedded
 
                     agent = agents[row] = embedded(agent, layout.columns_of(row), dim)
-                operators.append(as_operator(agent.operator, dim))
+                operators.append(Tallied(agent.operator, dim))
                 resolvents.append(as_resolvent(agent.resolvent, dim))
                 point, value = first[row]
                 point[:] = resolvents[row](starts[row], 1.0)  # G may be defined on T's domain alone
@@ -106,7 +107,7 @@ class FunctionBlock(Block):
         self.layout = layout or self.layout
         if self.layout.is_plain:
             self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
-        self.agents, self._labels = given, labels
+        self.agents, self._labels, self.set_up_calls = given, labels, [own.calls for own in operators]
         estimated = np.array([constant is None for constant in known]) & ~self.noisy
         self.watch = SecantWatch(self, agents, operators, estimated, first)
         self._operators = [unchecked_operator(agent.operator, dim) for agent in agents]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dffp_mpi.arrays import Indices, Rows, Vector
-from dffp_mpi.operators.adapters import as_operator, as_resolvent
+from dffp_mpi.operators.adapters import Tallied, as_resolvent
 from dffp_mpi.operators.agent import Agent
 from dffp_mpi.operators.products import parts_of, placed
 from dffp_mpi.operators.rescaling import is_separable
@@ -27,7 +27,7 @@ class Jacobian:
 
     def __init__(self, agent: Agent, point: Vector, scales: Vector, groups: Sequence[Indices]) -> None:
         """The entries of a group have one scale."""
-        self._operator, self._groups = as_operator(agent.operator, agent.dim), groups
+        self._operator, self._groups = Tallied(agent.operator, agent.dim), groups
         self._firsts, self._members = np.array([own[0] for own in groups]), np.concatenate(groups)
         self._sizes = np.array([own.size for own in groups])
         self.point = as_resolvent(agent.resolvent, agent.dim)(point, _VANISHING)
@@ -36,6 +36,10 @@ class Jacobian:
         self._bounded = placed(separable, agent.dim)
         self.value, lengths = self._operator(self.point), np.maximum(np.abs(self.point), scales)
         self.matrix: Rows = np.column_stack([self._along(own, float(lengths[own].mean())) for own in groups])
+
+    @property
+    def calls(self) -> int:
+        return self._operator.calls
 
     def slopes(self, scales: Vector) -> Vector:
         """For each entry, the norm of its row or of its column, if that is larger, with the others in these scales."""

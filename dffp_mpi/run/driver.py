@@ -255,7 +255,7 @@ class Driver:
         """Collective. The keys are those of the stored checkpoints."""
         state = {"round": self.round, "course": self.monitor.state(), "origin": self._metrics.origin}
         state["astray"] = asdict(self._link_stall)
-        calls = self._earlier_calls + self._setup.world.sum(self._setup.calls())
+        calls = self._earlier_calls + self._setup.world.sum(self._setup.agents.calls())
         state["calls"] = calls.tolist() if np.isfinite(calls).all() else None
         return state | {"counts": self.counts(), "warnings": self.warnings, "revisions": asdict(self._revisions)}
 

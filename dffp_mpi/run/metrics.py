@@ -100,7 +100,7 @@ class Metrics:
             needed=watch.needed().sum(),
             outgrown=watch.outgrown(),
             warnings=watch.has_warnings(),
-            calls=setup.calls(),
+            calls=setup.agents.calls(),
         )
         # Squares are taken in these units, so that they neither overflow nor vanish. Powers of 2 change no digits.
         units = np.ldexp(0.5, np.frexp(first.magnitudes)[1])[[0, 1, 1]]

@@ -125,10 +125,6 @@ class Setup(BuiltProblem):
     def scaling(self) -> Scaling:
         return self.scaler.scaling
 
-    def calls(self) -> Vector:
-        """The method's on this rank."""
-        return self.agents.calls()
-
     def observed(self) -> Observed:
         """Collective, once agents have `left`."""
         method, argument = self.method, self.method.argument
@@ -162,6 +158,7 @@ class Setup(BuiltProblem):
         """Collective. The points and the multipliers stay."""
         method, scaler, before, numbers = self.method, self.scaler, self.scaling, self.scaler.numbers_shared
         forces, (_, u, argument) = method.forces() if isinstance(method, Auto) else {}, self.observed()
+        calls = scaler.calls.copy()
         changed = round >= scaler.next_revision and scaler.revise(
             method.x, round, (argument - u) / method.steps[:, None]
         )
@@ -174,6 +171,7 @@ class Setup(BuiltProblem):
                 self.scaler, method.x[:], changed = fuller, fuller.scaling.apply(x), True
                 fuller.begin_at(method.x)
                 self.notes.append(_TOOK_FULL.format(round))
+        self.agents.other_calls += scaler.calls - calls
         if self.exchange.settings():  # on simulated links, its sums take time and bytes
             self.exchange.sum(np.zeros(max(self.scaler.numbers_shared - numbers, 1)))
         if not changed:

@@ -14,13 +14,13 @@ AGENTS, DIM, RANDOM = 4, 3, np.random.default_rng(0)
 SAMPLING = ["dsgd", "gt-saga", "proxskip", "vr-forward"]
 
 
-def rows_of(index, spread=1.0):
+def rows_of(index):
     random = np.random.default_rng(index)
-    return random.normal(size=(5 + 2 * index, DIM)) * spread ** np.arange(DIM), random.normal(size=5 + 2 * index)
+    return random.normal(size=(5 + 2 * index, DIM)), random.normal(size=5 + 2 * index)
 
 
-def fitting(index, count, calls=None, spread=1.0):
-    (A, b), calls = rows_of(index, spread), Counter() if calls is None else calls
+def fitting(index, count, calls=None):
+    (A, b), calls = rows_of(index), Counter() if calls is None else calls
 
     def operator(x):
         calls.update(operator=1, terms=len(b))
@@ -66,6 +66,28 @@ def test_counts_equal_those_of_the_agents_and_do_not_depend_on_the_samples(metho
     assert [often.history[name][-1] for name in ("operator_calls", "terms")] == [
         long.summary["calls"][name] for name in ("operator", "terms")
     ]
+
+
+@pytest.mark.parametrize("constant", [False, True])
+def test_counts_include_the_calls_of_exact_solves_and_of_a_revised_scaling(constant):
+    def counted(rounds):
+        calls, seen = [], []
+
+        def make_agent(i, count):
+            def operator(x):
+                calls.append(i)
+                return np.ones(2) if constant else 1e-3 * np.tanh(x) + [x[1] + i, 1e-3 * (x[1] - 9) - x[0]]
+
+            return Agent(2, operator, resolvent=operators.box(-9 - i, 9), private=int(not constant))
+
+        def callback(round, x, metrics):
+            seen.append(len(calls))
+
+        result = solve(make_agent, agents=3, tol=0, rounds=rounds, sample_every=10**6, callback=callback)
+        return result.summary["calls"]["operator"], seen[-1]
+
+    ours, theirs = np.subtract(counted(120), counted(40))
+    assert ours == theirs and (ours == 3 * 80) == constant
 
 
 def test_counts_have_a_closed_form():

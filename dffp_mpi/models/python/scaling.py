@@ -154,10 +154,15 @@ class AgentScaler(Scaler):
         def probe() -> bool:
             for row, (agent, own) in enumerate(zip(self._plain.agents, self._blocks.columns, strict=True)):
                 found.append(Jacobian(agent, points[row, own], self._diagonal[row, own], self._blocks.groups[row]))
+            self._count([own.calls for own in found], resolvents=1)
             return all(np.isfinite(own.matrix).all() for own in found)
 
         self._jacobians = found if self._on_all_ranks(probe) else []
         return bool(self._jacobians)
+
+    def _count(self, operators: Any, resolvents: int) -> None:
+        """These calls were made by each agent."""
+        self.calls += np.sum(operators), resolvents * self._plain.size, self._plain.terms @ operators
 
     def _in_rows(self, of_agent: Callable[[Jacobian, Vector], Vector], scales: Rows) -> Rows:
         rows = np.zeros(scales.shape)
@@ -191,6 +196,7 @@ class AgentScaler(Scaler):
         """The factors on the scales, from the moves since the last revision."""
         values, scaling, before = np.empty_like(u), self.scaling, self._marks.copy()
         self.block.measure(u, values)
+        self._count(np.ones(len(u)), resolvents=0)
         now = scaling.invert(u), scaling.invert_dual(values), scaling.invert_dual(subgradients), np.ones_like(u)
         self._marks[:] = np.stack(now, axis=1)
         x, values, subgradients, _ = (self._marks - before).transpose(1, 0, 2)
@@ -273,6 +279,7 @@ class AgentScaler(Scaler):
             )
             made.append(type(plain)(agents, scaling.apply(points), labels))
             made[0].layout, made[0].solves_exactly = plain.layout, plain.solves_exactly
+            self._count(made[0].set_up_calls, resolvents=1)
             return True
 
         if not self._on_all_ranks(make):
