@@ -96,6 +96,10 @@ class Agent:
 
 @dataclass(frozen=True, kw_only=True)
 class AgentInBlocks(Agent):
-    """`blocks` has the lengths of the parts of x that may differ in their units, such as the two sides of a saddle."""
+    """Attributes:
+    blocks: the lengths of the parts of x that may differ in their units, such as the two sides of a saddle.
+    may_fall: G has terms that the user did not write, so it is no mistake of theirs if it is not monotone.
+    """
 
     blocks: tuple[int, ...] = ()
+    may_fall: bool = False

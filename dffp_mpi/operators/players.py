@@ -179,6 +179,7 @@ def aggregative_player(
         operator,
         resolvent=product(*(part for part in parts if part[0])),
         private=size,
+        may_fall=True,
         own=own,
         prices=prices,
         constraint=constraint,

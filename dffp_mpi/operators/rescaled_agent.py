@@ -4,7 +4,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Indices, Vector
 from dffp_mpi.operators.adapters import as_operator
-from dffp_mpi.operators.agent import Agent
+from dffp_mpi.operators.agent import Agent, AgentInBlocks
 from dffp_mpi.operators.basis import in_basis
 from dffp_mpi.operators.products import parts_of
 from dffp_mpi.operators.rescaling import bounds_of, rescaled_matrix, rescaled_parts
@@ -40,4 +40,5 @@ def rescaled_agent(agent: Agent, columns: Indices, scales: Vector, basis: Basis 
         operator[np.ix_(columns, columns)] = rescaled_matrix(np.asarray(agent.operator), own)
     elif operator is not None:
         operator = in_u
-    return Agent(dim, operator, 0.0 if agent.lipschitz == 0 else None, resolvent, gradient=agent.gradient)
+    lipschitz, may_fall = 0.0 if agent.lipschitz == 0 else None, getattr(agent, "may_fall", False)
+    return AgentInBlocks(dim, operator, lipschitz, resolvent, gradient=agent.gradient, may_fall=may_fall)
