@@ -21,7 +21,7 @@ from dffp_mpi.operators.rescaling import bounds_of, rescaled_resolvent
 from dffp_mpi.operators.resolvent import norm
 
 _LEAST_EIGENVALUE = 1e-3  # of K, where its diagonal is 1
-_WORTH_A_RESTART = 3.0  # the factor by which K's diagonal has changed
+_WORTH_A_RESTART = 1.25  # the factor by which K's diagonal has changed
 _FROM_THE_START = 1e-3  # of the start's size: the least move that a player is asked about, if x tends to 0
 _VANISHING = 1e-30
 
