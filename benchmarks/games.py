@@ -179,7 +179,9 @@ def units() -> Iterator[list[str]]:
 def markets() -> Iterator[list[str]]:
     yield row("Cournot, 20 aggregative players", "10 seeds", [cournot(1, True, seed=seed) for seed in range(10)])
     for firms in (20, 200, 2000):
-        yield row(f"the same on a random regular graph, {firms:,} players", "", [cournot(1, True, firms, graph="regular")])
+        yield row(
+            f"the same on a random regular graph, {firms:,} players", "", [cournot(1, True, firms, graph="regular")]
+        )
 
 
 def programs() -> Iterator[list[str]]:

@@ -31,7 +31,8 @@ _PROBLEMS: list[tuple[Callable[[Draw], Instance], int]] = [
 def imperfect(draw: Draw) -> Instance:
     build, offered = _PROBLEMS[draw.count(0, len(_PROBLEMS) - 1)]
     instance = build(draw)
-    method = "auto" if draw.chance(0.4) else str(draw.random.choice(_fitting(offered)))
+    fitting = [name for name in _fitting(offered) if name not in _BY_REQUEST]
+    method = "auto" if draw.chance(0.4) else str(draw.random.choice(fitting))
     return replace(instance, keys=instance.keys | {"method": method, "links": _settings(draw)})
 
 

@@ -22,7 +22,6 @@ class ProxSkip(Method):
     needs = "gradient"
     mixing = "metropolis"
     needs_one_resolvent = True
-    follows_changes = False
 
     class Parameters(Parameters, frozen=True):
         batch: int | None = None  # the terms that an agent samples in a local step. By default it takes the whole G

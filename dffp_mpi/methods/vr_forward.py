@@ -25,7 +25,6 @@ _THETA = 0.25
 class VrForward(Method):
     name = "vr-forward"
     mixing = "metropolis"
-    follows_changes = False
 
     class Parameters(Parameters, frozen=True):
         batch: int = 1  # the terms that an agent samples in a round, each at two points

@@ -46,7 +46,8 @@ class Driver:
         this = weakref.proxy(self)  # a cycle would keep the method's arrays until Python collects it
         setup.draws.clock = lambda: rounds_before + this.round
         self.calls, self._earlier_calls = np.zeros((2, 3))
-        self._is_small = setup.context.count * setup.block.dim <= _SMALL
+        # A run that is scored, or has a fixed length, is an experiment. Others are not to pay for a curve.
+        self._draws_curve = (self._is_scored or not setup.job.tol) and setup.context.count * setup.block.dim <= _SMALL
         self.resumed_from: int | None = None
         self.sample_seconds = 0.0
         # Exchanges, bytes between ranks and seconds before a resume.
@@ -141,7 +142,7 @@ class Driver:
         return ending
 
     def _next_for_plots(self, round: int) -> int:
-        return self.monitor.next_for_plots(self._setup.job, round) if self._is_small else NEVER
+        return self.monitor.next_for_plots(self._setup.job, round) if self._draws_curve else NEVER
 
     def _advance(self, until: int) -> None:
         method, exchange, world = self._setup.method, self._setup.exchange, self._setup.world

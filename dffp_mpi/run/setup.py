@@ -292,7 +292,7 @@ def make_method(built: BuiltProblem, shift: int = 0) -> Setup:
     arguments = agents, exchange, points, parameters
     method = chosen(*arguments) if chosen else Auto(*arguments, offered, links)
     draws = Draws(getattr(problem.kind.keys, "seed", 0) or 0, context.numbers(context.agents), agents.terms)
-    vars(method).setdefault("random", draws)  # a user's method may have its own
+    method.random = getattr(method, "random", draws)  # a user's method may have its own
     with blaming(context):
         method.prepare()
     if warm:

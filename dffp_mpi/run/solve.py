@@ -69,6 +69,7 @@ def solve(
         arguments: for `make_agent`, which gets those that its signature names, and `seed` from `keys`.
         reference: whether to score the run against a central solve; or the solution, or a function that returns it.
         callback: `f(round, x, metrics)`, called on the root at each sample. If it returns True, the run stops.
+            The numbers in a dictionary that it returns go into the history.
         ranks: how many MPI ranks to start on this host. The result then has the rows of all agents.
         comm: an mpi4py communicator, in place of all ranks.
         out: a folder for the result files and checkpoints. Without it nothing is written.

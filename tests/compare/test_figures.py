@@ -31,9 +31,7 @@ def test_the_tables_count_the_work(found):
     assert "terms" in repr(found) and "2,400" in repr(found)
 
 
-@pytest.mark.parametrize(
-    ("against", "a_round"), [("rounds", 1), ("terms", AGENTS * BATCH), ("bytes", 6 * 6 * 8)]
-)
+@pytest.mark.parametrize(("against", "a_round"), [("rounds", 1), ("terms", AGENTS * BATCH), ("bytes", 6 * 6 * 8)])
 def test_the_users_axes_get_the_mean_from_round_0(found, against, a_round):
     figure, open_figures = Figure(), pyplot.get_fignums()
     left, right = figure.subplots(1, 2)

@@ -39,7 +39,7 @@ def test_a_callback_stops_every_rank(tmp_path):
 
 
 def test_a_callback_that_fails_is_named():
-    with pytest.raises(AgentError, match="callback failed in round 1: ZeroDivisionError"):
+    with pytest.raises(AgentError, match="callback failed in round 25: ZeroDivisionError"):
         solve(make_agent, callback=lambda round, x, metrics: round and 1 / 0)
 
 

@@ -299,5 +299,5 @@ def test_a_short_run_has_a_curve_from_round_0():
     assert np.array_equal(
         result.local, solve(fitting, agents=AGENTS, method="nids", rounds=20, tol=0, sample_every=25).local
     )
-    stopped = solve(fitting, agents=AGENTS, callback=lambda round, x, metrics: round == 4)
+    stopped = solve(fitting, agents=AGENTS, reference=np.ones(DIM), callback=lambda round, x, metrics: round == 4)
     assert stopped.history["round"].tolist() == [0, 1, 2, 4] and "after 4 rounds" in stopped.message
