@@ -11,8 +11,8 @@ from typing import Any, cast
 def loop_over_entries(function: Callable[..., Any], kinds: dict[str, str]) -> tuple[FunctionType, list[str]]:
     """The loop as a function of arrays and then of the numbers, and the fields that those arrays are."""
     lines, first_line = inspect.getsourcelines(function)
-    definition = cast(Any, ast.parse("if 1:\n" + "".join(lines)).body[0]).body[0]
-    ast.increment_lineno(definition, first_line - 2)  # so that Numba's errors point into the method's file
+    # The blank lines make Numba's errors point into the method's file.
+    definition = cast(Any, ast.parse("\n" * (first_line - 2) + "if 1:\n" + "".join(lines)).body[0]).body[0]
     state, *numbers = (argument.arg for argument in definition.args.args)
     indexer = _Indexer(state, kinds)
     statements = definition.body[ast.get_docstring(definition) is not None :]
@@ -71,9 +71,7 @@ class _Indexer(ast.NodeTransformer):
         if node.attr not in self._kinds:
             raise SyntaxError(f"line {node.lineno}: there is no field '{node.attr}'")
         self.used[node.attr] = None
-        index = "_i" if self._kinds[node.attr] == "agent" else "_i, _j"
-        element = cast(ast.Subscript, ast.parse(f"_{node.attr}[{index}]", mode="eval").body)
-        element.ctx = node.ctx
-        for part in ast.walk(element):
-            ast.copy_location(part, node)
-        return element
+        place = {name: getattr(node, name) for name in node._attributes}
+        array, i, j = (ast.Name(name, ast.Load(), **place) for name in (f"_{node.attr}", "_i", "_j"))
+        index = i if self._kinds[node.attr] == "agent" else ast.Tuple([i, j], ast.Load(), **place)
+        return ast.Subscript(array, index, node.ctx, **place)

@@ -18,6 +18,7 @@ agent's number adds up over its entries. A recurrence takes numbers alone, and m
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import combinations
 from typing import Annotated, Any, ClassVar, TypeAlias, cast, get_type_hints
 
@@ -49,7 +50,10 @@ class Fields:
         cls.kinds = {name: hint.__metadata__[0] for name, hint in hints.items() if hint in (Entry, Scratch, PerAgent)}
         for member in vars(cls).values():
             if isinstance(member, _Recurrence):
-                member.rewrite(cls.kinds)
+                member.kinds = cls.kinds
+                # A run uses few of the package's own, and to rewrite them all took a third of a rank's start.
+                if not cls.__module__.startswith("dffp_mpi."):
+                    member.rewritten  # noqa: B018
 
     def __init__(self, **given: NDArray[np.float64]) -> None:
         shape = given["x"].shape
@@ -83,22 +87,27 @@ def recurrence(function: Function) -> Function:
 
 
 class _Recurrence:
+    kinds: dict[str, str]
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def rewrite(self, kinds: dict[str, str]) -> None:
-        loop, self._fields = loop_over_entries(self._function, kinds)
-        arrays = ["float64[::1]" if kinds[name] == "agent" else "float64[:, ::1]" for name in self._fields]
-        self._kernel = Kernel(loop, arrays + argument_types(self._function), separate=True)
+    @cached_property
+    def rewritten(self) -> tuple[Kernel, list[str]]:
+        """The kernel, and the fields that are its first arguments."""
+        loop, fields = loop_over_entries(self._function, self.kinds)
+        arrays = ["float64[::1]" if self.kinds[name] == "agent" else "float64[:, ::1]" for name in fields]
+        return Kernel(loop, arrays + argument_types(self._function), separate=True), fields
 
     def __get__(self, state: Fields | None, owner: type) -> Any:
         if state is None:
             return self
+        kernel, fields = self.rewritten
         # Kept on the state, where later calls find it without coming here.
-        bound = vars(state)[self._name] = bind(self._kernel, *(getattr(state, name) for name in self._fields))
+        bound = vars(state)[self._name] = bind(kernel, *(getattr(state, name) for name in fields))
         return bound
 
 
