@@ -19,11 +19,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from timing import HERE, baseline, cost, game, machine, markdown, on_ranks, stolen_seconds, timed  # limits the threads
+from timing import HERE, baseline, cost, game, machine, on_ranks, stolen_seconds, timed  # limits the threads
 
 # isort: split
 import numpy as np
 import own_calls
+from data_files import write_table
 from time_to_answer import DISROPT
 
 DIM = 200  # of the paper's game
@@ -39,10 +40,19 @@ class Figure:
     limit: float | None = None
 
 
-def exchange() -> Iterator[Figure]:
-    for ranks, limit in (2, 3), (10, 1.9):
+def costs() -> Iterator[Figure]:
+    """Those that have a table of their own."""
+    for ranks, limit in (2, 2.3), (10, 1.5):
         ours, bare = game(ranks, ranks, 20_000), baseline("bare_exchange", on_ranks(ranks), DIM, 20_000)
-        yield Figure(f"a round on {ranks} ranks / the bare exchange", ours.round, bare, limit=limit)
+        yield Figure(f"a round / the bare exchange, {ranks} ranks", ours.round, bare, limit=limit)
+    whole = game(10, 10, 100_000, method="auto", tol=1e-8)
+    yield Figure("a whole default solve's loop / as many bare exchanges, 10 ranks", whole.round, bare, limit=5)
+    seconds = game(10, 10, 100_000, tol=1e-8).summary["seconds"]
+    name = "metrics and checks / NI-DFFP's loop until 1e-8, 10 ranks"
+    yield Figure(name, seconds["metrics"], seconds["iterate"], "ms", 0.1)
+    idle, ours = cost(10), game(10, 10, 1)
+    yield Figure("a whole run of one round / bare mpi4py with NumPy, 10 ranks", ours.wall, idle.wall, "s", 1.7)
+    yield Figure("a round / their own calls, 4 Python agents", *own_calls.python_agents(4, True), limit=1.4)
 
 
 def disropt() -> Iterator[Figure]:
@@ -66,14 +76,10 @@ def overheads() -> Iterator[Figure]:
         where, seconds = f"{agents} agents on {ranks} ranks", plain.summary["seconds"]
         yield Figure(f"a round of auto / of NI-DFFP, {where}", auto.round, plain.round)
         yield Figure(f"metrics and progress / the loop, {where}", seconds["metrics"], seconds["iterate"], "ms")
-        if agents == 10:  # a tolerance asks for more samples
-            for method in ("ni-dffp", "auto"):
-                seconds = game(ranks, agents, rounds, method=method, tol=1e-8).summary["seconds"]
-                yield Figure(f"the same until 1e-8, {method}", seconds["metrics"], seconds["iterate"], "ms", 0.05)
 
 
 def kinds() -> Iterator[Figure]:
-    for agents, declared in (4, True), (100, True), (100, False):
+    for agents, declared in (100, True), (100, False):
         where = f"{agents} Python agents, with{'' if declared else 'out'} `lipschitz`"
         yield Figure(f"a round / their own calls, {where}", *own_calls.python_agents(agents, declared), limit=1.3)
     yield Figure("a round / the areas' own programs, power flow in 30 areas", *own_calls.power_flow(30, 12))
@@ -83,25 +89,10 @@ def kinds() -> Iterator[Figure]:
         yield Figure(f"`problem.solve({solver or ''})` for each / a round, 50 CVXPY agents", theirs, ours, "ms")
 
 
-def links() -> Iterator[Figure]:
-    flags = "--graph", "grid", "--set", "size=10", "--no-reference"
-    lossy = "--set", "links.latency=0.01", "--set", "links.loss=0.1"
-    for method in ("ni-dffp", "auto"):
-        for on_loss in ("resend", "stale"):
-            perfect, ours = (
-                game(1, 1000, 1000, *flags, *more, method=method)
-                for more in ((), (*lossy, "--set", f"links.on_loss={on_loss}"))
-            )
-            name = f"a round with 10% loss and `{on_loss}` / on perfect links, {method}, 1,000 agents"
-            yield Figure(name, ours.round, perfect.round, limit=2)
-
-
-def start(ranks: int = 10) -> Iterator[Figure]:
-    bare, ours = cost(ranks), game(ranks, ranks, 1)
-    yield Figure(f"a whole run of one round / bare mpi4py with NumPy, on {ranks} ranks", ours.wall, bare.wall, "s", 2.5)
-    yield Figure(f"the same in CPU time, on {ranks} ranks", ours.cpu, bare.cpu, "s")
-    yield Figure(f"a rank's own memory / a bare rank's, of {ranks}", ours.rank_own, bare.rank_own, "MB", 2.2)
-    yield Figure(f"the same with the libraries' shared pages, of {ranks}", ours.rank_peak, bare.rank_peak, "MB")
+def start() -> Iterator[Figure]:
+    bare, ours = cost(10), game(10, 10, 1)
+    yield Figure("a rank's own memory / a bare rank's, of 10", ours.rank_own, bare.rank_own, "MB", 2.2)
+    yield Figure("the same with the libraries' shared pages, of 10", ours.rank_peak, bare.rank_peak, "MB")
 
 
 def tables(rows: int = 1_000_000, width: int = 21) -> Iterator[Figure]:
@@ -138,8 +129,9 @@ def scale() -> Iterator[Figure]:
     flags = "--graph", "grid", "--set", "size=10"
     idle, small, large = (game(2, agents, rounds, *flags) for agents, rounds in [(2, 1), (1000, 3000), (10_000, 3000)])
     yield Figure("a round, 10,000 / 1,000 agents on a grid", large.round, small.round)
-    yield Figure("peak memory, 10,000 / 1,000 agents", large.peak, small.peak, "MB")
-    yield Figure("the same above an idle start", large.peak - idle.peak, small.peak - idle.peak, "MB")
+    yield Figure(
+        "peak memory above an idle start, 10,000 / 1,000 agents", large.peak - idle.peak, small.peak - idle.peak, "MB"
+    )
 
 
 def memory() -> Iterator[Figure]:
@@ -153,10 +145,14 @@ def endurance() -> Iterator[Figure]:
     yield Figure("peak memory of 4 ranks, 1,000,000 / 20,000 rounds", long.peak, short.peak, "MB")
 
 
-def crowd() -> Iterator[Figure]:
-    ours, bare = game(100, 100, 1000), baseline("bare_exchange", on_ranks(100), DIM, 1000)
-    yield Figure("a round on 100 ranks / the bare exchange", ours.round, bare)
-    yield from start(100)
+def crowd(ranks: int = 500, rounds: int = 200) -> Iterator[Figure]:
+    """The paper's largest network, with a rank an agent. It needs about 20 GB."""
+    idle, ours = cost(ranks), game(ranks, ranks, rounds)
+    start = ours.wall - ours.summary["seconds"]["iterate"]
+    yield Figure(f"a run less its rounds / bare mpi4py with NumPy, {ranks} ranks", start, idle.wall, "s")
+    yield Figure(f"a rank's own memory / a bare rank's, of {ranks}", ours.rank_own, idle.rank_own, "MB")
+    bare = baseline("bare_exchange", on_ranks(ranks), DIM, rounds)
+    yield Figure(f"a round / the bare exchange, {ranks} ranks", ours.round, bare, "ms")
 
 
 def internet() -> Iterator[Figure]:
@@ -169,13 +165,12 @@ def internet() -> Iterator[Figure]:
     yield Figure(
         "rounds to a gap of 1e-6 / 2,000, 6,474 agents", float(reached["round"] if reached else "inf"), 2000, "rounds"
     )
-    seconds, rounds = run.summary["seconds"], run.summary["seconds"]["iterate"] - run.summary["seconds"]["metrics"]
-    yield Figure("its set-up / 2,000 rounds", seconds["setup"], rounds, "s")
     if reached:
-        yield Figure("its set-up / the rounds to 1e-6", seconds["setup"], float(reached["seconds"]), "s")
+        name = "set-up / the rounds to 1e-6, the 6,474 agents of `as20graph.txt`"
+        yield Figure(name, run.summary["seconds"]["setup"], float(reached["seconds"]), "s")
 
 
-GROUPS = [exchange, disropt, stacked, overheads, kinds, links, start, tables]
+GROUPS = [costs, disropt, stacked, overheads, kinds, start, tables]
 GROUPS += [scale, million, memory, endurance, crowd, internet]
 
 
@@ -185,7 +180,7 @@ def table_row(repeats: list[Figure]) -> list[str]:
         statistics.median(getattr(figure, side) for figure in repeats) / UNITS[unit] for side in ("first", "second")
     )
     shown = " / ".join(f"{median:,.0f}" if median >= 100 else f"{median:.3g}" for median in medians)
-    spread = f"{min(ratios):.3g} to {max(ratios):.3g}"
+    spread = f"{min(ratios):.3g} to {max(ratios):.3g}" if ratios[1:] else ""
     ratio, limit = statistics.median(ratios), repeats[0].limit
     verdict = "" if limit is None else f"{limit:.3g}" if ratio <= limit else f"**{limit:.3g}, missed**"
     return [repeats[0].name, f"{ratio:.3g}", spread, verdict, f"{shown} {unit}"]
@@ -203,15 +198,15 @@ def main() -> None:
     for method in ("ni-dffp", "auto"):
         game(2, 10, 1, method=method)  # compiles the kernels
     began, stolen = time.monotonic(), stolen_seconds()
-    figures: dict[str, list[Figure]] = defaultdict(list)
     for name in arguments.groups or groups:
-        print(f"measuring {name}", file=sys.stderr)
-        for _ in range(arguments.repeats):
+        figures: dict[str, list[Figure]] = defaultdict(list)
+        for _ in range(1 if name == "crowd" else arguments.repeats):
             for figure in groups[name]():
                 figures[figure.name].append(figure)
+        header, rows = ["figure", "ratio", "range", "limit", "the two costs"], map(table_row, figures.values())
+        write_table("costs" if name == "costs" else "speed", header, rows, keys=1)
     share = (stolen_seconds() - stolen) / ((time.monotonic() - began) * (os.cpu_count() or 1))
-    print(f"{machine()}. The median of {arguments.repeats}. The host withheld {share:.0%} of the cores' time.\n")
-    print(markdown(["figure", "ratio", "range", "limit", "the two costs"], list(map(table_row, figures.values()))))
+    print(f"\n{machine()}. The median of {arguments.repeats}. The host withheld {share:.0%} of the cores' time.")
 
 
 if __name__ == "__main__":

@@ -93,7 +93,3 @@ def machine() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mpi4py"))
     mpi = game(2, 2, 1, "--set", "size=2").summary["versions"]["mpi"]
     return f"{usable_cores()} cores of {processor}; Python {platform.python_version()}, {libraries}, {mpi}"
-
-
-def markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
