@@ -25,10 +25,25 @@ def test_objects_of_any_length_go_in_short_messages(comm, monkeypatch, limit):
         return call
 
     monkeypatch.setattr(mpi, "LONGEST_MESSAGE", limit, raising=False)
+    monkeypatch.setattr(mpi, "MOST_RANKS_FOR_STAR", 0)  # as for messages that are really long
     calls = {name: limited(name) for name in ("Ibcast", "Igatherv", "Iscatterv")}
     world = mpi.MpiWorld(type("Limited", (MPI.Intracomm,), calls)(comm))
     pieces = [piece(rank) for rank in range(comm.size)]
     assert world.gather(pieces[comm.rank]) == (pieces if world.is_root else [])
     assert world.scatter(pieces if world.is_root else None) == pieces[comm.rank]
     assert world.broadcast(pieces if world.is_root else None) == pieces
+    world.close()
+
+
+@pytest.mark.parametrize("as_star", [False, True])
+def test_sums_maxima_and_broadcasts_through_the_root_or_a_tree(comm, as_star):
+    from dffp_mpi.transport.mpi import MpiWorld
+
+    world, ranks = MpiWorld(comm), np.arange(comm.size)
+    world._as_star = as_star
+    for size in (1, 7, 200_000):  # the last is too long to go through the root
+        own = comm.rank * np.arange(size, dtype=float) - 3
+        np.testing.assert_array_equal(world.sum(own), ranks.sum() * np.arange(size) - 3 * comm.size)
+        np.testing.assert_array_equal(world.max(own), ranks.max() * np.arange(size) - 3)
+        np.testing.assert_array_equal(world.broadcast(own), np.full(size, -3.0))
     world.close()

@@ -35,7 +35,8 @@ def watched(comm):
     return type("Watched", (MPI.Intracomm,), {name: logging(name) for name in names})(comm), calls
 
 
-def test_vectors_go_to_neighbours_alone_and_collectives_wait_for_samples(comm):
+def test_vectors_go_to_neighbours_alone_and_collectives_wait_for_samples(comm, monkeypatch):
+    monkeypatch.setattr("dffp_mpi.transport.mpi.MOST_RANKS_FOR_STAR", 0)  # so that a reduction is one call
     graph, logs = nx.path_graph(comm.size), {}
     for rounds in (100, 300):
         spy, logs[rounds] = watched(comm)
