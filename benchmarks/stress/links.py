@@ -26,6 +26,8 @@ _PROBLEMS: list[tuple[Callable[[Draw], Instance], int]] = [
     (learning.least_squares, 2),
     (learning.logistic, 2),
 ]
+# These run under --method. Drawing them too would change the instances that the tests name by their seeds.
+_BY_REQUEST = ("dsgd", "gt-saga", "proxskip", "vr-forward")
 
 
 def imperfect(draw: Draw) -> Instance:
