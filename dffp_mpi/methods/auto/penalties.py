@@ -24,6 +24,7 @@ _FLOOR = 0.01  # of a link's mean move, which is added in every direction. So on
 _ROUND_OFF = 1e-12  # of the messages. A smaller move says nothing
 _LARGEST_BALANCE = 100.0  # M, so that the penalty changes at most tenfold at once
 _WIDEST = 50.0  # for B. A local solve's round-off grows with the fourth power of this, and must stay below 1e-9
+_BYTES_AT_ONCE = 2**24  # of the record. Learning from it takes four times as much
 
 # Blocks. A dense one makes the agents' solves dearer, so its size follows the size of their problems.
 _ALWAYS_DENSE, _MOST_DENSE, _ENTRIES_A_NUMBER = 48, 128, 4
@@ -97,6 +98,11 @@ class LinkPenalties:
         ends come to the same bits on whichever ranks they lie.
         """
         links = ((rounds >= 0).sum(axis=1) >= _FEWEST_ROUNDS) & np.isfinite(self.record.sum(axis=(1, 2, 3)))
+        part = np.cumsum(links) * self.record[:1].nbytes // _BYTES_AT_ONCE
+        for number in np.unique(part[links]):
+            self._learn(links & (part == number), rounds, damping)
+
+    def _learn(self, links: Flags, rounds: IndexRows, damping: float) -> None:
         chosen = np.flatnonzero(links)
         slots = np.maximum.accumulate(rounds[chosen], axis=1) % WINDOW  # a repeated round adds no move
         sent, heard = np.moveaxis(self.record[chosen[:, None], slots], [2, 1], [0, 3])
