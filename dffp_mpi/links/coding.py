@@ -35,7 +35,7 @@ class Coder:
         scale = np.where(bits < 64, 64, kept < lengths) * (lengths > 0)
         fixed = np.ceil((vectors * (kept * bits + places + scale) + riders) / 8)
         self._weighing = which, fixed, delivered, self.riders, self.sizes, width - riders
-        self._steps = [bind(_weigh, message, *self._weighing, False)]
+        self._steps = [bind(_weigh, message, *self._weighing, np.ones(count, dtype=bool), False)]
         if coded:
             change, ranked = np.zeros((2, count, vectors, entries))
             self._steps.append(bind(_subtract, message, which, self.copies, self.sent, change))
@@ -45,9 +45,9 @@ class Coder:
             self._steps.append(bind(_round, bits, kept, change))
             self._steps.append(bind(_add, message, which, change, delivered, self.sent, self.copies))
 
-    def weigh_in(self, rows: Rows) -> None:
-        """Find the riders there from now on, and look at them only where the first has changed."""
-        self._steps[0] = bind(_weigh, rows, *self._weighing, True)
+    def weigh_in(self, rows: Rows, rewritten: Flags) -> None:
+        """Find the riders there from now on, and look at them only where they were `rewritten` since a delivery."""
+        self._steps[0] = bind(_weigh, rows, *self._weighing, rewritten, True)
 
     def code(self) -> None:
         for step in self._steps:
@@ -125,12 +125,14 @@ def _add(message: Rows, which: Indices, change: Stack, delivered: Flags, sent: R
 
 @kernel
 def _weigh(
-    message: Rows, which: Indices, fixed: Vector, delivered: Flags, riders: Rows, sizes: Vector, first: int, led: bool
-) -> None:
+    message: Rows, which: Indices, fixed: Vector, delivered: Flags, riders: Rows, sizes: Vector, first: int,
+    rewritten: Flags, clears: bool,
+) -> None:  # fmt: skip
     """A rider is sent only if it has changed."""
     for r in range(which.size):
         now, known, changed = message[which[r], first:], riders[r], 0
-        if not led or now[0] != known[0]:
+        if rewritten[r]:
+            rewritten[r] = not (clears and delivered[r])
             for j in range(known.size):
                 changed += now[j] != known[j]
         if changed and delivered[r]:

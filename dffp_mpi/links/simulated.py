@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dffp_mpi.arrays import Indices, Rows, Vector
+from dffp_mpi.arrays import Flags, Indices, Rows, Vector
 from dffp_mpi.kernels.compiling import bind
 from dffp_mpi.links.attendance import Attendance
 from dffp_mpi.links.chance import add_noise
@@ -17,7 +17,7 @@ from dffp_mpi.links.clock import BYTES, COUNTS, NOT_SENT, Clock
 from dffp_mpi.links.coding import Coder
 from dffp_mpi.links.conditions import Conditions
 from dffp_mpi.links.losses import Losses
-from dffp_mpi.links.wire import Wire, copy_heard, expect, mix_heard, pack, stamp
+from dffp_mpi.links.wire import Wire, copy_heard, mix_heard, pack, stamp
 from dffp_mpi.network.placement import Part
 from dffp_mpi.transport.exchange import Exchange, GlobalGraph, MessageForm, Plan, State
 from dffp_mpi.transport.kernels import mix_columns, take_columns
@@ -34,6 +34,7 @@ class Simulated(Exchange):
     Attributes:
         arrived: for each link, whether this round's message was heard.
         outbox: the rows that a method fills. Each begins with `message`'s entries, flat.
+        rewritten: where its riders are new.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class Simulated(Exchange):
         message, mixed = (np.zeros((each.size if by_link else part.agents.size, width)) for _ in range(2))
         self._outgoing, self._incoming = (rows.reshape(len(rows), *shape) for rows in (message, mixed))
         self.outbox: Rows = message
+        self.rewritten = np.ones(len(message), dtype=bool)
         self._skips = conditions.skips and not by_link
         wire = self.wire = Wire(senders, own, width, holds=conditions.noisy or (conditions.drops and not self._skips))
         losses = self._losses = Losses(conditions.inward, conditions)
@@ -81,6 +83,7 @@ class Simulated(Exchange):
         self._link_bytes = sizes[own]
         self._pack = self._pack_exact = bind(pack, message, which, sizes, agents, clock.now, wire.rows)
         self._coder: Coder | None = None
+        self._stamp: Any = None
         self._acknowledged: Losses | None = None
         if shrinks:
             coder = self._coder = self._open_coder(message, which, own, shape)
@@ -90,7 +93,7 @@ class Simulated(Exchange):
             if conditions.coded:
                 self.sent = coder.sent.reshape(each.size, *shape)
 
-        self._expect = bind(expect, wire.rows, wire.own, wire.theirs, self.arrived, wire.source)
+        self._expect = partial(wire.expect, self.arrived, wire.first_held, self._skips)
         self._add_noise = bind(add_noise, losses.keys, conditions.inward.noise, self.arrived, wire.held)
         self._noisy_entries, self._drops = width - self._riders, conditions.drops
         self._hear: Callable[[], None]
@@ -118,12 +121,17 @@ class Simulated(Exchange):
     def spare_copies(self) -> None:
         """For a method that fills `outbox` and reads `wire` itself, in place of `message` and `mixed`.
 
-        Its riders change only when the first does. If messages may be lost, it calls `begin_round` before it writes.
+        It marks the rows whose riders it has `rewritten`. If messages may be lost, it calls `begin_round` before it writes.
         """
         self._hear = lambda: None
         if self._coder and not self.conditions.coded and len(self.outbox) == self._coder.sizes.size:
             self.outbox, self._pack = self.wire.rows[: len(self.outbox)], self._stamp
-            self._coder.weigh_in(self.outbox)
+            self._coder.weigh_in(self.outbox, self.rewritten)
+
+    def hold_only(self, links: Flags) -> None:
+        """The riders of earlier rounds are read on these links alone. That spares copies if nothing else is read."""
+        if self._pack is self._stamp and not self.conditions.noisy:
+            self.wire.needed &= links
 
     def mix_beside_riders(self, dim: int) -> None:
         """Make `message` and `mixed` rows of `dim` entries, one an agent, as on perfect links. Riders go in `outbox`.
@@ -154,7 +162,7 @@ class Simulated(Exchange):
         if self.conditions.lossy or self._misses:
             self._losses.draw(self._round)
         if not self._misses:
-            return self._expect(self.wire.first_held, self._skips)
+            return self._expect()
         self._follow_changes()
         self.wire.hold_all()  # only the exchange will show what is heard
 
@@ -191,7 +199,7 @@ class Simulated(Exchange):
         self._world.exchange(None)
         self._clock.wait(round, self._resends, misses)
         if misses:
-            self._expect(self.wire.first_held, self._skips)
+            self._expect()
         if conditions.noisy:
             self.wire.hold_all()
             self._add_noise(self._noisy_entries, round)

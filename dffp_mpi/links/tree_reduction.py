@@ -52,15 +52,18 @@ class TreeReduction(Reduction):
         self._jumps, self._last_heard = np.zeros(kin.size), np.zeros((kin.size, tag * self._lagging))
         self._by_link = {"silence": silence, "jumps": self._jumps, "last_heard": self._last_heard}
 
-        state, heard = (self._marks, self._sums, self._answers), (wire.rows, wire.source, tag)
+        state, heard = (self._marks, self._sums, self._answers), (wire.rows, wire.source, tag, np.zeros(kin.size))
         # A message by agent takes a sum to all neighbours. Those further down have had the answer by then.
         by_agent = np.arange(depth.size), np.ones(depth.size, dtype=bool)
         senders = (links.row, kin == _PARENT) if network.form.by_link else by_agent
-        self._send = bind(_send, *senders, *state, network.outbox, tag)
+        self._send = bind(
+            _send, *senders, *state, np.zeros(len(network.outbox)), network.rewritten, network.outbox, tag
+        )
+        network.hold_only(kin == _CHILD)
         # Where every message arrives, none brings an answer sooner than the parent's.
         heeded = np.flatnonzero((kin != _OTHER) | (not together))
         offsets = heeded.searchsorted(links.offsets)
-        self._hear = bind(_hear, offsets, heeded, kin, *state, *heard, self._lags, self.gone, self._fresh)
+        self._hear = bind(_hear, offsets, heeded, kin, *state, *heard, self._lags, self.gone, self._fresh, together)
         self._sort = bind(_sort_links, links.row, self._marks, *heard, network.arrived, silence, self.gone, self.usable)
 
     def clear(self) -> None:
@@ -159,13 +162,17 @@ def _plan_tree(graph: Graph, _: Vector) -> Plan:
 
 
 @kernel
-def _send(rows: Indices, to_parent: Flags, marks: IndexRows, sums: Rows, answers: Rows, out: Rows, tag: int) -> None:
+def _send(
+    rows: Indices, to_parent: Flags, marks: IndexRows, sums: Rows, answers: Rows, sent: Vector, rewritten: Flags,
+    out: Rows, tag: int,
+) -> None:  # fmt: skip
+    """`sent` has each row's first rider. Here and in `tags` they lie side by side, which spares a look at every row."""
     for r in range(rows.size):
         i = rows[r]
         upward = to_parent[r] and marks[i, _STAGE] == _SUMMED and not marks[i, _WAIT]
         first = -marks[i, _ANSWER] if upward else marks[i, _ANSWER]
-        if out[r, tag] != first:
-            out[r, tag] = first
+        if sent[r] != first:
+            out[r, tag], sent[r], rewritten[r] = first, first, True
             for j in range(answers.shape[1]):
                 out[r, tag + 1 + j] = sums[i, j] if upward else answers[i, j]
 
@@ -181,9 +188,11 @@ def _hear(
     heard: Rows,
     source: Indices,
     tag: int,
+    tags: Vector,
     lags: Indices,
     gone: Flags,
     fresh: Flags,
+    together: bool,
 ) -> bool:
     width, any_fresh = answers.shape[1], False
     for i in range(marks.shape[0]):
@@ -192,12 +201,12 @@ def _hear(
         first, end = np.uint64(offsets[i]), np.uint64(offsets[i + 1])  # which spares the tests for a negative index
         for place in range(first, end):
             link = np.uint64(heeded[place])
-            row = heard[np.uint64(source[link])]
-            if row[tag] > marks[i, _ANSWER]:
-                marks[i, _ANSWER], marks[i, _WAIT], complete = int(row[tag]), lags[i] + 1, False
+            theirs = heard[np.uint64(source[link]), tag] if together else tags[link]
+            if theirs > marks[i, _ANSWER]:
+                marks[i, _ANSWER], marks[i, _WAIT], complete = int(theirs), lags[i] + 1, False
                 for j in range(width):
-                    answers[i, j] = row[tag + 1 + j]
-            elif complete and kin[link] == _CHILD and row[tag] != -marks[i, _ANSWER] and not gone[link]:
+                    answers[i, j] = heard[source[link], tag + 1 + j]
+            elif complete and kin[link] == _CHILD and theirs != -marks[i, _ANSWER] and not gone[link]:
                 complete = False
         if complete:
             marks[i, _STAGE] = _SUMMED
@@ -219,6 +228,7 @@ def _sort_links(
     heard: Rows,
     source: Indices,
     tag: int,
+    tags: Vector,
     arrived: Flags,
     silence: Indices,
     gone: Flags,
@@ -228,4 +238,5 @@ def _sort_links(
         i = rows[link]
         silence[link] = 0 if arrived[link] else silence[link] + 1
         gone[link] = silence[link] > max(_PATIENCE, marks[i, _ROUND] - silence[link])
-        usable[link] = arrived[link] and abs(heard[source[link], tag]) == marks[i, _ANSWER]
+        tags[link] = heard[np.uint64(source[link]), tag]
+        usable[link] = arrived[link] & (abs(tags[link]) == marks[i, _ANSWER])

@@ -15,6 +15,7 @@ class Wire:
         own, theirs: for each link, the row that it sends, and the row in which its neighbour's message arrives.
             They are the same where nothing comes back.
         source: for each link, the row of what it last heard. Its `own` stands for nothing, since that mixes to 0.
+        needed: the links whose last message is held when the next is not heard.
     """
 
     def __init__(self, senders: Part, own: Indices, width: int, holds: bool) -> None:
@@ -22,7 +23,9 @@ class Wire:
         self.rows = np.zeros((self.first_held + holds * own.size, width + 2))
         self.held = self.rows[self.first_held :]
         self.own, self.theirs, self.source = own, senders.neighbours, own.copy()
-        self._hold = bind(_hold, self.rows, own, self.theirs, self.source)
+        self.needed = np.full(own.size, holds)
+        links = self.rows, own, self.theirs, self.needed, self.source
+        self._hold, self.expect = bind(_hold, *links), bind(_expect, *links)
 
     def hold_all(self) -> None:
         """Move what was last heard out of the way of the next exchange."""
@@ -56,21 +59,28 @@ def _hold_one(rows: Rows, source: Indices, link: int, first_held: int) -> None:
 
 
 @kernel
-def _hold(rows: Rows, own: Indices, theirs: Indices, source: Indices, first_held: int) -> None:
+def _hold(rows: Rows, own: Indices, theirs: Indices, needed: Flags, source: Indices, first_held: int) -> None:
     for link in range(source.size):
-        if source[link] == theirs[link] != own[link]:
+        if needed[link] and source[link] == theirs[link] != own[link]:
             _hold_one(rows, source, link, first_held)
 
 
 @kernel
-def expect(
-    rows: Rows, own: Indices, theirs: Indices, arrived: Flags, source: Indices, first_held: int, skip: bool
+def _expect(
+    rows: Rows,
+    own: Indices,
+    theirs: Indices,
+    needed: Flags,
+    source: Indices,
+    arrived: Flags,
+    first_held: int,
+    skip: bool,
 ) -> None:
     """Before an exchange, while the last round's rows are still there. So only those that stay in use are copied."""
     for link in range(source.size):
         if arrived[link]:
             source[link] = theirs[link]
-        elif skip:
+        elif skip or not needed[link]:
             source[link] = own[link]
         elif source[link] == theirs[link] != own[link]:
             _hold_one(rows, source, link, first_held)

@@ -30,6 +30,10 @@ def migrate(record: dict[str, Any], arrays: Arrays, fresh: Arrays, tails: Indice
         _keep_points_and_multipliers(record, arrays, tails)
     elif version == 1 and any(name.startswith("state.") for name in fresh):
         _name_the_fields(method["class"], arrays, fresh)
+    elif "links.round.move" in arrays:  # how far `auto`'s multipliers had come, and the sum of that over the rounds
+        move, ages = arrays.pop("links.round.move"), record["method"]["round"] - arrays["method.began"][tails, None]
+        arrays["links.round.first"] = arrays["links.round.y"] - move
+        arrays["links.round.weighted"] = ages * move - arrays.pop("links.round.moves")
 
 
 def _name_the_fields(method: str, arrays: Arrays, fresh: Arrays) -> None:

@@ -88,7 +88,7 @@ class ForwardRound(Round):
         if self._absent is not None:
             put_back({name: getattr(s, name) for name in self._before}, self._before, self._absent)
         if self._by_link:
-            self._by_link.receive(s.rho)
+            self._by_link.receive(s.rho, self._option == Option.MEAN, measures)
         if measures:
             s.measure_residual(round - self._schedule.settling, bool(self._by_link))
             s.measure(round, self._looks_ahead)
@@ -97,7 +97,7 @@ class ForwardRound(Round):
     def statistics(self) -> Rows:
         s, schedule = self._state, self._schedule
         if self._by_link:
-            self._by_link.measure_moves(schedule)
+            self._by_link.measure_moves(schedule.round)
         s.measure_size()
         s.summarise(schedule.round, bool(self._by_link))
         shares = self._shares * s.mass
@@ -108,7 +108,7 @@ class ForwardRound(Round):
             if decision.action == Action.GO_BACK:
                 self._state.go_back(who, self._schedule.round)
                 if self._by_link and self._option == Option.MEAN:
-                    self._by_link.go_to_mean(who, self._schedule)
+                    self._by_link.go_to_mean(who)
         self._resolve()
         for who, decision in decisions:
             self._apply(who, decision)

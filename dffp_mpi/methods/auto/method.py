@@ -147,7 +147,7 @@ class Auto(ListsItsState):
         if agents.solves_exactly:
             self._round = ExactRound(self, schedule, reduction, learns=bool(_learning_epoch(agents, links)))
         else:
-            held = AgentMultipliers(network) if self._together else LinkMultipliers(self, reduction)
+            held = AgentMultipliers(network) if self._together else LinkMultipliers(self, schedule, reduction)
             self._round = ForwardRound(self, schedule, held, self._mass, self._unit, cocoercive)
         if self._learned:
             self._round.take_learned(*self._learned)

@@ -44,52 +44,48 @@ class AgentMultipliers:
 
 
 class LinkMultipliers(AgentMultipliers):
-    """`move` is how far y has come since the restart, and `moves` the sum of that over the rounds."""
+    """`first` is y at the restart. `weighted` sums y's changes since, each times its round, which gives y's mean."""
 
-    def __init__(self, method: Method, reduction: Reduction) -> None:
+    def __init__(self, method: Method, schedule: Schedule, reduction: Reduction) -> None:
         network: Any = method.network
         links, wire, layout, x = network.links, network.wire, method.agents.layout, method.x
-        self._network, self._reduction = network, reduction
+        self._network, self._schedule, self._reduction = network, schedule, reduction
         self._row, self._columns = links.row, layout.columns_by_link(links.row.size)
         self.fields = {
             name: np.zeros(x.shape) for name in ("message", "mixed", "link_change", "link_move", "link_moves")
         }
-        self._y, self._move, self._moves = np.zeros((3, *self._columns.shape))
-        self.by_link_state = {"y": self._y, "move": self._move, "moves": self._moves}
+        self._y, self._first, self._weighted = np.zeros((3, *self._columns.shape))
+        self.by_link_state = {"y": self._y, "first": self._first, "weighted": self._weighted}
         message, mixed, changes = (self.fields[name] for name in ("message", "mixed", "link_change"))
-        lengths, self._weights = (self._columns >= 0).sum(axis=1), links.weight
+        lengths = (self._columns >= 0).sum(axis=1)
         self._where = where = links.offsets, self._columns, lengths, not layout.is_rectangular
         self._send = bind(_send, *where, links.weight, message, self._y, network.outbox)
         absent = np.zeros(len(x), dtype=bool) if network.absent is None else network.absent
         heard = wire.rows, wire.source, reduction.usable, reduction.gone, absent
-        moved = self._y, self._move, self._moves, changes, mixed
+        moved = self._y, self._weighted, np.zeros(self._y.shape[1]), changes, mixed, schedule.began
         self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
+        moves = *self.by_link_state.values(), self.fields["link_move"], self.fields["link_moves"]
+        self.measure_moves = bind(_measure_moves, *where, links.weight, *moves, schedule.began, schedule.due)
 
     def send(self) -> None:
         self._network.begin_round()
         self._send()
 
-    def receive(self, rho: Vector) -> None:
-        self._receive(rho)
+    def receive(self, rho: Vector, averages: bool, measures: bool) -> None:
+        self._receive(rho, self._schedule.round, averages, measures)
 
-    def measure_moves(self, schedule: Schedule) -> None:
-        due = np.flatnonzero(schedule.due == schedule.round)
-        _add_up(*self._where, self._weights, due, self._move, self.fields["link_move"], True)
-        _add_up(*self._where, self._weights, due, self._moves, self.fields["link_moves"], True)
-
-    def go_to_mean(self, who: Who, schedule: Schedule) -> None:
-        links = self._agents_and_links(who)[1]
-        ages = schedule.round - schedule.began[self._row[links], None]
-        self._y[links] += self._moves[links] / ages - self._move[links]
+    def go_to_mean(self, who: Who) -> None:
+        links, schedule = self._agents_and_links(who)[1], self._schedule
+        self._y[links] -= self._weighted[links] / (schedule.round - schedule.began[self._row[links], None])
 
     def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
         """v is added up afresh, which rids it of round-off."""
         agents, links = self._agents_and_links(who)
         places = agents.searchsorted(self._row[links])[:, None]
         self._y[links] *= factors[places, self._columns[links] if factors.shape[1] > 1 else 0]
-        self._move[links] = self._moves[links] = 0.0
+        self._first[links], self._weighted[links] = self._y[links], 0.0
         self._reduction.expect_jumps(links[(factors != 1).any(axis=1)[places[:, 0]]])
-        _add_up(*self._where, self._weights, agents, self._y, v, False)
+        _add_up(*self._where, agents, self._y, v)
         v[who] /= mass[who, None]
 
     def load(self, given: dict[str, Any], v: Rows, mass: Vector, steps: Vector) -> None:
@@ -107,18 +103,32 @@ class LinkMultipliers(AgentMultipliers):
 
 @kernel
 def _add_up(
-    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, agents: Indices,
-    values: Rows, totals: Rows, squared: bool,
-) -> None:  # fmt: skip
-    """For these agents, the sum of their links' values. `squared`, it is that of value²/c: the norm under A⁻¹."""
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, agents: Indices, ys: Rows, totals: Rows
+) -> None:
     for i in agents:
         total = totals[i]
         for j in range(total.size):
             total[j] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
-            row, per_weight = values[link], 0.5 / weights[link]
             for k in range(lengths[link]):
-                total[columns[link, k] if sparse else k] += per_weight * row[k] ** 2 if squared else row[k]
+                total[np.uint64(columns[link, k] if sparse else k)] += ys[link, k]
+
+
+@separate_kernel
+def _measure_moves(
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, ys: Rows, first: Rows,
+    weighted: Rows, move: Rows, moves: Rows, began: Vector, due: Vector, round: int,
+) -> None:  # fmt: skip
+    """The norms under A⁻¹ of y's move since the restart, and of the sum of its moves before each round."""
+    for i in range(due.size):
+        if due[i] == round:
+            for k in range(move.shape[1]):
+                move[i, k] = moves[i, k] = 0.0
+            for link in range(offsets[i], offsets[i + 1]):
+                for k in range(lengths[link]):
+                    j, moved = np.uint64(columns[link, k] if sparse else k), ys[link, k] - first[link, k]
+                    move[i, j] += 0.5 / weights[link] * moved**2
+                    moves[i, j] += 0.5 / weights[link] * ((round - began[i]) * moved - weighted[link, k]) ** 2
 
 
 @kernel
@@ -136,27 +146,28 @@ def _send(
 @separate_kernel
 def _receive(
     offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
-    heard: Rows, source: Indices, usable: Flags, gone: Flags, absent: Flags, ys: Rows, move: Rows, moves: Rows,
-    changes: Rows, mixed: Rows, rho: Vector,
+    heard: Rows, source: Indices, usable: Flags, gone: Flags, absent: Flags, ys: Rows, weighted: Rows, change: Vector,
+    squares: Rows, mixed: Rows, began: Vector, rho: Vector, round: int, averages: bool, measures: bool,
 ) -> None:  # fmt: skip
     """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links.
 
     An absent agent's message becomes its x, which leaves it no residual to move by.
     """
     for i in range(message.shape[0]):
-        m, own, total, squares = message[i], x[i], mixed[i], changes[i]
+        m, own, total, relaxation = message[i], x[i], mixed[i], rho[i]
         for k in range(total.size):
-            total[k] = squares[k] = 0.0
-            m[k] = own[k] if absent[i] else m[k]
+            total[k], m[k] = 0.0, own[k] if absent[i] else m[k]
+        for k in range(measures * total.size):
+            squares[i, k] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
             y, other, w, was_heard = ys[link], heard[source[link]], weights[link], usable[link]
             gain, decay = (w, 0.5) if was_heard else (0.0, 0.5) if gone[link] and not absent[i] else (2 * w, 0.0)
-            per_weight = 0.5 / w
             for k in range(lengths[link]):
                 j = np.uint64(columns[link, k] if sparse else k)
-                change = gain * (m[j] - (other[k] if was_heard else own[j])) - decay * y[k]
-                total[j] += change
-                squares[j] += per_weight * change * change
-                moves[link, k] += move[link, k]
-                move[link, k] += rho[i] * change
-                y[k] += rho[i] * change
+                change[k] = gain * (m[j] - (other[k] if was_heard else own[j])) - decay * y[k]
+                total[j] += change[k]
+                y[k] += relaxation * change[k]
+            for k in range(averages * lengths[link]):
+                weighted[link, k] += (round - began[i]) * relaxation * change[k]
+            for k in range(measures * lengths[link]):
+                squares[i, np.uint64(columns[link, k] if sparse else k)] += 0.5 / w * change[k] ** 2
