@@ -31,13 +31,17 @@ class Counted(Block):
         self.clear_calls()
 
     def clear_calls(self) -> None:
-        self._applied = self._resolved = self._sampled = self._picked = 0
+        self._applied, self._resolved, self._picked = 0, 0, np.zeros(self.size, np.int64)
         self.other_calls = np.zeros(len(CALLS))  # made for the method, to revise its scaling
 
     def calls(self) -> Vector:
-        """The `CALLS` of this rank's agents. A sample of an operator that has one term is a call of that operator."""
-        operator, terms = self._applied * self.size + self._sampled, self._applied * self.terms.sum() + self._picked
-        return np.array([operator, self._resolved * self.size, terms]) + self.other_calls
+        """The `CALLS` of this rank's agents."""
+        return self.calls_by_agent().sum(axis=1) + self.other_calls
+
+    def calls_by_agent(self) -> IndexRows:
+        """A column an agent. A sample of an operator that has one term is a call of that operator."""
+        operator, terms = self._applied + self._picked * (self.terms == 1), self._applied * self.terms + self._picked
+        return np.array([operator, np.full(self.size, self._resolved), terms])
 
     def apply(self, x: Rows, out: Rows) -> None:
         self._applied += 1
@@ -48,13 +52,12 @@ class Counted(Block):
         self.block.measure(x, out)
 
     def sample(self, x: Rows, picks: IndexRows, out: Rows) -> None:
-        picked, whole, wrong = _count_picks(picks, self.terms)
+        wrong = _count_picks(picks, self.terms, self._picked)
         if wrong >= 0:
             raise InputError(
                 f"The method picked term {picks[wrong].max()} of an agent that has {self.terms[wrong]}. "
                 "Count them from 0, or draw them with self.random.picks(batch)."
             )
-        self._picked, self._sampled = self._picked + picked, self._sampled + whole
         self.block.sample(x, picks, out)
 
     def term_lipschitz(self) -> Vector:
@@ -97,17 +100,13 @@ def counted(block: Block) -> Counted:
 
 
 @kernel
-def _count_picks(picks: IndexRows, terms: Indices) -> tuple[int, int, int]:
-    """The terms to evaluate, how many of them are whole operators, and a row with a pick out of range or −1."""
-    picked = whole = 0
+def _count_picks(picks: IndexRows, terms: Indices, picked: Indices) -> int:
+    """Add each agent's terms to `picked`. Returns a row with a pick out of range, or −1."""
     for i in range(picks.shape[0]):
         own = 0
         for j in range(picks.shape[1]):
             if picks[i, j] >= terms[i]:
-                return 0, 0, i
+                return i
             own += picks[i, j] >= 0
-        if terms[i] == 1:
-            own = min(own, 1)
-            whole += own
-        picked += own
-    return picked, whole, -1
+        picked[i] += min(own, 1) if terms[i] == 1 else own
+    return -1
