@@ -130,12 +130,10 @@ def _weigh(
 ) -> None:  # fmt: skip
     """A rider is sent only if it has changed."""
     for r in range(which.size):
-        now, known, changed = message[which[r], first:], riders[r], 0
+        sizes[r] = fixed[r]
         if rewritten[r]:
+            now, known = message[which[r], first:], riders[r]
             rewritten[r] = not (clears and delivered[r])
             for j in range(known.size):
-                changed += now[j] != known[j]
-        if changed and delivered[r]:
-            for j in range(known.size):
-                known[j] = now[j]
-        sizes[r] = fixed[r] + 8 * changed
+                sizes[r] += 8 * (now[j] != known[j])
+                known[j] = now[j] if delivered[r] else known[j]

@@ -168,7 +168,7 @@ def _send(
 ) -> None:  # fmt: skip
     """`sent` has each row's first rider. Here and in `tags` they lie side by side, which spares a look at every row."""
     for r in range(rows.size):
-        i = rows[r]
+        i = np.uint64(rows[r])
         upward = to_parent[r] and marks[i, _STAGE] == _SUMMED and not marks[i, _WAIT]
         first = -marks[i, _ANSWER] if upward else marks[i, _ANSWER]
         if sent[r] != first:
@@ -235,8 +235,8 @@ def _sort_links(
     usable: Flags,
 ) -> None:
     for link in range(rows.size):
-        i = rows[link]
-        silence[link] = 0 if arrived[link] else silence[link] + 1
+        i = np.uint64(rows[link])
+        silence[link] = (not arrived[link]) * (silence[link] + 1)
         gone[link] = silence[link] > max(_PATIENCE, marks[i, _ROUND] - silence[link])
         tags[link] = heard[np.uint64(source[link]), tag]
         usable[link] = arrived[link] & (abs(tags[link]) == marks[i, _ANSWER])

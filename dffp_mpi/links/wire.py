@@ -47,7 +47,7 @@ def pack(message: Rows, which: Indices, sizes: Vector, agents: Indices, now: Vec
 def stamp(sizes: Vector, agents: Indices, now: Vector, rows: Rows) -> None:
     width = rows.shape[1] - 2
     for r in range(agents.size):
-        rows[r, width], rows[r, width + 1] = now[agents[r]], sizes[r]
+        rows[r, width], rows[r, width + 1] = now[np.uint64(agents[r])], sizes[r]
 
 
 @kernel

@@ -88,7 +88,7 @@ class ForwardRound(Round):
         if self._absent is not None:
             put_back({name: getattr(s, name) for name in self._before}, self._before, self._absent)
         if self._by_link:
-            self._by_link.receive(s.rho, self._option == Option.MEAN, measures)
+            self._by_link.receive(s.rho)
         if measures:
             s.measure_residual(round - self._schedule.settling, bool(self._by_link))
             s.measure(round, self._looks_ahead)

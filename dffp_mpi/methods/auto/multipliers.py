@@ -50,7 +50,7 @@ class LinkMultipliers(AgentMultipliers):
         network: Any = method.network
         links, wire, layout, x = network.links, network.wire, method.agents.layout, method.x
         self._network, self._schedule, self._reduction = network, schedule, reduction
-        self._row, self._columns = links.row, layout.columns_by_link(links.row.size)
+        self._agents, self._row, self._columns = np.arange(len(x)), links.row, layout.columns_by_link(links.row.size)
         self.fields = {
             name: np.zeros(x.shape) for name in ("message", "mixed", "link_change", "link_move", "link_moves")
         }
@@ -62,7 +62,7 @@ class LinkMultipliers(AgentMultipliers):
         self._send = bind(_send, *where, links.weight, message, self._y, network.outbox)
         absent = np.zeros(len(x), dtype=bool) if network.absent is None else network.absent
         heard = wire.rows, wire.source, reduction.usable, reduction.gone, absent
-        moved = self._y, self._weighted, np.zeros(self._y.shape[1]), changes, mixed, schedule.began
+        moved = self._y, self._weighted, changes, mixed, schedule.began
         self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
         moves = *self.by_link_state.values(), self.fields["link_move"], self.fields["link_moves"]
         self.measure_moves = bind(_measure_moves, *where, links.weight, *moves, schedule.began, schedule.due)
@@ -71,47 +71,54 @@ class LinkMultipliers(AgentMultipliers):
         self._network.begin_round()
         self._send()
 
-    def receive(self, rho: Vector, averages: bool, measures: bool) -> None:
-        self._receive(rho, self._schedule.round, averages, measures)
+    def receive(self, rho: Vector) -> None:
+        self._receive(rho, self._schedule.round)
 
     def go_to_mean(self, who: Who) -> None:
-        links, schedule = self._agents_and_links(who)[1], self._schedule
-        self._y[links] -= self._weighted[links] / (schedule.round - schedule.began[self._row[links], None])
+        _go_to_mean(
+            self._where[0], self._agents[who], self._schedule.round - self._schedule.began, self._y, self._weighted
+        )
 
     def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
         """v is added up afresh, which rids it of round-off."""
-        agents, links = self._agents_and_links(who)
-        places = agents.searchsorted(self._row[links])[:, None]
-        self._y[links] *= factors[places, self._columns[links] if factors.shape[1] > 1 else 0]
-        self._first[links], self._weighted[links] = self._y[links], 0.0
-        self._reduction.expect_jumps(links[(factors != 1).any(axis=1)[places[:, 0]]])
-        _add_up(*self._where, agents, self._y, v)
+        agents, jumps = self._agents[who], np.zeros(len(v), dtype=bool)
+        _restart(*self._where, agents, np.ascontiguousarray(factors), *self.by_link_state.values(), v)
         v[who] /= mass[who, None]
+        jumps[who] = (factors != 1).any(axis=1)
+        self._reduction.expect_jumps(np.flatnonzero(jumps[self._row]))
 
     def load(self, given: dict[str, Any], v: Rows, mass: Vector, steps: Vector) -> None:
         self._y[:] = given["multipliers"]
         self.rescale(slice(None), (steps * mass)[:, None], v, mass)
 
-    def _agents_and_links(self, who: Who) -> tuple[Indices, Indices]:
-        chosen = np.zeros(len(self.fields["message"]), dtype=bool)
-        chosen[who] = True
-        return np.flatnonzero(chosen), np.flatnonzero(chosen[self._row])
-
 
 # In these kernels link number l carries the first lengths[l] entries, or if `sparse` those in its row of `columns`.
+# An unsigned index spares the tests for a negative one.
 
 
 @kernel
-def _add_up(
-    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, agents: Indices, ys: Rows, totals: Rows
-) -> None:
+def _go_to_mean(offsets: Indices, agents: Indices, ages: Vector, ys: Rows, weighted: Rows) -> None:
     for i in agents:
+        for link in range(offsets[i], offsets[i + 1]):
+            for k in range(ys.shape[1]):
+                ys[link, k] -= weighted[link, k] / ages[i]
+
+
+@kernel
+def _restart(
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, agents: Indices, factors: Rows, ys: Rows,
+    first: Rows, weighted: Rows, totals: Rows,
+) -> None:  # fmt: skip
+    for place, i in enumerate(agents):
         total = totals[i]
-        for j in range(total.size):
-            total[j] = 0.0
+        for k in range(total.size):
+            total[k] = 0.0
         for link in range(offsets[i], offsets[i + 1]):
             for k in range(lengths[link]):
-                total[np.uint64(columns[link, k] if sparse else k)] += ys[link, k]
+                j = np.uint64(columns[link, k] if sparse else k)
+                y = ys[link, k] * factors[place, j if factors.shape[1] > 1 else np.uint64(0)]
+                ys[link, k], first[link, k], weighted[link, k] = y, y, 0.0
+                total[j] += y
 
 
 @separate_kernel
@@ -131,13 +138,13 @@ def _measure_moves(
                     moves[i, j] += 0.5 / weights[link] * ((round - began[i]) * moved - weighted[link, k]) ** 2
 
 
-@kernel
+@separate_kernel
 def _send(
     offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, ys: Rows,
     outbox: Rows,
 ) -> None:  # fmt: skip
     for i in range(message.shape[0]):
-        for link in range(offsets[i], offsets[i + 1]):
+        for link in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
             m, y, out, per_weight = message[i], ys[link], outbox[link], 0.5 / weights[link]
             for k in range(lengths[link]):
                 out[k] = m[np.uint64(columns[link, k] if sparse else k)] + per_weight * y[k]
@@ -146,28 +153,25 @@ def _send(
 @separate_kernel
 def _receive(
     offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
-    heard: Rows, source: Indices, usable: Flags, gone: Flags, absent: Flags, ys: Rows, weighted: Rows, change: Vector,
-    squares: Rows, mixed: Rows, began: Vector, rho: Vector, round: int, averages: bool, measures: bool,
+    heard: Rows, source: Indices, usable: Flags, gone: Flags, absent: Flags, ys: Rows, weighted: Rows, changes: Rows,
+    mixed: Rows, began: Vector, rho: Vector, round: int,
 ) -> None:  # fmt: skip
     """A link that is given up loses its multiplier at both ends, which leaves the problem on the other links.
 
     An absent agent's message becomes its x, which leaves it no residual to move by.
     """
     for i in range(message.shape[0]):
-        m, own, total, relaxation = message[i], x[i], mixed[i], rho[i]
+        m, own, total, squares, relaxation, age = message[i], x[i], mixed[i], changes[i], rho[i], round - began[i]
         for k in range(total.size):
-            total[k], m[k] = 0.0, own[k] if absent[i] else m[k]
-        for k in range(measures * total.size):
-            squares[i, k] = 0.0
-        for link in range(offsets[i], offsets[i + 1]):
-            y, other, w, was_heard = ys[link], heard[source[link]], weights[link], usable[link]
+            total[k], squares[k], m[k] = 0.0, 0.0, own[k] if absent[i] else m[k]
+        for link in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
+            y, other, w, was_heard = ys[link], heard[np.uint64(source[link])], weights[link], usable[link]
             gain, decay = (w, 0.5) if was_heard else (0.0, 0.5) if gone[link] and not absent[i] else (2 * w, 0.0)
+            so_far, per_weight = weighted[link], 0.5 / w
             for k in range(lengths[link]):
                 j = np.uint64(columns[link, k] if sparse else k)
-                change[k] = gain * (m[j] - (other[k] if was_heard else own[j])) - decay * y[k]
-                total[j] += change[k]
-                y[k] += relaxation * change[k]
-            for k in range(averages * lengths[link]):
-                weighted[link, k] += (round - began[i]) * relaxation * change[k]
-            for k in range(measures * lengths[link]):
-                squares[i, np.uint64(columns[link, k] if sparse else k)] += 0.5 / w * change[k] ** 2
+                change = gain * (m[j] - (other[k] if was_heard else own[j])) - decay * y[k]
+                total[j] += change
+                squares[j] += per_weight * change * change
+                y[k] += relaxation * change
+                so_far[k] += age * relaxation * change
