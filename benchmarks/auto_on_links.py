@@ -1,6 +1,6 @@
 """The rounds of `auto` on simulated links, against those on perfect links.
 
-    python benchmarks/auto_on_links.py [latency] [loss] [bits] [--only TEXT]
+    python benchmarks/auto_on_links.py [latency] [loss] [bits] [absence] [deadline] [--only TEXT]
 
 A run goes to `converged` at the default tolerance of 1e-8. The figures are counts, the same on any machine.
 The public power grids, which bring their own networks, are left out without DFFP_DATA.
@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from data_files import write_table
 from rounds_families import Family, bundled, gaussian_game, generated, rotations, synthetic
@@ -23,6 +24,7 @@ from dffp_mpi import Result, solve
 from dffp_mpi.network.topologies import make_topology
 
 _MOST_TIMES = 20  # the rounds of perfect links
+_DEADLINES = (1, 2, 4, 8)
 _SCALED = partial(bundled, standardize=True, intercept=True)
 PROBLEMS = {
     "paper's game": ("matrix-game", partial(generated, size=20)),
@@ -78,10 +80,10 @@ def families(problems: dict[str, Any], networks: list[tuple[str, int]], only: st
     return (family for family in found if only in f"{family.name} {family.network}")
 
 
-def run(family: Family, seed: int, links: dict[str, Any] | None, rounds: int = 100_000) -> Result:
+def run(family: Family, seed: int, links: dict[str, Any] | None, rounds: int = 100_000, graph: Any = None) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         keys = family.keys(seed, family.agents, Path(folder))
-        network = () if family.kind == "opf" else (family.graph, family.agents)
+        network = () if family.kind == "opf" else (graph or family.graph, family.agents)
         return solve(family.kind, *network, keys=keys, links=links, rounds=rounds, reference=False)
 
 
@@ -124,8 +126,37 @@ def bits(only: str, seed: int) -> Iterator[list[str]]:
         yield [family.name, family.network, f"{whole.rounds:,}", times(coded, whole), f"{saving:.1f}"]
 
 
+def absence(only: str, seed: int) -> Iterator[list[str]]:
+    """The cycle's odd and even edges take turns, and the fresh graphs have its mean degree."""
+    yield ["problem", "network", "rounds, perfect", "half asleep", "edges in turn", "fresh random graphs"]
+    agents = 20
+    turns = [nx.Graph((i, (i + 1) % agents) for i in range(first, agents, 2)) for first in (0, 1)]
+    graphs = turns, lambda round: nx.gnm_random_graph(agents, agents, seed=10**6 * seed + round)
+    for family in families(PROBLEMS, [("cycle", agents)], only):
+        perfect = run(family, seed, None)
+        most = _MOST_TIMES * perfect.rounds
+        cells = [times(run(family, seed, {"awake": 0.5, "seed": seed}, most), perfect)]
+        cells += ["" if family.kind == "opf" else times(run(family, seed, None, most, g), perfect) for g in graphs]
+        yield [family.name, family.network, f"{perfect.rounds:,}", *cells]
+
+
+def deadline(only: str, seed: int) -> Iterator[list[str]]:
+    """A round takes 1 s, and 2% of them take 50. The figures are simulated seconds, over those without a deadline."""
+    yield ["problem", "network", "seconds, no deadline", *(f"deadline {seconds} s" for seconds in _DEADLINES)]
+    links = {"compute": 1, "latency": 0.1, "stall": 0.02, "stall_seconds": 49, "seed": seed}
+    for family in families(PROBLEMS, [("grid", 36)], only):
+        if family.graph == "grid":
+            results = [run(family, seed, links | {"deadline": seconds}, 30_000) for seconds in (math.inf, *_DEADLINES)]
+            waiting, *others = (result.summary["seconds"]["simulated"] for result in results)
+            cells = [f"{own / waiting:.2f}" for own in others]
+            cells = [
+                cell if one.status == "converged" else one.status for cell, one in zip(cells, results[1:], strict=True)
+            ]
+            yield [family.name, family.network, f"{waiting:,.0f}", *cells]
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (latency, loss, bits)}
+    tables = {table.__name__: table for table in (latency, loss, bits, absence, deadline)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
     parser.add_argument("--only", default="", help="the rows whose problem and network have this text")
