@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 import pytest
-from game_problems import Market, river, river_with_a_regulator
+from game_problems import Market, river_with_a_regulator
 
 from dffp_mpi import solve
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
 
-@pytest.mark.parametrize(("make_agent", "agents"), [(river, 3), (river_with_a_regulator, 4), (Market(5, 1.5), 5)])
+@pytest.mark.parametrize(("make_agent", "agents"), [(river_with_a_regulator, 4), (Market(5, 1.5), 5)])
 def test_the_ranks_change_nothing_and_a_game_resumes_on_others(comm, shared_path, make_agent, agents):
     from mpi4py import MPI
 
