@@ -146,7 +146,7 @@ class Template:
 
 
 def _parameter_for(value: Any) -> Any:
-    signs = {"nonneg": True} if np.all(value >= 0) else {"nonpos": True} if np.all(value <= 0) else {}
+    signs: dict[str, Any] = {"nonneg": True} if np.all(value >= 0) else {"nonpos": True} if np.all(value <= 0) else {}
     return cp.Parameter(np.shape(value), value=value, **signs)
 
 
