@@ -9,7 +9,8 @@ proportion to α. With decay = 1 that needs α₀·delay·μ > ½, and any lower
 import math
 
 from dffp_mpi.arrays import Rows
-from dffp_mpi.methods.base import Method, Parameters, require
+from dffp_mpi.methods import base
+from dffp_mpi.methods.base import Method, require
 from dffp_mpi.methods.steps import batch_constants, plan_common_step
 
 
@@ -21,7 +22,7 @@ class Dsgd(Method):
     follows_changes = True
     caveat = "The error of dsgd falls only as fast as its step. To reach the solution, use gt-saga or auto."
 
-    class Parameters(Parameters, frozen=True):
+    class Parameters(base.Parameters, frozen=True):
         batch: int = 1  # the terms that an agent samples in a round
         step: float = 0.5  # α₀ as a multiple of DGD's bound, for the constant of a batch
         decay: float = 0.75  # the power by which α falls, from 0 to 1

@@ -13,7 +13,8 @@ import math
 import numpy as np
 
 from dffp_mpi.arrays import Rows
-from dffp_mpi.methods.base import Method, Parameters, require
+from dffp_mpi.methods import base
+from dffp_mpi.methods.base import Method, require
 from dffp_mpi.methods.steps import batch_constants, plan_common_step
 
 
@@ -23,7 +24,7 @@ class ProxSkip(Method):
     mixing = "metropolis"
     needs_one_resolvent = True
 
-    class Parameters(Parameters, frozen=True):
+    class Parameters(base.Parameters, frozen=True):
         batch: int | None = None  # the terms that an agent samples in a local step. By default it takes the whole G
         step: float = 1.0  # α as a multiple of 1/max Lᵢ
         probability: float = 0.2  # p
