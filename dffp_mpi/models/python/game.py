@@ -63,7 +63,7 @@ class Game:
         return sums[4]
 
     def weigh_total(self, points: Rows) -> bool:
-        """Whether K changed. It is the D that best fits ∂Fᵢ/∂s = MᵢᵀD, as a market's price slopes do exactly.
+        """Whether K changed. It is Dᵀ, for the D that best fits ∂Fᵢ/∂s = MᵢᵀD, as a market's price slopes do exactly.
 
         A K that is too small would not keep the game monotone, so it is at least the inverse of the total's response
         to a price, Σ MᵢQᵢ⁻¹Mᵢᵀ for the players' own slopes Q.
@@ -158,7 +158,7 @@ def _slopes(one: AggregativePlayer, decision: Vector, total: Vector) -> Rows:
 def _weight(gram: Rows, fitted: Rows, response: Vector) -> Rows:
     """With a positive definite symmetric part, also where players gain from one another."""
     lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))[:, None]
-    K = np.linalg.pinv(gram / lengths / lengths.T, 1e-12) @ (fitted / lengths) / lengths
+    K = (np.linalg.pinv(gram / lengths / lengths.T, 1e-12) @ (fitted / lengths) / lengths).T
     diagonal = np.maximum(np.abs(K.diagonal()), 1 / np.where(response > 0, response, np.inf))
     roots = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     K = K / roots / roots[:, None]
