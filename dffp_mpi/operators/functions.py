@@ -106,7 +106,7 @@ class FunctionBlock(Block):
         self._in_rows, self._first_points, self._steepest_terms = agents, first[:, 0].copy(), np.empty(0)
         self.layout = layout or self.layout
         if self.layout.is_plain:
-            self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, start)
+            self.resolvent_name = _shared_name([agent.resolvent for agent in agents], resolvents, starts[0])
         self.agents, self._labels, self.set_up_calls = given, labels, [own.calls for own in operators]
         estimated = np.array([constant is None for constant in known]) & ~self.noisy
         self.watch = SecantWatch(self, agents, operators, estimated, first)

@@ -51,8 +51,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if sum(map(math.prod, facts.shared.values())) > x.size:
         raise run.damaged("its shared names have more entries than x")
     result = replace(result, shared=next(_cut(x, [facts.shared])))
-    if facts.game:
-        result = replace(result, prices={name: np.array(own, np.float64) for name, own in facts.game.prices.items()})
+    if facts.players:
+        result = replace(result, prices={name: np.array(own, np.float64) for name, own in facts.players.prices.items()})
     if facts.vpp:
         return replace(result, x=_x_of_plant(facts.vpp, result))
     if facts.program:
@@ -85,7 +85,7 @@ class _Cvxpy(msgspec.Struct):
     variables: list[dict[str, list[Count]]]
 
 
-class _Game(msgspec.Struct):
+class _Players(msgspec.Struct):
     prices: dict[str, list[float | None]]
 
 
@@ -98,7 +98,7 @@ class _Facts(msgspec.Struct):
     opf: _PowerFlow | None = None
     cvxpy: _Cvxpy | None = None
     program: _Program | None = None
-    game: _Game | None = None
+    players: _Players | None = None
     shared: dict[str, list[Count]] = {}
     numbers: list[int] | None = None
 

@@ -29,7 +29,7 @@ def test_the_example_and_its_stored_prices(tmp_path):
 
 def test_the_gain_is_large_until_the_equilibrium():
     early, late = (solve(river, agents=3, rounds=rounds) for rounds in (5, 1000))
-    assert early.summary["game"]["gain"] > 1e-2 and late.summary["game"]["gain"] < 1e-9
+    assert early.summary["players"]["gain"] > 1e-2 and late.summary["players"]["gain"] < 1e-9
     assert [[c["passed"] for c in run.summary["checks"] if c["name"] == "gain"] for run in (early, late)] == [[0], [1]]
 
 
@@ -117,6 +117,25 @@ def test_the_full_metric_solves_a_valley_along_no_axis(metric):
     result = solve(make_agent, agents=3, parameters=metric, rounds=3000)
     assert result.status == "converged" and result.summary["metric"]["name"] == "full"
     np.testing.assert_allclose(result.x, right, atol=1e-5)
+
+
+def test_private_entries_in_other_units_beside_an_agent_with_none():
+    def make_agent(index, count):
+        if not index:
+            return Agent(1, lambda x: x - 1)
+        limits = op.product((1, None), (1, op.box(0, 1e7)))
+        return Agent(2, lambda x: (x[0] - 1e-6 * x[1] + [0, 2]) * [1, -1e-6], resolvent=limits, private=1)
+
+    result = solve(make_agent, agents=2, rounds=1000)
+    assert result.status == "converged"
+    np.testing.assert_allclose([*result.x, *result.private[1]], [3, 5e6], rtol=1e-6)
+
+
+def test_price_slopes_need_not_be_symmetric():
+    D, costs = np.array([[1.0, 4.0], [-4.0, 1.0]]), np.arange(12.0).reshape(6, 2)
+    result = solve(lambda i, n: op.aggregative_player(2, lambda own, total: own + D @ total - costs[i]), agents=6)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.shared["total"], np.linalg.solve(np.eye(2) + 6 * D, costs.sum(0)), atol=1e-6)
 
 
 def test_a_linear_program_gets_exact_solves():

@@ -25,7 +25,7 @@ def after_a_while(event):
         calls = iter(range(10**9))
 
         def operator(x):
-            if index == 1 and next(calls) == 80:
+            if index == 1 and next(calls) == 200:
                 event()
             return x - index
 

@@ -52,7 +52,7 @@ class Blocks:
         self._tied_cells = np.concatenate([np.empty(0, np.int64), *tied])
         self._tie_of_cell = np.repeat(np.arange(len(tied)), [own.size for own in tied])
         facts = flags[1:].any() or shared < layout.dim or not layout.is_rectangular, bool(tied)
-        self.are_several, self._has_ties = np.array(context.world.allgather(facts)).any(axis=0).tolist()
+        self.are_several, self._has_ties = map(any, zip(*context.world.allgather(facts), strict=True))
 
     def pooled(self, values: Rows) -> Rows:
         """The root mean square over each block and its holders."""

@@ -171,7 +171,7 @@ class FunctionModel(Model):
         if self._game:
             names = self.context.world.broadcast(self._layout.all_names)
             prices = details.values["prices"] = {one.name: one.of(mean).copy() for one in names if one.role != "shared"}
-            details.facts["game"] = {"gain": self._game.gain, "prices": prices}
+            details.facts["players"] = {"gain": self._game.gain, "prices": prices}
             if math.isfinite(self._game.gain):
                 details.lines.append(f"no player could gain more than {self._game.gain:.1e} alone, to first order")
         return details

@@ -186,7 +186,7 @@ class AgentScaler(Scaler):
         return scales * np.where(sizes > 0, self.typical(sizes) * _inverse(sizes), 1.0)
 
     def _near_one(self, scales: Rows) -> Rows:
-        """All times one factor, such that a forward step is about 1 long. The first slopes are taken over that length."""
+        """Times one factor, such that a forward step is about 1 long. Estimates of slopes begin with that length."""
         forces, sizes = scales * self._in_rows(lambda own, _: own.forces(), scales), self._sizes(scales)
         if not (self.ends(forces)[1] and self.ends(sizes)[1]):
             return scales
