@@ -86,6 +86,7 @@ nav:
           - reference/methods.md
           - reference/centralized.md
           - reference/own-method.md
+          - reference/sampling.md
           - reference/links.md
           - reference/compare.md
       - Clusters:
