@@ -54,12 +54,12 @@ class Blocks:
         facts = flags[1:].any() or shared < layout.dim or not layout.is_rectangular, bool(tied)
         self.are_several, self._has_ties = map(any, zip(*context.world.allgather(facts), strict=True))
 
-    def pooled(self, values: Rows) -> Rows:
-        """The root mean square over each block and its holders."""
+    def pooled(self, values: Rows, by_block: bool = True) -> Rows:
+        """The root mean square over each block and its holders, or for a shared entry over its holders alone."""
         layout, pooled, shared = self._layout, np.zeros(values.shape), self._layout.shared
         squares, is_private = np.square(values), self.is_held[:, shared:]
         by_entry = self._holders.exact_sum(squares) / self._holders.count
-        pooled[:, :shared] = layout.in_rows(_means(self.labels, by_entry))
+        pooled[:, :shared] = layout.in_rows(_means(self.labels, by_entry) if by_block else by_entry)
         pooled[:, shared:][is_private] = _means(self._private_labels, squares[:, shared:][is_private])
         return np.sqrt(pooled)
 

@@ -32,6 +32,7 @@ from dffp_mpi.operators.scaling import Basis, Scaling
 # between the largest and the least change of a scale that is worth a restart.
 _ONE_BLOCK, _SEVERAL_BLOCKS = (200, 3, 16.0), (50, 2, 2.0)
 _WORTH_SCALES = 2.0
+_OTHER_UNITS = 100.0  # a ratio between entries' forces that is hardly chance
 _FINE_GRID = 4  # with powers of 2, a block's unit could change its step fourfold
 _GAIN = 0.3  # the power of a block's ratio of moves by which its scale changes
 _MOST_CHANGE = 4.0
@@ -62,6 +63,10 @@ class AgentScaler(Scaler):
             self.in_full_metric, self._is_full = self._in_full_metric, full
         if self._probe(points):
             scales = self._near_one(self._fitted(self._by_forces())) if several else self._fitted(self._diagonal)
+            # Slopes that couple entries leave their units open, also within a block. The forces then tell them.
+            if not self._on_all_ranks(lambda: plain.gradient):
+                least, most = self.ends((finer := self._near_one(self._fitted(self._by_forces(False)))) / scales)
+                scales = finer if most > _OTHER_UNITS * least else scales
             own = zip(self._jacobians, scales, self._blocks.columns, strict=True)
             self._is_affine = self._on_all_ranks(lambda: all(J.holds_far_away(s[columns]) for J, s, columns in own))
             # Slopes that hold only near the start could freeze an entry. Among several blocks a revision soon follows.
@@ -173,12 +178,12 @@ class AgentScaler(Scaler):
     def _sizes(self, scales: Rows) -> Rows:
         return scales * self._in_rows(Jacobian.slopes, scales)
 
-    def _by_forces(self) -> Rows:
+    def _by_forces(self, by_block: bool = True) -> Rows:
         """A block with no force gets its scale from its coupling to the others, as do the private ones in the end."""
         blocks, is_shared = self._blocks, np.arange(self.block.dim) < self.block.shared
-        scales = _inverse(blocks.pooled(self._in_rows(lambda own, _: own.forces(), self._diagonal)))
+        scales = _inverse(blocks.pooled(self._in_rows(lambda own, _: own.forces(), self._diagonal), by_block))
         for _ in range(2):
-            slopes = blocks.pooled(self._in_rows(Jacobian.slopes, scales))
+            slopes = blocks.pooled(self._in_rows(Jacobian.slopes, scales), by_block)
             scales = np.where(scales > 0, scales, (self.ends(scales * slopes)[1] or 1.0) * _inverse(slopes))
         scales = np.where(scales > 0, scales, self.typical(scales))
         # An agent's own force may be nearly 0 by chance, and one long private step would shorten all shared ones.
