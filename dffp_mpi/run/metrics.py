@@ -9,7 +9,7 @@
 
 The last four are the paper's, and some kinds add their own. Samples are 25 rounds apart at first, then half the rounds
 so far, and at most 2,000. With a tolerance they are an eighth of the rounds apart, and close in as the residual nears
-it. Past 20,000 samples the history is thinned.
+it. The first rounds get a few more, for the plots. Past 20,000 samples the history is thinned.
 """
 
 import math
