@@ -34,12 +34,14 @@ class Scaler:
         next_revision: the round after which `revise` is due.
         start: in the user's variables, a default start that suits the scaling better than the kind's own.
         grid: the scales' steps to a factor of 2. With 1 they are powers of 2, and change no digits.
+        inflation: by how much each entry's step is longer than G's slopes alone would make it.
         has_blocks: x has parts that may each have a unit of their own.
         in_full_metric: if the kind offers one, makes the scaler with a basis, for rows in the user's variables.
     """
 
     next_revision, grid, has_blocks = NEVER, 1, False
     start: Vector | None = None
+    inflation: Rows | None = None
     in_full_metric: "Callable[[Rows], Scaler] | None" = None
 
     def __init__(

@@ -131,6 +131,19 @@ def test_private_entries_in_other_units_beside_an_agent_with_none():
     np.testing.assert_allclose([*result.x, *result.private[1]], [3, 5e6], rtol=1e-6)
 
 
+@pytest.mark.parametrize("offset", [1e4, 1e7, 3e10])
+def test_an_offset_is_not_taken_for_a_unit_in_the_verdict(offset):
+    def make_agent(index, count):
+        def gradients(u, v):
+            return (index + 1) * (v - 1.25) + 2 * index - 1, (index + 1) * (u - offset) + 1 - 2 * index
+
+        return op.minimax((1, 1), gradients)
+
+    result = solve(make_agent, agents=2, rounds=3000)
+    assert result.status == "converged" or offset > 1e9
+    assert result.status != "converged" or np.abs(result.x - [offset, 1.25]).max() < 1e-4
+
+
 def test_price_slopes_need_not_be_symmetric():
     D, costs = np.array([[1.0, 4.0], [-4.0, 1.0]]), np.arange(12.0).reshape(6, 2)
     result = solve(lambda i, n: op.aggregative_player(2, lambda own, total: own + D @ total - costs[i]), agents=6)

@@ -64,7 +64,7 @@ class AgentScaler(Scaler):
         if self._probe(points):
             scales = self._near_one(self._fitted(self._by_forces())) if several else self._fitted(self._diagonal)
             # Slopes that couple entries leave their units open, also within a block. The forces then tell them.
-            if not self._on_all_ranks(lambda: plain.gradient):
+            if several and not self._on_all_ranks(lambda: plain.gradient):
                 least, most = self.ends((finer := self._near_one(self._fitted(self._by_forces(False)))) / scales)
                 scales = finer if most > _OTHER_UNITS * least else scales
             own = zip(self._jacobians, scales, self._blocks.columns, strict=True)
@@ -107,7 +107,8 @@ class AgentScaler(Scaler):
         return state | (self._game.state() if self._game else {})
 
     def rows(self) -> dict[str, Rows]:
-        return {"scales": self._diagonal, "marks": self._marks}
+        rows = {"scales": self._diagonal, "marks": self._marks}
+        return rows if self.inflation is None else rows | {"inflation": self.inflation}
 
     def restore(self, state: dict[str, Any], rows: dict[str, Rows]) -> None:
         """Before format 4 all agents had the same scales, and there were none unless the state has them."""
@@ -121,6 +122,7 @@ class AgentScaler(Scaler):
             basis = Basis(*map(np.array, state["basis"])) if self._is_full else None
             if not self._take(scales, basis, rows["x"]):
                 raise InputError("The agents fail at the checkpoint's points. Resume with the same agents.")
+        self.inflation = rows.get("inflation")
 
     def largest(self, own: Rows) -> Rows:
         self.numbers_shared += self.block.shared
@@ -177,6 +179,10 @@ class AgentScaler(Scaler):
 
     def _sizes(self, scales: Rows) -> Rows:
         return scales * self._in_rows(Jacobian.slopes, scales)
+
+    def _steps(self, scales: Rows) -> Rows:
+        """In the user's variables."""
+        return scales**2 / (self.ends(self._sizes(scales))[1] or self.typical(scales) ** 2)
 
     def _by_forces(self, by_block: bool = True) -> Rows:
         """A block with no force gets its scale from its coupling to the others, as do the private ones in the end."""
@@ -290,6 +296,9 @@ class AgentScaler(Scaler):
         if not self._on_all_ranks(make):
             return False
         self.scaling, self.block, self._diagonal = scaling, made[0], scales
+        if self._blocks.are_several and self._jacobians:
+            own, by_slopes = (self._steps(each) for each in (scales, self._fitted(np.ones(scales.shape))))
+            self.inflation = np.maximum(own / by_slopes, 1.0)
         return True
 
     def _on_all_ranks(self, check: Callable[[], bool]) -> bool:

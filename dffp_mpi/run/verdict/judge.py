@@ -127,9 +127,12 @@ class Judge:
         start, peak = (np.abs(probe.views(probe.scaling.apply(x))) for x in origins)
         start, lipschitz = np.maximum(0.1 * start, 1e-6 * peak), sample.needed / self._setup.context.count
         sublinear = self._setup.named_method is not None  # the restarts of `auto` make it converge linearly
+        inflation: Any = self._setup.scaler.inflation
+        if inflation is not None:
+            inflation = probe.entries.whole(inflation[0] if self._setup.block.layout.is_plain else inflation)
 
         def audit() -> list[Check]:
-            tolerances = Tolerances(probe, tol, mean, start, lipschitz, self._units, allowance, sublinear)
+            tolerances = Tolerances(probe, tol, mean, start, lipschitz, self._units, allowance, sublinear, inflation)
             return Audit(tolerances, name).checks(directions)
 
         checks = probe.on_root(audit)

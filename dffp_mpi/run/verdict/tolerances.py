@@ -24,6 +24,7 @@ RESOLVED = 3e-5  # the share of an entry's scale that may be lost to round-off
 CLEAR = 30.0  # a quantity that is so many times the error is no artefact of that error
 _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is 100 times the tolerance, and at most 0.01
 _STRICT, _STRICT_WITH_KINKS = 0.005, 0.1  # times the tolerance, for an entry to which G gives no scale
+_MOST_INFLATION = 30.0
 _VISIBLE = 4.0  # a change of so many last digits shows in a resolvent's output
 _MAGNIFIED = 2.0**20  # times a last digit, so that the change is not lost beside a large multiplier
 
@@ -49,6 +50,7 @@ class Tolerances:
         lipschitz: the agents' mean constant, or 0.
         units: of the user's entries, if the kind knows them.
         sublinear: the method may converge sublinearly, so that waiting would not bring it to round-off.
+        inflation: as a `Scaler` has it. A scale that comes from the forces may take an offset in x for a large unit.
         forward_step: the length of a step Gᵢxᵢ/L in each entry, as a root mean square over the agents; or the entry's
             unit, if that is known. An offset in x does not change it, so it serves as the entry's scale.
         inverse_steps: their sum over the agents that hold an entry.
@@ -63,6 +65,7 @@ class Tolerances:
     units: Vector | None
     allowance: RoundOffAllowance
     sublinear: bool
+    inflation: Vector | None = None
 
     def __post_init__(self) -> None:
         probe, dim = self.probe, self.mean.size
@@ -80,7 +83,9 @@ class Tolerances:
     @cached_property
     def allowed(self) -> Vector:
         """The error that each entry may have."""
-        step = self.forward_step
+        step = self.forward_step.copy()
+        if self.inflation is not None:
+            step[: self.mean.size] *= np.minimum(_MOST_INFLATION / self.inflation, 1.0)
         near_zero = step if self.units is not None else np.minimum(step, self._norms(self.sizes))
         by_step = np.maximum(accuracy_for(self.tol) * np.minimum(step, self.sizes), self.tol * near_zero)
         last_digit = np.maximum(self.round_off, EPSILON * self.start)  # an entry that tends to 0 has that of its start
