@@ -72,6 +72,7 @@ class Conditions:
     whole: all links, on the root.
     departures: for each agent whose links are all out for good, the round from which they are.
     period: of a changing network, in rounds. It is 0 for a fixed one, and `FOR_GOOD` for a function.
+    both_awake: the chance that both ends of a link are, as a mean over all links.
     sleeps, stalls, has_deadline: whether any agent does.
     skips: a receiver goes on without a link that it has not heard, and not with the last message.
     """
@@ -92,6 +93,7 @@ class Conditions:
     whole: Channels | None = None
     departures: dict[int, int] = field(default_factory=dict)
     period: int = 0
+    both_awake: float = 1.0
     sleeps: bool = False
     stalls: bool = False
     has_deadline: bool = False
@@ -210,6 +212,7 @@ def _of_whole_graph(keys: LinkKeys, tables: Tables, notes: list[str]) -> Conditi
         settings=settings,
         departures=_departures(outages, tails, graph.size),
         period=0 if not graph.turns else FOR_GOOD if graph.turns.later else len(graph.turns.known),
+        both_awake=float((habits.awake[tails] * habits.awake[heads]).mean()) if tails.size else 1.0,
         sleeps="awake" in given,
         stalls="stall" in given,
         has_deadline="deadline" in given,

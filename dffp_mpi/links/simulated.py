@@ -77,7 +77,7 @@ class Simulated(Exchange):
         clock = self._clock = Clock(conditions, losses, attendance, part.offsets, wire.rows, wire.theirs)
         self._agent_of_row, self._misses, self._resends = agents, conditions.misses, not conditions.loses
         if conditions.sleeps or conditions.has_deadline:
-            self.absent = attendance.absent
+            self.absent, self.both_awake = attendance.absent, conditions.both_awake
 
         sizes = 8.0 * self.form.lengths(each.size)
         self._link_bytes = sizes[own]

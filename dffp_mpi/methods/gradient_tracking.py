@@ -53,7 +53,8 @@ class GradientTracking(Method):
     def _settle(self, multiple: float) -> Plan:
         require(0 < multiple < math.inf, "step", multiple, "above 0")
         plan = self.network.plan(self._plan, cocoercive_constants(self.agents), mixing=self.mixing)
-        self.chosen = plan.shared | {"alpha": multiple * plan.shared["alpha"]}
+        # The model has no sleepers. They slow the mixing, and the best step falls in proportion.
+        self.chosen = plan.shared | {"alpha": multiple * self.network.both_awake * plan.shared["alpha"]}
         self.steps[:] = self.chosen["gamma"]
         return plan
 

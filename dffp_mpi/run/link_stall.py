@@ -79,5 +79,5 @@ def _cure_for_loss(setup: Setup) -> str:
         )
     # If both ends skip a sleeper's link, that is only another graph.
     if links.has_deadline or (links.sleeps and not (links.skips and setup.method.follows_changes)):
-        return f" An agent that misses a round gives most methods a lasting error. Use {cure}."
+        return f" An agent that misses a round can give a method a lasting error. Use {cure}."
     return ""

@@ -103,9 +103,11 @@ class Exchange:
         reductions: how often scalars were shared.
         message_bytes, halo_bytes: of the mean message, and of all that this rank gets from others in an exchange.
         absent: after an exchange, the agents that miss this round. None if no agent ever does.
+        both_awake: the chance that both ends of a link are, as a mean over all links.
     """
 
     absent: Flags | None = None
+    both_awake = 1.0
 
     def __init__(
         self, world: World, part: Part, size: int, form: MessageForm, global_graph: GlobalGraph | None
