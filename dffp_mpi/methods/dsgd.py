@@ -19,7 +19,6 @@ class Dsgd(Method):
     needs = "gradient"
     mixing = "metropolis"
     follows_changes = True
-    follows_changes = True
     caveat = "The error of dsgd falls only as fast as its step. To reach the solution, use gt-saga or auto."
 
     class Parameters(base.Parameters, frozen=True):

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class FunctionBlock(Block):
     ) -> None:
         """`start` is a whole row, for all agents or for each. Without a `layout` every agent has all its columns."""
         dim, given, agents = start.shape[-1], agents, list(agents)
-        operators, resolvents, known, constants = [], [], [], []
+        operators, resolvents, known, constants, undeclared = [], [], [], [], []
         first, starts = np.zeros((len(agents), 2, dim)), np.broadcast_to(start, (len(agents), dim))
         for row, agent in enumerate(given):
             with setting_up(row, labels[row]):
@@ -97,7 +98,9 @@ class FunctionBlock(Block):
                 _require_finite(point, "resolvent")
                 value[:] = operators[row](point)
                 _require_finite(value, "operator")
-                check_values(agent, operators[row], resolvents[row], point, value)
+                if check_values(agent, operators[row], resolvents[row], point, value):
+                    agent = agents[row] = replace(agent, noisy=True)
+                    undeclared.append(row)
                 known.append(constant := _known_constant(given[row]))
                 estimate = noisy_lipschitz if agent.noisy else estimate_lipschitz
                 constants.append(estimate(operators[row], point) if constant is None else constant)
@@ -110,6 +113,7 @@ class FunctionBlock(Block):
         self.agents, self._labels, self.set_up_calls = given, labels, [own.calls for own in operators]
         estimated = np.array([constant is None for constant in known]) & ~self.noisy
         self.watch = SecantWatch(self, agents, operators, estimated, first)
+        self.watch.is_random = dict.fromkeys(undeclared, True)
         self._operators = [unchecked_operator(agent.operator, dim) for agent in agents]
         self._resolvents = [unchecked_resolvent(agent.resolvent) for agent in agents]
         self._for_operators, self._for_resolvents = Lender(self.size, dim), Lender(self.size, dim)

@@ -47,8 +47,8 @@ def mean_of(agent: Agent, picks: Indices, x: Vector) -> Vector:
 
 def check_values(
     agent: Agent, operator: Operator, resolve: Callable[..., Vector], point: Vector, value: Vector
-) -> None:
-    """G is `value` at `point`. It must be so again, and be the mean of the terms."""
+) -> bool:
+    """G is `value` at `point`, and must be the mean of its terms. Returns whether it is random without saying so."""
 
     def differ(first: Vector, second: Vector, function: Operator) -> bool:
         """The values may all but vanish at this point, so their size is taken from another as well."""
@@ -70,8 +70,7 @@ def check_values(
             raise InputError(
                 "its operator is not the mean of all the terms that sampled gives. Correct it, or drop it."
             )
-    if callable(agent.operator) and not agent.noisy and differ(value, operator(point), operator):
-        raise InputError(TWO_VALUES)
+    return callable(agent.operator) and not agent.noisy and differ(value, operator(point), operator)
 
 
 def steepest_term(agent: Agent, point: Vector) -> float:

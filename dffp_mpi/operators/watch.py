@@ -58,7 +58,7 @@ class SecantWatch(Watch):
         self._last_sum: tuple[Vector, Vector, float] | None = None
         self._sum_falls = False
         self._should_be_monotone = np.array([not getattr(agent, "may_fall", False) for agent in agents])
-        self._is_random: dict[int, bool] = {}  # by row, whether the user has yet to be told
+        self.is_random: dict[int, bool] = {}  # by row, whether the user has yet to be told
         self._observe = bind(watch_secants, self._points, self.lipschitz, block.cocoercivity, self._peak, self._found)
         self.trust()
 
@@ -104,7 +104,7 @@ class SecantWatch(Watch):
             slopes[row], constant = self._found[row, STEEPEST], max(self.lipschitz[row], _least_usual(mean))
             with suppress_failure():
                 if np.linalg.norm(self._operators[row](near) - value) > _SLACK * constant * np.linalg.norm(far - near):
-                    self._is_random.setdefault(row, True)
+                    self.is_random.setdefault(row, True)
                 slopes[row] = min(slopes[row], backtrack(self._operators[row], near, value, far, constant))
         np.maximum(self.lipschitz, _RAISE_BY * slopes, out=self.lipschitz)
         self._follow_constants()
@@ -157,14 +157,14 @@ class SecantWatch(Watch):
         return fresh
 
     def has_warnings(self) -> bool:
-        return bool(self._fresh().any()) or any(self._is_random.values())
+        return bool(self._fresh().any()) or any(self.is_random.values())
 
     def take_warnings(self) -> list[tuple[int, str]]:
         fresh = self._fresh()
         self._told |= fresh
         warnings = [(row, self._warning(row, finding)) for row, finding in np.argwhere(fresh).tolist()]
-        warnings += [(row, TWO_VALUES) for row, is_new in self._is_random.items() if is_new]
-        self._is_random = dict.fromkeys(self._is_random, False)
+        warnings += [(row, TWO_VALUES) for row, is_new in self.is_random.items() if is_new]
+        self.is_random = dict.fromkeys(self.is_random, False)
         return [(row, text) for row, text in warnings if text]
 
     def _warning(self, row: int, finding: int) -> str:

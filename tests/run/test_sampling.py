@@ -241,9 +241,10 @@ def test_no_run_with_a_noisy_agent_converges(method):
     assert result.status == "round_limit" and "noisy" in result.message and result.x == pytest.approx(1, abs=0.1)
 
 
-def test_two_values_at_the_start_are_refused():
-    with pytest.raises(InputError, match=r"agent 0: .*two values.*noisy=True"):
-        solve(lambda i, n: minibatch(i, n, noisy=False), agents=AGENTS)
+def test_two_values_at_the_start_make_the_operator_noisy():
+    result = solve(lambda i, n: minibatch(i, n, noisy=False), agents=AGENTS, method="dgd", rounds=200)
+    assert sum("noisy=True" in warning for warning in result.summary["warnings"]) == AGENTS
+    assert result.status == "round_limit" and result.summary["parameters"]["alpha"] > 1e-3
 
 
 def test_two_values_later_on_are_a_warning():
