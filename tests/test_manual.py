@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 from launching import ROOT, dffp, launch, script
 
+from dffp_mpi.links.keys import LinkKeys
 from dffp_mpi.models.registry import KINDS
 
 PAGES = {str(path.relative_to(ROOT)): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
@@ -90,6 +91,11 @@ def test_links_lead_somewhere(page, filled):
         if anchor:
             headings = re.findall(r"^#+ (.*)", filled(target), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_key_of_the_links_is_described(filled):
+    page = filled(PAGES["docs/reference/links.md"])
+    assert [key for key in LinkKeys.__struct_fields__ if f"`{key}`" not in page] == []
 
 
 def test_the_gallery_has_every_example():

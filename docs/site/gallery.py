@@ -1,6 +1,7 @@
 """The gallery: each example in problems/ is run, and drawn as `dffp report` draws it."""
 
 import ast
+import os
 import re
 import shlex
 import subprocess
@@ -17,7 +18,6 @@ from dffp_mpi.results.load_run import load_run
 
 _COMMAND = re.compile(r"^ *((?:dffp run|python|launch/\S+) .*)$", re.MULTILINE)
 _SMALL_STUDY = "--graphs cycle --agents 20 --seeds 1"  # a whole one takes hours
-_ROUND_LIMIT = 3  # an exit code
 
 
 class Example(NamedTuple):
@@ -31,7 +31,7 @@ def examples(problems):
     for path in sorted(problems.rglob("*.toml")):
         keys, name = tomllib.loads(path.read_text()), path.relative_to(problems.parent)
         code = [path.parent / keys["agent"].rpartition(":")[0]] if "agent" in keys else []
-        command = f"dffp run {name} --rounds 10000" if "kind" in keys else f"dffp compare {name} {_SMALL_STUDY}"
+        command = f"dffp run {name}" if "kind" in keys else f"dffp compare {name} {_SMALL_STUDY}"
         found.append(Example([path, *code], command))
     for path in sorted(problems.rglob("*.py")):
         text = path.read_text()
@@ -59,17 +59,20 @@ def gallery(problems, add):
 def _entry(example, problems, scratch, add):
     parts = example.files[0].relative_to(problems).with_suffix("").parts
     words = dict.fromkeys(part.replace("_", " ") for part in parts if part not in ("problem", "compare"))
-    yield f"## {': '.join(words).capitalize()}"
+    yield f"## {': '.join(words).capitalize().replace('Svm', 'SVM')}"
+    if scripts := [path for path in example.files if path.suffix == ".py"]:
+        yield (ast.get_docstring(ast.parse(scripts[0].read_text())) or "").partition("\n\n")[0]
     for path in example.files:
         code = f"```{'python' if path.suffix == '.py' else 'toml'}\n{path.read_text().strip()}\n```"
         fold = "???+" if path.suffix == ".toml" else "???"
         yield f'{fold} example "{path.relative_to(problems.parent)}"\n\n{textwrap.indent(code, "    ")}'
     command = example.command + " --ranks 1 --out results/example" * example.command.startswith("dffp ")
-    done = subprocess.run(shlex.split(command), cwd=scratch, capture_output=True, text=True, timeout=600)
-    if done.returncode not in (0, _ROUND_LIMIT):
+    env = os.environ | {"PYTHONUNBUFFERED": ""}  # or the lines of two ranks may run into each other
+    done = subprocess.run(shlex.split(command), cwd=scratch, env=env, capture_output=True, text=True, timeout=600)
+    if done.returncode:
         raise RuntimeError(f"{command} failed: {done.stderr}")
-    unfinished = done.stderr.splitlines()[-1] + "\n" if done.returncode else ""
-    yield f"```text\n$ {command}\n{unfinished}{done.stdout.strip()}\n```"
+    is_table = done.stdout.startswith("graph ")  # whose lines the site must not wrap, as it does those of text
+    yield f"```sh\n{command}\n```\n\n```{'console' if is_table else 'text'}\n{done.stdout.strip()}\n```"
     captions = {}
     if command.startswith("dffp run"):
         run = load_run(scratch / "results/example")

@@ -61,7 +61,8 @@ def keys(name, prefix=""):
         is_plain = isinstance(field.default, str | int | float) and field.default != ""
         default = "required" if field.required else f"`{json.dumps(field.default)}`" if is_plain else ""
         rows.append([f"`{prefix}{field.name}`", meaning, default.replace("Infinity", "inf")])
-    return _table(["key", "meaning", "default"], rows) if rows else ""
+    width = 2 + any(default for _, _, default in rows)
+    return _table(["key", "meaning", "default"][:width], [row[:width] for row in rows]) if rows else ""
 
 
 def about(module):

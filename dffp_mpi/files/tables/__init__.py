@@ -20,8 +20,8 @@ files are skipped. A row that is too long is refused, and so is a last row label
 column, which may stand beside a counter named `rownames`, `index`, `row`, `period` or `id`.
 
 A comment starts with `#`, `%` or `//`. Among labels that are words, `#1 Pizza,9,40` and `"#tag",9,40` are rows, while
-`#tag,9,40` is a comment. A `#` after a row's last number starts a comment, unless the other rows have labels like `12
-#5`.
+`#tag,9,40` is a comment. A `#` after a row's last number starts a comment, unless the other rows have labels like
+`12 #5`.
 
 ### The header
 

@@ -40,7 +40,7 @@ def learning_section(run: Run, solution: StoredTable) -> Section:
     coefficients = x[places]
     section = Section("Solution", facts={"Objective": number(fit.objective, 10), "Mean loss": number(fit.loss)})
     if fit.accuracy is not None:
-        section.facts["Accuracy"] = f"{fit.accuracy:.1%}"
+        section.facts["Classified right"] = f"{fit.accuracy:.1%}"
     if models > 1:
         section.facts["Classes"] = f"{models:,}"
     elif fit.classes:

@@ -111,7 +111,7 @@ def _plot(named: list[_Named]) -> Plot:
             _draw(axes, one)
         for unused in panels[len(shown) :]:
             unused.remove()
-    caption = "Matrices are drawn row by row."
+    caption = "The values by name. A matrix is drawn row by row."
     if any(min(one.values.shape) > 1 for one in shown):
         caption += " Where several agents have a variable, bars show their mean, and a band spans their values."
     if left_out := len(named) - len(shown):
