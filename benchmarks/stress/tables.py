@@ -12,6 +12,7 @@ from .trial import Outcome
 Groups = dict[str, list[Outcome]]
 _VERDICTS = ["right", "wrong", "false-failure", "diverged", "undecided", "raised", "unjudged"]
 _GROUPS = {"links": "by any method, over imperfect links", "unsolvable": "without a solution"}
+_GROUPS["intermittent"] = "on changing graphs, or with absent agents"
 _COLUMNS = ["runs", "share right", *_VERDICTS, "median rounds", "most rounds", "seconds", "the undecided"]
 
 

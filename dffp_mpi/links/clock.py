@@ -49,7 +49,7 @@ class Clock:
             _wait, *heard, inward.deadline, *who, *links, due, self.free_at, self.waits, self.counts, self.resent
         )
         grace = np.maximum(outward.deadline - outward.latency, 0.0)
-        self._find_late = partial(_find_late, *heard, grace, *who, agents.pace)
+        self._find_late = partial(_find_late, offsets, wire, theirs, inward.carries, grace, *who, agents.pace)
 
     def wait(self, round: int, resends: bool, misses: bool = False) -> None:
         """For the messages that are on the wire. With `misses`, strike those that go unheard from `arrived`."""
@@ -63,19 +63,22 @@ class Clock:
 
 @kernel
 def _find_late(
-    offsets: Indices, wire: Rows, theirs: Indices, exists: Flags, grace: Vector, silent: Flags, late: Flags,
+    offsets: Indices, wire: Rows, theirs: Indices, carries: Flags, grace: Vector, silent: Flags, late: Flags,
     now: Vector, pace: Vector,
 ) -> None:  # fmt: skip
     """`grace` is how long after a neighbour's send the answer may leave.
 
+    Neighbours count even while they are silent or their edge is absent, or a late agent would never catch up with them.
     A silent agent has no send from which to count its deadline, and takes its neighbours' first, if that is near.
     """
     for i in range(now.size):
         earliest = limit = np.inf
         for link in range(offsets[i], offsets[i + 1]):
             row = wire[theirs[link]]
-            if exists[link] and row[BYTES] != NOT_SENT:
-                earliest, limit = min(earliest, row[SENT_AT]), min(limit, row[SENT_AT] + grace[link])
+            if carries[link]:
+                is_sent = row[BYTES] != NOT_SENT
+                limit = min(limit, row[SENT_AT] + grace[link] + (0.0 if is_sent else pace[i]))
+                earliest = min(earliest, row[SENT_AT]) if is_sent else earliest
         late[i] = now[i] > _SLACK * limit
         if silent[i] and now[i] < earliest < np.inf:
             now[i] = min(earliest, now[i] + pace[i])

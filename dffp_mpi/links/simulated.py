@@ -121,7 +121,7 @@ class Simulated(Exchange):
     def spare_copies(self) -> None:
         """For a method that fills `outbox` and reads `wire` itself, in place of `message` and `mixed`.
 
-        It marks the rows whose riders it has `rewritten`. If messages may be lost, it calls `begin_round` before it writes.
+        It marks the rows whose riders it has `rewritten`. If messages may be lost, it first calls `begin_round`.
         """
         self._hear = lambda: None
         if self._coder and not self.conditions.coded and len(self.outbox) == self._coder.sizes.size:

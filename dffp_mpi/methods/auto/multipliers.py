@@ -82,7 +82,7 @@ class LinkMultipliers(AgentMultipliers):
     def rescale(self, who: Who, factors: Rows, v: Rows, mass: Vector) -> None:
         """v is added up afresh, which rids it of round-off."""
         agents, jumps = self._agents[who], np.zeros(len(v), dtype=bool)
-        _restart(*self._where, agents, np.ascontiguousarray(factors), *self.by_link_state.values(), v)
+        _restart(*self._where, agents, np.ascontiguousarray(factors), self._y, self._first, self._weighted, v)
         v[who] /= mass[who, None]
         jumps[who] = (factors != 1).any(axis=1)
         self._reduction.expect_jumps(np.flatnonzero(jumps[self._row]))
