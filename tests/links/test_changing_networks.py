@@ -67,6 +67,12 @@ def test_auto_follows_a_network_that_moves_on_for_good():
     np.testing.assert_allclose(result.x, SOLUTION, atol=1e-7)
 
 
+def test_auto_solves_a_game_although_most_rounds_have_no_edge():
+    graphs = [*HALVES, *[nx.empty_graph(AGENTS)] * 3]
+    result = solve("matrix-game", graphs, keys={"size": 20}, rounds=5000)
+    assert result.status == "converged" and result.metrics["optimality_gap"] < 1e-6
+
+
 def test_a_list_of_one_graph_is_that_graph():
     plain, listed = (solve(quadratic, graph, method="nids") for graph in (nx.path_graph(8), [nx.path_graph(8)] * 2))
     np.testing.assert_array_equal(listed.local, plain.local)

@@ -101,6 +101,8 @@ class ForwardRound(Round):
         s.measure_size()
         s.summarise(schedule.round, bool(self._by_link))
         shares = self._shares * s.mass
+        if self._by_link:
+            shares[Statistics._fields.index("at_mean")] /= self._by_link.share_heard() ** 2
         return np.vstack([shares, self._implicit.flat_entries(s.x).T]) if self._implicit else shares
 
     def finish(self, decisions: Decisions) -> None:

@@ -23,6 +23,8 @@ from dffp_mpi.methods.base import Method
 from dffp_mpi.transport.exchange import Exchange
 from dffp_mpi.transport.reduction import Reduction, Who
 
+_LEAST_SHARE_HEARD = 0.02
+
 
 class AgentMultipliers:
     """The round's v is all there is, and the exchange does the mixing.
@@ -64,15 +66,38 @@ class LinkMultipliers(AgentMultipliers):
         heard = wire.rows, wire.source, reduction.usable, reduction.gone, absent
         moved = self._y, self._weighted, changes, mixed, schedule.began
         self._receive = bind(_receive, *where, links.weight, message, x, *heard, *moved)
-        moves = *self.by_link_state.values(), self.fields["link_move"], self.fields["link_moves"]
+        moves = self._y, self._first, self._weighted, self.fields["link_move"], self.fields["link_moves"]
         self.measure_moves = bind(_measure_moves, *where, links.weight, *moves, schedule.began, schedule.due)
+
+        # Where links are often silent, one round's residual shows only those that it happens to hear.
+        self._misses, self._unheard = network.conditions.misses, np.zeros(len(x))
+        self._last_residual, self._times_heard = np.zeros((2, links.row.size))
+        if self._misses:
+            self.by_link_state |= {"last_residual": self._last_residual, "times_heard": self._times_heard}
+            remembered = self._y, self._last_residual, self._times_heard, self._unheard
+            self._remember = bind(_remember, *where, links.weight, message, x, *heard[:-1], *remembered)
 
     def send(self) -> None:
         self._network.begin_round()
         self._send()
 
     def receive(self, rho: Vector) -> None:
+        if self._misses:
+            self._remember()
         self._receive(rho, self._schedule.round)
+        if self._misses:
+            self.fields["link_change"][:, 0] += self._unheard
+
+    def share_heard(self) -> Vector | float:
+        """For each agent, of its links' rounds since the restart. Its moves are shorter by that factor."""
+        if not self._misses:
+            return 1.0
+        links, ages = self._network.links, self._schedule.round - self._schedule.began
+        heard, possible = (
+            links.sum(links.weight * self._times_heard),
+            ages * links.sum(links.weight * ~self._reduction.gone),
+        )
+        return np.divide(heard, possible, out=np.ones_like(heard), where=possible > 0).clip(_LEAST_SHARE_HEARD, 1.0)
 
     def go_to_mean(self, who: Who) -> None:
         _go_to_mean(
@@ -84,6 +109,7 @@ class LinkMultipliers(AgentMultipliers):
         agents, jumps = self._agents[who], np.zeros(len(v), dtype=bool)
         _restart(*self._where, agents, np.ascontiguousarray(factors), self._y, self._first, self._weighted, v)
         v[who] /= mass[who, None]
+        self._times_heard[np.isin(self._row, agents, kind="table") if self._misses else []] = 0.0
         jumps[who] = (factors != 1).any(axis=1)
         self._reduction.expect_jumps(np.flatnonzero(jumps[self._row]))
 
@@ -148,6 +174,26 @@ def _send(
             m, y, out, per_weight = message[i], ys[link], outbox[link], 0.5 / weights[link]
             for k in range(lengths[link]):
                 out[k] = m[np.uint64(columns[link, k] if sparse else k)] + per_weight * y[k]
+
+
+@kernel
+def _remember(
+    offsets: Indices, columns: IndexRows, lengths: Indices, sparse: bool, weights: Vector, message: Rows, x: Rows,
+    heard: Rows, source: Indices, usable: Flags, gone: Flags, ys: Rows, last_residual: Vector, times_heard: Vector,
+    unheard: Vector,
+) -> None:  # fmt: skip
+    """A link's share of the residual is c‖e − x‖². For one that is not heard, its last share stands in."""
+    for i in range(message.shape[0]):
+        unheard[i] = 0.0
+        for link in range(offsets[i], offsets[i + 1]):
+            if usable[link]:
+                c, other, total = 2 * weights[link], heard[source[link]], 0.0
+                for k in range(lengths[link]):
+                    j = np.uint64(columns[link, k] if sparse else k)
+                    total += ((message[i, j] + ys[link, k] / c + other[k]) / 2 - x[i, j]) ** 2
+                last_residual[link], times_heard[link] = c * total, times_heard[link] + 1
+            elif not gone[link]:
+                unheard[i] += last_residual[link]
 
 
 @separate_kernel
