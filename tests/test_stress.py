@@ -53,3 +53,11 @@ def test_a_slow_method_gets_no_untrue_verdict(case, method):
     words = [case, "--method", method, "--rounds", "1500"]
     done = launch([sys.executable, "-m", "benchmarks.stress", *words], cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", ["unsolvable-exponential:7017", "unsolvable-exponential:7020", "python-skew-game:7"])
+def test_draws_that_could_be_called_converged_wrongly(case):
+    """New scales magnify old multipliers; a slope is 1e-50 of another entry's noise; an offset looks like a unit."""
+    done = launch([sys.executable, "-m", "benchmarks.stress", case], cwd=ROOT, timeout=300)
+    assert done.returncode == 0 and "wrong " not in done.stdout, done.stdout + done.stderr

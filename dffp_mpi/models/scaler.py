@@ -35,11 +35,12 @@ class Scaler:
         start: in the user's variables, a default start that suits the scaling better than the kind's own.
         grid: the scales' steps to a factor of 2. With 1 they are powers of 2, and change no digits.
         inflation: by how much each entry's step is longer than G's slopes alone would make it.
+        was_gentle: the last change was small. A large one would magnify the round-off in the multipliers.
         has_blocks: x has parts that may each have a unit of their own.
         in_full_metric: if the kind offers one, makes the scaler with a basis, for rows in the user's variables.
     """
 
-    next_revision, grid, has_blocks = NEVER, 1, False
+    next_revision, grid, has_blocks, was_gentle = NEVER, 1, False, False
     start: Vector | None = None
     inflation: Rows | None = None
     in_full_metric: "Callable[[Rows], Scaler] | None" = None

@@ -155,7 +155,7 @@ class Setup(BuiltProblem):
         )
 
     def revise_scaling(self, round: int) -> None:
-        """Collective. The points and the multipliers stay."""
+        """Collective. The points stay, and after a small change so do the multipliers."""
         method, scaler, before, numbers = self.method, self.scaler, self.scaling, self.scaler.numbers_shared
         forces, (_, u, argument) = method.forces() if isinstance(method, Auto) else {}, self.observed()
         calls = scaler.calls.copy()
@@ -179,9 +179,9 @@ class Setup(BuiltProblem):
         if isinstance(method.agents, WarmStarted):
             method.agents.shifts[:] = [self.scaling.apply_dual(before.invert_dual(own)) for own in method.agents.shifts]
         self.follow_scaler()
-        if isinstance(method, Auto):
+        if isinstance(method, Auto) and self.scaler is scaler and scaler.was_gentle:
             forces = {name: self.scaling.apply_dual(before.invert_dual(own)) for name, own in forces.items()}
-            method.go_on_with(forces, keeps_steps=self.scaler is scaler)
+            method.go_on_with(forces)
         else:
             self.restart_method()
 

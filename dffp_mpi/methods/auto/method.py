@@ -129,12 +129,12 @@ class Auto(ListsItsState):
         """For `go_on_with`, where the round keeps them by agent."""
         return self._round.forces()
 
-    def go_on_with(self, forces: dict[str, Rows], keeps_steps: bool) -> None:
+    def go_on_with(self, forces: dict[str, Rows]) -> None:
         """Start again from `x` and these `forces`, after the variables have changed."""
         x, tuning = self.x.copy(), self._tuners[0].tuning()
         self.prepare()
         # Over links only one agent has the tuner. Momentum's step follows the curvature, which is now another.
-        if keeps_steps and not self._links and tuning["option"] != Option.MOMENTUM:
+        if not self._links and tuning["option"] != Option.MOMENTUM:
             self._tuners[0].adopt(tuning)
         self.start()
         if forces:

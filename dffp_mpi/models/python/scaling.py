@@ -31,7 +31,7 @@ from dffp_mpi.operators.scaling import Basis, Scaling
 # For one block, and for several: the round of the first revision, the factor on the wait for the next, and the ratio
 # between the largest and the least change of a scale that is worth a restart.
 _ONE_BLOCK, _SEVERAL_BLOCKS = (200, 3, 16.0), (50, 2, 2.0)
-_WORTH_SCALES = 2.0
+_WORTH_SCALES, _GENTLE = 2.0, 32.0
 _OTHER_UNITS = 100.0  # a ratio between entries' forces that is hardly chance
 _FINE_GRID = 4  # with powers of 2, a block's unit could change its step fourfold
 _GAIN = 0.3  # the power of a block's ratio of moves by which its scale changes
@@ -56,6 +56,7 @@ class AgentScaler(Scaler):
         self._diagonal, self._marks = np.ones(points.shape), np.zeros((plain.size, 4, plain.dim))
         self._jacobians: list[Jacobian] = []
         self._is_affine = self._is_full = False
+        self._is_gradient = self._on_all_ranks(lambda: plain.gradient)
         by_entry = all(len(groups) == own.dim for groups, own in zip(self._blocks.groups, plain.agents, strict=True))
         if plain.dim == 1 or not self._on_all_ranks(lambda: (several or by_entry) and not plain.noisy.any()):
             return
@@ -64,7 +65,7 @@ class AgentScaler(Scaler):
         if self._probe(points):
             scales = self._near_one(self._fitted(self._by_forces())) if several else self._fitted(self._diagonal)
             # Slopes that couple entries leave their units open, also within a block. The forces then tell them.
-            if several and not self._on_all_ranks(lambda: plain.gradient):
+            if not self._is_gradient:
                 least, most = self.ends((finer := self._near_one(self._fitted(self._by_forces(False)))) / scales)
                 scales = finer if most > _OTHER_UNITS * least else scales
             own = zip(self._jacobians, scales, self._blocks.columns, strict=True)
@@ -276,6 +277,7 @@ class AgentScaler(Scaler):
         if basis and old:
             change = old.inverse @ ((scales / self._diagonal)[0, : len(old.inverse), None] * basis.matrix)
             most = max(most, least * self.context.world.broadcast(float(np.linalg.cond(change))))
+        self.was_gentle = most <= _GENTLE * least
         return (most > ratio * least or bool(basis and not old)) and self._take(scales, basis, points)
 
     def _take(self, scales: Rows, basis: Basis | None, points: Rows) -> bool:
@@ -296,7 +298,7 @@ class AgentScaler(Scaler):
         if not self._on_all_ranks(make):
             return False
         self.scaling, self.block, self._diagonal = scaling, made[0], scales
-        if self._blocks.are_several and self._jacobians:
+        if self._jacobians and (self._blocks.are_several or not self._is_gradient):
             own, by_slopes = (self._steps(each) for each in (scales, self._fitted(np.ones(scales.shape))))
             self.inflation = np.maximum(own / by_slopes, 1.0)
         return True

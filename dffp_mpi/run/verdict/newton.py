@@ -40,7 +40,7 @@ def newton_step(
     Differences are taken over `spacing`, along at most `most` directions. They are central, so a kink at the point
     looks like the mean of its two sides.
     """
-    enough = np.maximum(enough, 1e-30 * enough.max() or 1e-300)
+    enough = np.maximum(enough, np.maximum(np.where(enough > 0, 1e-120, 1e-30) * enough.max(), 1e-300))
     wanted, change = -value / enough, np.zeros(point.size)
     if not np.abs(wanted).max() > 1:
         return Step(change, np.zeros(point.size))
