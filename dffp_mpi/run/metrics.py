@@ -212,10 +212,10 @@ class Metrics:
         setup, tau = self._setup, _FBS_STEP
         if not (setup.shares_resolvent and setup.world.is_root):
             return None
-        mean, stepped = sample.user_mean, np.empty((1, sample.mean.size))
-        setup.plain_block.resolve(
-            (mean - tau / setup.context.count * sample.user_total)[None], np.array([tau]), stepped
-        )
+        # A compiled loop adds up in another order if its arrays lie close together, so these are kept apart.
+        mean, (point, stepped) = sample.user_mean, np.empty((2, 1, sample.mean.size + 64))[..., :-64]
+        point[:] = mean - tau / setup.context.count * sample.user_total
+        setup.plain_block.resolve(point, np.array([tau]), stepped)
         return _norm(mean - stepped[0]) / tau
 
 
