@@ -25,9 +25,10 @@ from timing import HERE, baseline, cost, game, machine, on_ranks, stolen_seconds
 import numpy as np
 import own_calls
 from data_files import write_table
-from time_to_answer import DISROPT
+from time_to_answer import PEERS
 
 DIM = 200  # of the paper's game
+DISROPT = PEERS[0]
 UNITS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "MB": 1e6, "rounds": 1.0}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dffp_mpi.methods.registry import METHODS, STRENGTH, find_method
+from dffp_mpi.methods.registry import METHODS, SAMPLING, STRENGTH, find_method
 from dffp_mpi.network.topologies import make_topology
 
 from . import affine, game, kinked_agents, learning, plant, smooth_agents
@@ -26,14 +26,13 @@ _PROBLEMS: list[tuple[Callable[[Draw], Instance], int]] = [
     (learning.least_squares, 2),
     (learning.logistic, 2),
 ]
-# These run under --method. Drawing them too would change the instances that the tests name by their seeds.
-_BY_REQUEST = ("dsgd", "gt-saga", "proxskip", "vr-forward")
 
 
 def imperfect(draw: Draw) -> Instance:
     build, offered = _PROBLEMS[draw.count(0, len(_PROBLEMS) - 1)]
     instance = build(draw)
-    fitting = [name for name in _fitting(offered) if name not in _BY_REQUEST]
+    # The sampling methods run under --method. To draw them would change the instances that tests name by their seeds.
+    fitting = [name for name in _fitting(offered) if name not in SAMPLING]
     method = "auto" if draw.chance(0.4) else str(draw.random.choice(fitting))
     return replace(instance, keys=instance.keys | {"method": method, "links": _settings(draw)})
 

@@ -8,7 +8,7 @@ from typing import Any
 from dffp_mpi.errors import InputError
 from dffp_mpi.files.hints import quote
 from dffp_mpi.methods.base import Method
-from dffp_mpi.methods.registry import METHODS, find_method, name_of
+from dffp_mpi.methods.registry import METHODS, SAMPLING, find_method, name_of
 
 Entry = str | type[Method] | dict[str, Any]
 
@@ -22,7 +22,8 @@ class Variant:
 
 def choose_variants(in_file: Sequence[Entry] | None, in_flags: Sequence[Entry] | None, folder: Path) -> list[Variant]:
     """The flags' methods, which may use the file's labels. Without flags the file's, and else all built-in ones."""
-    variants = [_variant(entry, folder) for entry in in_file or ["auto", *METHODS]]
+    usual = ["auto", *(name for name in METHODS if name not in SAMPLING)]
+    variants = [_variant(entry, folder) for entry in in_file or usual]
     if in_flags:
         labelled = {variant.label: variant for variant in variants}
         variants = [(isinstance(entry, str) and labelled.get(entry)) or _variant(entry, Path()) for entry in in_flags]

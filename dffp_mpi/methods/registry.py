@@ -28,6 +28,7 @@ METHODS = {
     "proxskip": "dffp_mpi.methods.proxskip:ProxSkip",
     "vr-forward": "dffp_mpi.methods.vr_forward:VrForward",
 }
+SAMPLING = ("dsgd", "gt-saga", "proxskip", "vr-forward")  # their rounds are other work, so `compare` runs them if named
 _AUTO_ONE_WAY = "dffp_mpi.methods.push_pull:AutoPushPull"
 STRENGTH: tuple[Needs, ...] = get_args(Needs)  # each implies those before it
 _WORDS = {"cocoercive": "co-coercive", "gradient": "the gradient of a convex function"}

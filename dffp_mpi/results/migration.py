@@ -1,7 +1,8 @@
 """Bring a checkpoint, or the state for a warm start, from an earlier format to the present one.
 
 Version 1 kept a built-in method's vectors in stacks, and version 2 has them by name. Version 3 has another state for
-`auto`, which goes on from the points and the multipliers of an earlier one. A user's own method is the same in all.
+`auto`, which goes on from the points and the multipliers of an earlier one. Version 4 adds the arrays of Python
+agents' scales and of absent agents. A user's own method is the same in all.
 """
 
 from typing import Any

@@ -30,7 +30,7 @@ def sharing_agent(index, count):
 
 
 METHODS = "ni-dffp", "nd-dffp", "ni-dffp2", "nd-dffp2", "ni-dfb", "nd-dfrb", "pg-extra", "nids"
-METHODS += "admm", "dgd", "gradient-tracking", "push-pull"
+METHODS += "admm", "dgd", "gradient-tracking", "push-pull", "dsgd", "gt-saga", "proxskip", "vr-forward"
 LOSSY = {"latency": 0.01, "jitter": 0.01, "loss": 0.2, "burst": 2, "on_loss": "stale", "bits": 8}
 # A checkpoint holds its method's state and its kind's, so each of them has a run.
 RUNS = {
@@ -47,6 +47,11 @@ RUNS = {
     "lossy": {"problem": make_agent, "links": LOSSY},
     "shares": {"problem": sharing_agent, "graph": "path"},
     "lossy-shares": {"problem": sharing_agent, "graph": "path", "links": LOSSY},
+    "players": {"problem": "python", "keys": {"agent": "problems/river_basin.py:make_agent"}},
+    "aggregative": {"problem": "python", "keys": {"agent": "problems/cournot.py:make_agent"}},
+    "full": {"problem": uneven_agent, "parameters": {"metric": "full"}},
+    "absent": {"problem": make_agent, "links": {"awake": 0.7, "stall": 0.1, "stall_seconds": 1, "deadline": 0.5}},
+    "sequence": {"problem": make_agent, "keys": {"network.sequence": [[[0, 1]], [[1, 2]]]}},
     "own-method": {"problem": make_agent, "method": "problems/own_method.py:ReflectedPrimalDual"},
     "planned-method": {"problem": make_agent, "method": "tests/release/planned_method.py:Planned"},
 } | {method: {"problem": "affine", "keys": {"size": 2, "family": "gradient"}, "method": method} for method in METHODS}
