@@ -61,6 +61,7 @@ bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/cost_model.py
 	$(BIN)/python benchmarks/rounds.py
 	$(BIN)/python benchmarks/games.py
+	$(BIN)/python benchmarks/sampling.py
 	$(BIN)/python benchmarks/rounds_accuracy.py
 	$(BIN)/python benchmarks/raw_tables.py
 	$(BIN)/python benchmarks/auto_on_links.py

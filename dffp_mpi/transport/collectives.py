@@ -1,7 +1,7 @@
 """Start a reduction or a broadcast, in the way that is quickest for the ranks at hand.
 
 Where ranks share cores, each stage of MPI's trees waits for the scheduler to go round all ranks. Straight to the root
-and back is two stages. On 10 ranks and two cores that takes a fifth of the time.
+and back is two stages. On 10 ranks and two cores, a sample then takes a third less time.
 """
 
 from collections.abc import Callable
