@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(flag, metavar=metavar, nargs="+", action="extend", help=help)
 
     add("problem", help=f"a compare file, a problem file, or one of {', '.join(KINDS)}")
-    add_list("--methods", "M", "methods, such as auto ni-dfb,variant=max file.py:Class (default: all built in)")
+    add_list("--methods", "M", "methods, such as auto ni-dfb,variant=max file.py:Class (default: all unsampled)")
     add_list("--graphs", "G", "topologies or files (default: the problem's own)")
     add_list("--agents", "N", "the sizes of the topologies")
     add_list("--seeds", "S", "how many seeds, counted from 0; or which, as several numbers or FIRST-LAST")
