@@ -27,7 +27,7 @@ class PrintedKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 class CompareKeys(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     problem: str  # a kind or a problem file
-    # Names, `file.py:Class`, or tables with a `name`, parameters and a `label`. The default is all that sample no terms.
+    # Names, `file.py:Class`, or tables with a `name`, parameters and a `label`. By default, all that sample no terms.
     methods: Annotated[list[str | dict[str, Any]], _NonEmpty] | None = None
     graphs: Annotated[list[str], _NonEmpty] | None = None  # topologies or files, by default the problem's
     # The sizes of the topologies. A graph file has its own size.

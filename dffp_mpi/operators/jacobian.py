@@ -11,6 +11,7 @@ from dffp_mpi.operators.products import parts_of, placed
 from dffp_mpi.operators.rescaling import is_separable
 
 _VANISHING = 1e-30  # with so short a step, a resolvent is the projection on its domain
+_TRACE = 1e-18  # a shorter move comes from that step itself, and would pass for a force in a tiny unit
 _FACTOR, _MOST_TRIES = 1e3, 7
 _CLEAR, _ROUND_OFF = 1e-8, 1e-13  # changes of G, against its value
 _FAR = 10.0  # times the distance to a zero that G's value and slope suggest
@@ -30,7 +31,8 @@ class Jacobian:
         self._operator, self._groups = Tallied(agent.operator, agent.dim), groups
         self._firsts, self._members = np.array([own[0] for own in groups]), np.concatenate(groups)
         self._sizes = np.array([own.size for own in groups])
-        self.point = as_resolvent(agent.resolvent, agent.dim)(point, _VANISHING)
+        nearest = as_resolvent(agent.resolvent, agent.dim)(point, _VANISHING)
+        self.point = np.where(np.abs(nearest - point) > _TRACE * scales, nearest, point)
         # A projection on any other set would move the other entries too.
         separable = [one for one in parts_of(agent.resolvent, np.arange(agent.dim)) if is_separable(one[1])]
         self._bounded = placed(separable, agent.dim)
@@ -88,7 +90,7 @@ class Jacobian:
     def _secant(self, group: Indices, length: float) -> tuple[Vector, bool]:
         move, signs = np.zeros(self.point.size), _signs(group.size) if group.size > 1 else 1.0
         move[group] = length * signs
-        ends = self._nearest(self.point + move), self._nearest(self.point - move)
+        ends = [np.where(move != 0, self._nearest(self.point + way), self.point) for way in (move, -move)]
         ways = [float(((end - self.point)[group] * signs).sum()) / group.size for end in ends]
         back = abs(ways[1]) > 2 * abs(ways[0])
         change = self._operator(ends[back]) - self.value

@@ -144,6 +144,14 @@ def test_an_offset_is_not_taken_for_a_unit_in_the_verdict(offset):
     assert result.status != "converged" or np.abs(result.x - [offset, 1.25]).max() < 1e-4
 
 
+def test_a_composite_fit_starts_warm_and_from_a_point_near_its_answer():
+    make_agent = runpy.run_path(Path(__file__).parents[2] / "problems/svm.py")["make_agent"]
+    cold = solve(make_agent, agents=3)
+    warm, near = (solve(make_agent, agents=3, start=start, rounds=3000) for start in (cold, cold.x))
+    assert warm.status == near.status == "converged" and warm.rounds < cold.rounds / 2
+    np.testing.assert_allclose([warm.x, near.x], [cold.x] * 2, atol=1e-6)
+
+
 def test_price_slopes_need_not_be_symmetric():
     D, costs = np.array([[1.0, 4.0], [-4.0, 1.0]]), np.arange(12.0).reshape(6, 2)
     result = solve(lambda i, n: op.aggregative_player(2, lambda own, total: own + D @ total - costs[i]), agents=6)

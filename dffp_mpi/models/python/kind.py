@@ -156,8 +156,9 @@ class FunctionModel(Model):
         """A price and the total act alike on a player, so a game with both is flat along their difference."""
         assert isinstance(block, FunctionBlock)
         is_aggregative = bool(self._game and self._game.is_aggregative and block.shared <= _WIDEST_TOTAL)
-        start, full = self._start(block.layout), metric == "full" or is_aggregative
-        return AgentScaler(self.context, block, start, self._game, full)
+        # At an earlier answer some forces have all but vanished, and would pass for tiny units.
+        starts = [block.layout.whole_rows(self._total)] * self.context.warm + [self._start(block.layout)]
+        return AgentScaler(self.context, block, starts, self._game, metric == "full" or is_aggregative)
 
     def certificate(self, x: Rows, mean: Vector, total: Vector) -> list[Evidence]:
         if not self._game:

@@ -44,16 +44,17 @@ class AgentScaler(Scaler):
     """Scales have a row an agent. `points` are such rows of x, with the shared entries at their mean."""
 
     def __init__(
-        self, context: RankContext, plain: FunctionBlock, start: Points, game: Game | None, full: bool
+        self, context: RankContext, plain: FunctionBlock, starts: list[Points], game: Game | None, full: bool
     ) -> None:
+        """The first scales are taken at the first of the `starts` at which G has slopes."""
         super().__init__(context, plain)
         self._plain, self._game, self._blocks = plain, game, Blocks(context, plain.layout, plain.agents)
-        several, points = self._blocks.are_several, np.broadcast_to(start, (plain.size, plain.dim)).copy()
+        several, shape = self._blocks.are_several, (plain.size, plain.dim)
         self.has_blocks = several
         if game:
             game.scaler = self
         self.grid, self._pace = (_FINE_GRID, _SEVERAL_BLOCKS) if several else (1, _ONE_BLOCK)
-        self._diagonal, self._marks = np.ones(points.shape), np.zeros((plain.size, 4, plain.dim))
+        self._diagonal, self._marks = np.ones(shape), np.zeros((plain.size, 4, plain.dim))
         self._jacobians: list[Jacobian] = []
         self._is_affine = self._is_full = False
         self._is_gradient = self._on_all_ranks(lambda: plain.gradient)
@@ -62,7 +63,8 @@ class AgentScaler(Scaler):
             return
         if self._on_all_ranks(lambda: by_entry) and plain.layout.is_rectangular:
             self.in_full_metric, self._is_full = self._in_full_metric, full
-        if self._probe(points):
+        points = next(filter(self._probe, (np.broadcast_to(start, shape).copy() for start in starts)), None)
+        if points is not None:
             scales = self._near_one(self._fitted(self._by_forces())) if several else self._fitted(self._diagonal)
             # Slopes that couple entries leave their units open, also within a block. The forces then tell them.
             if not self._is_gradient:
@@ -92,9 +94,12 @@ class AgentScaler(Scaler):
     def begin_at(self, u: Rows) -> None:
         if self._game:  # this may be a copy that takes over, with the full metric
             self._game.scaler = self
+        before = self.block
         if self.next_revision != NEVER:
             self.revise(u, 0)
             self.next_revision, self._marks[:] = self._pace[0], 0.0
+        if self.block is before is not self._plain:  # its constants are to hold here, and not at the cold start
+            self._take(self._diagonal, self.scaling.basis, self._at_mean(self.scaling.invert(u)))
 
     def block_of(self, entry: int) -> tuple[int, int]:
         labels = self._blocks.labels
