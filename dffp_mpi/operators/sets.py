@@ -194,10 +194,14 @@ class Polyhedron(Resolvent):
         if (slack[~self.matrix.any(axis=1)] < 0).any():
             return None
         # DAQP's tolerances are absolute, so it solves for the move in units of the problem's size.
-        unit = max(np.abs(x).max(), -slack.min())
-        with np.errstate(over="ignore"):
-            room = np.minimum(slack / unit, 1e30)
-        for tolerance in (1e-14, 1e-12, 1e-10):  # round-off can make a flat polyhedron look empty
+        excess = -slack.min()
+        size = max(np.abs(x).max(), excess)
+        attempts = [(size, 1e-14), (size, 1e-12), (size, 1e-10)]  # round-off can make a flat polyhedron look empty
+        if size > 1e6 * excess:  # one huge entry must not excuse the rows that it is not in
+            attempts.insert(0, (excess, 1e-12))
+        for unit, tolerance in attempts:
+            with np.errstate(over="ignore"):
+                room = np.minimum(slack / unit, 1e30)
             move, _, status, _ = daqp.solve(np.eye(x.size), np.zeros(x.size), self.matrix, room, primal_tol=tolerance)
             if status > 0:
                 return x + unit * move

@@ -115,3 +115,9 @@ def test_a_polyhedron_whose_entries_have_very_different_units_is_not_empty():
     corner = np.array([3.0, 4e6])
     project = op.polyhedron(rows / units, rows @ corner + [1, 0, 0])
     assert (rows @ (project([0, 0]) / units - corner) <= [1.001, 0.001, 0.001]).all()
+
+
+@pytest.mark.parametrize("offset", [0.0, 2.0**30, 2.0**40, 2.0**50])
+def test_one_huge_entry_does_not_loosen_the_other_rows_of_a_polyhedron(offset):
+    project = op.polyhedron([[1, 0, 0], [1, 1, 0], [0, 0, 1]], [0, 1, offset], equal=[0])
+    assert project([1e-3, 1.002, offset + 2]) == pytest.approx([0, 1, offset], rel=0, abs=1e-12)
