@@ -56,8 +56,15 @@ def test_a_slow_method_gets_no_untrue_verdict(case, method):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("case", ["unsolvable-exponential:7017", "unsolvable-exponential:7020", "python-skew-game:7"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "unsolvable-exponential:7017",  # new scales magnify old multipliers
+        "unsolvable-exponential:7020",  # a slope is 1e-50 of another entry's noise
+        "python-skew-game:7",  # an offset looks like a unit
+        "python-power-flow:7034",  # one entry's offset could loosen a projection in the others
+    ],
+)
 def test_draws_that_could_be_called_converged_wrongly(case):
-    """New scales magnify old multipliers; a slope is 1e-50 of another entry's noise; an offset looks like a unit."""
     done = launch([sys.executable, "-m", "benchmarks.stress", case], cwd=ROOT, timeout=300)
     assert done.returncode == 0 and "wrong " not in done.stdout, done.stdout + done.stderr

@@ -17,6 +17,7 @@ _RATIO = 8.0
 _STEPS = _RATIO ** np.arange(-30, 31)
 _IN_PROPORTION = 0.05  # the share by which two speeds may differ
 _LEAST_LENGTH = 1e-6  # of ‖x‖
+_ROUND_OFF = 1e-14  # of ‖Gx‖. A point that rests at a corner moves by its round-off, which grows in proportion to α too
 
 
 def natural_step(agents: Block, network: Exchange, x: Rows) -> float:
@@ -56,4 +57,5 @@ def _follow(agents: Block, x: Rows) -> tuple[Vector, Vector, bool]:
                 break
     except AgentFault:  # a resolvent need not work for steps that the run never takes
         return 0 * lengths, 0 * forces, True
+    forces[forces < _ROUND_OFF * np.linalg.norm(pull, axis=1)] = 0.0
     return np.hypot(lengths, np.linalg.norm(nearest - x, axis=1)), forces, False

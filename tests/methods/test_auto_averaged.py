@@ -65,3 +65,15 @@ def test_a_resumed_run_is_the_unbroken_one(tmp_path):
     solve(make_agent, rounds=53, out=tmp_path, checkpoint_every=53, **options)
     resumed = solve(make_agent, rounds=130, out=tmp_path, resume=True, **options)
     np.testing.assert_array_equal(resumed.local, solve(make_agent, rounds=130, **options).local)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_round_off_at_a_corner_is_not_taken_for_a_force(seed):
+    """Every point near the start projects on the one corner that is the solution."""
+    random = np.random.default_rng(seed)
+    rows = np.eye(3) + 0.2 * random.normal(size=(3, 3))
+    corner, cost = -5 * rows.sum(axis=0), -rows.sum(axis=0)
+    agent = Agent(3, lambda x: cost, resolvent=polyhedron(rows, rows @ corner), gradient=True)
+    result = solve(lambda index, count: agent, "cycle", 1)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(corner, abs=1e-7)

@@ -121,3 +121,11 @@ def test_a_polyhedron_whose_entries_have_very_different_units_is_not_empty():
 def test_one_huge_entry_does_not_loosen_the_other_rows_of_a_polyhedron(offset):
     project = op.polyhedron([[1, 0, 0], [1, 1, 0], [0, 0, 1]], [0, 1, offset], equal=[0])
     assert project([1e-3, 1.002, offset + 2]) == pytest.approx([0, 1, offset], rel=0, abs=1e-12)
+
+
+def test_a_row_whose_terms_are_all_zero_does_not_fail_a_projection_on_nearly_parallel_rows():
+    """A bus's balance, its fixed angle and a full line. What the line cannot bring comes from the last two entries."""
+    last = np.array([3 * 2.0**-18, 2.0**-10])
+    rows = np.array([[-8, 2048, *last], [8, 0, 0, 0], [2, -2048, 0, 0], [0, 0, 0, last[1]]])
+    project = op.polyhedron(np.vstack([rows, -rows]), [1.875, 0, 0.5625, 2, -1.875, 0, 0.5625, 0])
+    assert project(np.zeros(4)) == pytest.approx([0, 0.5625 / 2048, *(1.3125 * last / (last @ last))])
