@@ -36,7 +36,7 @@ class Sample:
         size: the norm of x̄, with the agents' private entries as a root mean square.
         spread, disagreement: the norm of all the xᵢ − x̄, and the same with a mean over each entry's holders.
         imbalance: ‖Σ(Gᵢxᵢ + ξᵢ)‖, where each private entry is an entry of the sum.
-        value_norms: Σ‖Gᵢxᵢ‖.
+        value_norms, term_norms: Σ‖Gᵢxᵢ‖ and Σ‖Gᵢxᵢ + ξᵢ‖.
         slope: `needed`, or where that is 0, the sum of the inverse steps.
         sums: the model's own.
         calls: the method's, over all agents.
@@ -54,6 +54,7 @@ class Sample:
     disagreement: float = 0.0
     imbalance: float
     value_norms: float
+    term_norms: float
     slope: float
     assumed: float
     needed: float
@@ -90,11 +91,12 @@ class Metrics:
         layout, holders, shared = block.layout, setup.context.holders, block.shared
         own_sums = setup.model.local_sums(scaling.invert(x), self._kinds_reference)
         block.measure(x, values)
-        value_norms, inverse_steps = _add_subgradients(x, values, argument, setup.method.steps)
+        value_norms, term_norms, inverse_steps = _add_subgradients(x, values, argument, setup.method.steps)
         first = holders.sums(
             {"points": x, "imbalance": values},
             magnitudes=np.array([_norm(x.ravel()), _norm(values.ravel())]),
             value_norms=value_norms,
+            term_norms=term_norms,
             inverse_steps=inverse_steps,
             assumed=block.lipschitz.sum(),
             needed=watch.needed().sum(),
@@ -134,6 +136,7 @@ class Metrics:
             disagreement=unit * math.sqrt(second.squares / (holders.density * holders.agents)),
             imbalance=imbalance,
             value_norms=first.value_norms,
+            term_norms=first.term_norms,
             slope=first.needed or first.inverse_steps,
             assumed=first.assumed,
             needed=first.needed,
@@ -178,6 +181,11 @@ class Metrics:
         density = self._setup.context.holders.density
         slope, now = density * sample.slope, density**0.5 * sample.value_norms
         length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
+        # With no G, only the subgradients give a scale to a solution near 0. They also grow where the sets are disjoint,
+        # so they count only once the agents have all but met there.
+        reach = density**0.5 * sample.term_norms / slope
+        if not now and length < 1e-3 * reach and sample.disagreement < 1e-6 * reach:
+            length = reach
         bound = slope * length  # on how much the operators' values change between 0 and x
         at_first = min(self._setup.method._initial_scale_share * bound, density**0.5 * self.origin["force"] or math.inf)
         scale = min(bound, max(now, at_first, 1e-6 * bound))
@@ -237,16 +245,17 @@ def _norm(x: Vector) -> float:
 
 
 @kernel
-def _add_subgradients(x: Rows, g: Rows, argument: Rows, steps: Vector) -> tuple[float, float]:
-    """Turn each Gᵢxᵢ into Gᵢxᵢ + ξᵢ. Returns Σ‖Gᵢxᵢ‖ and the sum of the inverse steps."""
-    value_norms = inverse_steps = 0.0
+def _add_subgradients(x: Rows, g: Rows, argument: Rows, steps: Vector) -> tuple[float, float, float]:
+    """Turn each Gᵢxᵢ into Gᵢxᵢ + ξᵢ. Returns Σ‖Gᵢxᵢ‖, Σ‖Gᵢxᵢ + ξᵢ‖ and the sum of the inverse steps."""
+    value_norms = term_norms = inverse_steps = 0.0
     for i in range(x.shape[0]):
         per_step = 1.0 / steps[i]
         value_norms += _norm(g[i])
         inverse_steps += per_step
         for j in range(x.shape[1]):
             g[i, j] += (argument[i, j] - x[i, j]) * per_step
-    return value_norms, inverse_steps
+        term_norms += _norm(g[i])
+    return value_norms, term_norms, inverse_steps
 
 
 @kernel

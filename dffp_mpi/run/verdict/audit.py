@@ -9,6 +9,7 @@ from dffp_mpi.arrays import Flags, Vector
 from dffp_mpi.models.base import Evidence
 from dffp_mpi.results.summary_file import Check
 from dffp_mpi.run.verdict.newton import newton_step
+from dffp_mpi.run.verdict.probe import EPSILON
 from dffp_mpi.run.verdict.tolerances import CLEAR, RESOLVED, Tolerances, accuracy_for
 
 PRECISION = "precision"
@@ -97,10 +98,11 @@ class Audit:
         """
         probe, mean, noise = self.tolerances.probe, self.tolerances.mean, self.tolerances.noise
 
+        # On a flat stretch, as between two medians, subgradients cancel only up to their own last digits.
+        least = CLEAR * noise.of_operators + _NOISES * EPSILON * self.tolerances.sums.term_sizes
+
         def downhill(way: Vector) -> Vector:
-            if not way.any():
-                return way
-            return way * (probe.evaluate(mean + way).imbalance * np.sign(way) < -CLEAR * noise.of_operators)
+            return way * (probe.evaluate(mean + way).imbalance * np.sign(way) < -least) if way.any() else way
 
         way = reach * unseen * (noise.of_imbalance > CLEAR * noise.of_operators)
         return downhill(downhill(way) + downhill(-way))

@@ -89,6 +89,7 @@ class Tolerances:
         near_zero = step if self.units is not None else np.minimum(step, self._norms(self.sizes))
         by_step = np.maximum(accuracy_for(self.tol) * np.minimum(step, self.sizes), self.tol * near_zero)
         last_digit = np.maximum(self.round_off, EPSILON * self.start)  # an entry that tends to 0 has that of its start
+        last_digit = np.maximum(last_digit, self._last_digit_at_zero())
         floor = np.maximum(self.allowance * last_digit, np.where(self._has_scale, 0.0, self._without_scale()))
         # The size of an entry with no scale may be an offset. So round-off excuses no more than at the scale 1.
         most = self.most_round_off.copy()
@@ -135,6 +136,16 @@ class Tolerances:
         if not CLEAR * self.error[-dim:].max() < distance < np.inf:
             return np.full(self.sizes.size, np.inf)
         return np.abs(self.probe.views(np.full(dim, distance)))
+
+    def _last_digit_at_zero(self) -> Any:
+        """If G is constant and all of x may be 0, x has the last digit of the resolvents' arguments.
+
+        The least over the entries serves for all, since one in a small unit has a large subgradient.
+        """
+        if self._has_forward_steps or np.isfinite(self._norm_of_x).any():
+            return 0.0
+        moves = self.sums.term_sizes / self.inverse_steps
+        return np.abs(self.probe.views(np.full(moves.size, EPSILON * min(moves[moves > 0], default=0.0))))
 
     def _forward_step(self) -> Vector:
         if self.units is not None:

@@ -161,3 +161,17 @@ def test_a_named_method_does_not_take_timestamps_for_the_intercept(tmp_path, off
     keys = {"data": str(tmp_path / "rows.npy"), "intercept": True}
     result = solve("least-squares", agents=4, method="ni-dfb", keys=keys, reference=False)
     assert result.status == status and (abs(result.x[0] - 2) < 1e-5) == checks(result)["centred gradient"]["passed"]
+
+
+def median_agent(point):
+    return Agent(1, resolvent=lambda x, step: point + np.sign(x - point) * np.maximum(np.abs(x - point) - step, 0))
+
+
+@pytest.mark.parametrize(("method", "unit"), [("auto", 1e-6), ("auto", 1.0), ("auto", 1e6), ("admm", 1.0)])
+@pytest.mark.parametrize("points", [[-3, 0, 2, -1, 5], [-1, 0, 3], [-2, -1, 1, 2], [-1, 0.01, 3], [0.1, 0.7, 2.9, 5]])
+def test_a_median_converges_though_it_is_zero_or_not_unique(points, unit, method):
+    """With no G and a solution at the start, only the subgradients give a scale."""
+    result = solve(lambda i, _: median_agent(unit * points[i]), "cycle", len(points), method=method, rounds=3000)
+    low, high = np.quantile(points, 0.5, method="lower"), np.quantile(points, 0.5, method="higher")
+    assert result.status == "converged"
+    assert low - 1e-9 <= result.x[0] / unit <= high + 1e-9
