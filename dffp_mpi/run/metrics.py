@@ -181,8 +181,8 @@ class Metrics:
         density = self._setup.context.holders.density
         slope, now = density * sample.slope, density**0.5 * sample.value_norms
         length = max(sample.size, 1e-3 * now / slope, 1e-8 * self.origin["size"])
-        # With no G, only the subgradients give a scale to a solution near 0. They also grow where the sets are disjoint,
-        # so they count only once the agents have all but met there.
+        # With no G, only the subgradients give a scale to a solution near 0. They also grow where the sets are
+        # disjoint, so they count only once the agents have all but met there.
         reach = density**0.5 * sample.term_norms / slope
         if not now and length < 1e-3 * reach and sample.disagreement < 1e-6 * reach:
             length = reach
