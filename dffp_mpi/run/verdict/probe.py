@@ -17,6 +17,7 @@ Value = TypeVar("Value")
 
 EPSILON = float(np.finfo(float).eps)
 _JITTERS, _JITTER = 2, 2 * EPSILON
+MAGNIFIED = 2.0**20  # times a last digit, so that the change is not lost beside a large term
 _VANISHING = 1e-30  # times a step: with so short a step, a resolvent is the projection on its domain
 # A step that looks for kinks moves an agent 4 times the reach, and is at most 1e12 times the agent's own step.
 _PAST_KINKS, _MOST_STRETCH = 4.0, 1e12
@@ -146,7 +147,10 @@ class Probe:
             for most, rows, moved in zip(largest, terms, self._answers(point + jitter)[1:], strict=True):
                 np.maximum(most, np.abs(np.subtract(moved, rows, out=moved), out=moved), out=most)
             del moved  # before the next answers are made, or this would be the peak of a run's memory
-        del terms, rows
+        # Where large terms cancel, G moves in coarse steps, and a last digit may move it by none.
+        moved = np.abs(self._measured(self._points(point + MAGNIFIED * jitter)) - terms[0]) / MAGNIFIED
+        np.fmax(largest[0], moved, out=largest[0], where=(largest[0] <= EPSILON * np.abs(terms[0])) & (moved < np.inf))
+        del terms, rows, moved
         largest[1] += largest[0]
         return Noise(*map(self.entries.norms, largest))
 

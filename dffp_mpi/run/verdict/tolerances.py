@@ -18,7 +18,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.operators.resolvent import norm
-from dffp_mpi.run.verdict.probe import EPSILON, Noise, Probe, jitters
+from dffp_mpi.run.verdict.probe import EPSILON, MAGNIFIED, Noise, Probe, jitters
 
 RESOLVED = 3e-5  # the share of an entry's scale that may be lost to round-off
 CLEAR = 30.0  # a quantity that is so many times the error is no artefact of that error
@@ -26,7 +26,6 @@ _LOOSER, _LOOSEST = 100.0, 0.01  # an entry's accuracy is 100 times the toleranc
 _STRICT, _STRICT_WITH_KINKS = 0.005, 0.1  # times the tolerance, for an entry to which G gives no scale
 _MOST_INFLATION = 30.0
 _VISIBLE = 4.0  # a change of so many last digits shows in a resolvent's output
-_MAGNIFIED = 2.0**20  # times a last digit, so that the change is not lost beside a large multiplier
 
 
 class RoundOffAllowance(IntEnum):
@@ -186,7 +185,7 @@ class Tolerances:
         """By entry: its last digit, or how far it moves with the last digits of the other entries and of G."""
         probe, changes = self.probe, jitters(EPSILON * np.abs(self.mean) + moved_by_noise)
         # The last is small, since a resolvent has round-off of its own, as in a projection on a corner from far away.
-        factors = [_MAGNIFIED] * len(changes) + [_VISIBLE]
+        factors = [MAGNIFIED] * len(changes) + [_VISIBLE]
         points = self.mean + np.array(factors)[:, None] * [*changes, changes[0]]
         moves = probe.largest_response(self.mean, factors, *points)
         sizes = self.sizes.copy()
