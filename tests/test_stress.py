@@ -63,8 +63,10 @@ def test_a_slow_method_gets_no_untrue_verdict(case, method):
         "unsolvable-exponential:7020",  # a slope is 1e-50 of another entry's noise
         "python-skew-game:7",  # an offset looks like a unit
         "python-power-flow:7034",  # one entry's offset could loosen a projection in the others
+        "python-shared-limits:10069",  # a limit that is just met looks missed by a last digit
+        "python-total-variation:10012",  # momentum blows up at a bend, and recovers
     ],
 )
-def test_draws_that_could_be_called_converged_wrongly(case):
+def test_draws_that_could_get_an_untrue_verdict(case):
     done = launch([sys.executable, "-m", "benchmarks.stress", case], cwd=ROOT, timeout=300)
     assert done.returncode == 0 and "wrong " not in done.stdout, done.stdout + done.stderr

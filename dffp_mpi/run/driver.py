@@ -181,7 +181,8 @@ class Driver:
     def _note(self, sample: Sample, residual: float) -> None:
         setup, previous, holders = self._setup, self.monitor.round, self._setup.context.holders
         self.monitor.note(self.round, residual, sample)
-        if setup.method.on_trial or sample.outgrown:  # these rounds will be undone
+        has_diverged = self.monitor.verdict and self.monitor.verdict[0] == "diverged"
+        if sample.outgrown or (setup.method.on_trial and has_diverged):  # these rounds will be undone
             self.monitor.verdict = None
         if self.round and (why := setup.model.infeasible(sample.user_mean, sample.user_total, sample.sums)):
             self.monitor.verdict = ["infeasible", why]

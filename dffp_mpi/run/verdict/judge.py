@@ -170,7 +170,7 @@ class Judge:
             if 2 * sample.user_spread > before.user_spread:
                 why = why_disjoint(probe, mean, directions, max(_FEWEST_QUERIES, self.monitor.round // 4))
             if not why and 2 * sample.user_imbalance > before.user_imbalance and drift.any():
-                why = why_unbounded(probe, mean, drift, directions, self._name)
+                why = why_unbounded(probe, mean, drift, sample.needed, directions, self._name)
             return why
 
         why = probe.on_root(search)

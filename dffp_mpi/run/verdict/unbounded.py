@@ -11,7 +11,7 @@ import numpy as np
 
 from dffp_mpi.arrays import Vector
 from dffp_mpi.run.verdict.newton import newton_step
-from dffp_mpi.run.verdict.probe import Evaluation, Probe
+from dffp_mpi.run.verdict.probe import EPSILON, Evaluation, Probe
 from dffp_mpi.run.verdict.wording import some
 
 _FIRST_STAGES, _STAGE = (4.0, 16.0, 100.0), 1e3
@@ -23,14 +23,19 @@ _THINNEST = 1e-6  # of the terms' sizes: if they cancel more nearly, the valley'
 
 
 def why_unbounded(
-    probe: Probe, point: Vector, drift: Vector, directions: int, name: Callable[[int], str]
+    probe: Probe, point: Vector, drift: Vector, lipschitz: float, directions: int, name: Callable[[int], str]
 ) -> str | None:
-    """For use inside `Probe.on_root`. The agents' mean is at `point`, and came there by `drift`."""
+    """For use inside `Probe.on_root`. The agents' mean is at `point`, and came there by `drift`.
+
+    `lipschitz` is the sum of the agents' constants.
+    """
     first = probe.evaluate(point)
     direction = drift / np.linalg.norm(drift)
     fall = -float(first.imbalance @ direction)
     least = _CLEAR * probe.noise(point, np.abs(point)).of_imbalance + _THINNEST * probe.at_iterates().term_sizes
-    if not fall > least @ np.abs(direction):
+    # An entry that rests on a bound shows no round-off, though a limit that it just meets may be missed by as much.
+    resting = _CLEAR * EPSILON * lipschitz * np.linalg.norm(point[np.abs(drift) <= _CLEAR * EPSILON * np.abs(point)])
+    if not fall > least @ np.abs(direction) + resting:
         return None
     way, end = drift, _FAR * max(np.abs(drift).max(), np.abs(point).max(), 1.0)
     for factor in chain(_FIRST_STAGES, repeat(_STAGE)):

@@ -175,3 +175,14 @@ def test_a_median_converges_though_it_is_zero_or_not_unique(points, unit, method
     low, high = np.quantile(points, 0.5, method="lower"), np.quantile(points, 0.5, method="higher")
     assert result.status == "converged"
     assert low - 1e-9 <= result.x[0] / unit <= high + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_round_off_of_terms_that_cancel_is_seen(seed):
+    """Two entries of G move in steps of 2⁻⁴⁰, so a last digit of x leaves them as they are."""
+    random, large = np.random.default_rng(seed), np.array([4096.0, 0, 4096, 0])
+    root, solution = np.eye(4) + 0.3 * random.normal(size=(4, 4)), random.uniform(1, 2, 4)
+    matrix = root @ root.T
+    agent = Agent(4, lambda x: (matrix @ x + large) - (matrix @ solution + large))
+    result = solve(lambda index, count: agent, agents=3, rounds=3000)
+    assert result.status == "converged" and result.x == pytest.approx(solution, abs=1e-7)
