@@ -65,6 +65,7 @@ def test_a_slow_method_gets_no_untrue_verdict(case, method):
         "python-power-flow:7034",  # one entry's offset could loosen a projection in the others
         "python-shared-limits:10069",  # a limit that is just met looks missed by a last digit
         "python-total-variation:10012",  # momentum blows up at a bend, and recovers
+        "python-basis-pursuit:11038",  # the search for a proof leaps to where round-off hides every slope
     ],
 )
 def test_draws_that_could_get_an_untrue_verdict(case):

@@ -15,6 +15,7 @@ from dffp_mpi.run.verdict.probe import EPSILON, Evaluation, Probe
 from dffp_mpi.run.verdict.wording import some
 
 _FIRST_STAGES, _STAGE = (4.0, 16.0, 100.0), 1e3
+_LONGEST_STAGE = 10.0  # times the one planned. A correction that goes further may leap over the solution
 _FAR = 1e30  # times the drift, the size of x, and 1
 _MOST_CORRECTIONS = 6
 _NOISES = 4.0
@@ -43,7 +44,7 @@ def why_unbounded(
         far, there, noise = _on_the_floor(probe, point + factor * way, first.imbalance, directions)
         way, gone = far - point, there.point - first.point
         length = float(np.linalg.norm(gone))
-        if not length >= reach / 2 > 0:
+        if not _LONGEST_STAGE * reach >= length >= reach / 2 > 0:
             return None
         slope, doubt = float(there.imbalance @ gone) / length, float(noise @ np.abs(gone)) / length
         # For monotone operators the slope cannot steepen on the way. If it does, they are at fault.
