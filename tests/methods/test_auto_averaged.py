@@ -77,3 +77,16 @@ def test_round_off_at_a_corner_is_not_taken_for_a_force(seed):
     result = solve(lambda index, count: agent, "cycle", 1)
     assert result.status == "converged"
     assert result.x == pytest.approx(corner, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_learned_penalties_do_not_magnify_the_round_off_of_an_offset(seed):
+    random, offset = np.random.default_rng(seed), np.full(4, 1e6)
+    costs, rows, bounds = random.normal(size=(5, 4)), random.normal(size=(5, 5, 4)), random.uniform(0.5, 1.5, (5, 5))
+
+    def make_agent(i, count):
+        return Agent(4, lambda x: costs[i], resolvent=polyhedron(rows[i], bounds[i] + rows[i] @ offset), gradient=True)
+
+    best = linprog(costs.sum(axis=0), rows.reshape(-1, 4), bounds.ravel(), bounds=(None, None))
+    result = solve(make_agent, "cycle", 5, rounds=4000)
+    assert result.status == "converged" and result.x - offset == pytest.approx(best.x, abs=1e-6)
