@@ -66,6 +66,8 @@ def test_a_slow_method_gets_no_untrue_verdict(case, method):
         "python-shared-limits:10069",  # a limit that is just met looks missed by a last digit
         "python-total-variation:10012",  # momentum blows up at a bend, and recovers
         "python-basis-pursuit:11038",  # the search for a proof leaps to where round-off hides every slope
+        "python-equations:12040",  # equations in uneven units lose digits before a full metric is applied
+        "python-equations:12178",  # sets at a thin angle meet a little further on
     ],
 )
 def test_draws_that_could_get_an_untrue_verdict(case):

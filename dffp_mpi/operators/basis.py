@@ -17,6 +17,7 @@ from dffp_mpi.operators.sets import AffineSet, Ball, Box, HalfSpace, Polyhedron,
 _MOST_NEWTON_STEPS = 200
 _ROUND_OFF = 1e-14
 _PIVOTS_AN_ENTRY = 20  # far more than are needed, unless round-off makes them cycle
+_UNEVEN = 1e4  # more than a learned penalty can be, whose sets must stay the same to the last digit
 _POLYHEDRAL = Box | HalfSpace | AffineSet | Polyhedron | Simplex
 
 
@@ -55,11 +56,19 @@ def _joined(parts: Sequence[Part], matrix: Rows) -> Resolvent | None:
         weights[0, own], weights[1, own] = part.l1, part.l2
         return _JoinedPenalty(inverse, inverse.T @ inverse, *weights)
     if isinstance(part, AffineSet) and len(parts) == 1:
-        return affine_set(part.basis @ matrix[own], part.coordinates)
+        return affine_set(*_equations(part, matrix[own]))
     limits = [_limits(part, matrix[own]) for own, part in parts]
     rows, bounds = (np.concatenate(each) for each in zip(*limits, strict=True))
     is_finite = np.isfinite(bounds)
     return Polyhedron(*with_unit_rows(rows[is_finite], bounds[is_finite])) if is_finite.any() else None
+
+
+def _equations(part: AffineSet, to_x: Rows) -> tuple[Rows, Vector]:
+    """A basis found in very uneven units has lost the digits of the small ones, so it is found anew in even units."""
+    scales = np.ldexp(1.0, np.frexp(np.abs(to_x).max(axis=1))[1])
+    if scales.max() > _UNEVEN * scales.min():
+        part, to_x = rescaled_resolvent(part, scales), to_x / scales[:, None]
+    return part.basis @ to_x, part.coordinates
 
 
 def _limits(part: Any, to_x: Rows) -> tuple[Rows, Vector]:
@@ -74,7 +83,8 @@ def _limits(part: Any, to_x: Rows) -> tuple[Rows, Vector]:
         case HalfSpace():
             return part.normal[None] @ to_x, np.array([part.bound])
         case AffineSet():
-            return np.vstack([part.basis, -part.basis]) @ to_x, np.append(part.coordinates, -part.coordinates)
+            rows, levels = _equations(part, to_x)
+            return np.vstack([rows, -rows]), np.append(levels, -levels)
     return part.matrix @ to_x, part.bound
 
 

@@ -87,12 +87,21 @@ def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector, direct
 
 def _narrows(probe: Probe, point: Vector, squares: float, rest: Vector, directions: int) -> bool:
     """Whether the gap narrows along `rest`, what is left of the normals' sum. It does between sets at a thin angle."""
-    size = float(np.linalg.norm(rest))
-    point = point - rest / size * min(squares / size, _FURTHEST * squares**0.5)
+    size, settings = float(np.linalg.norm(rest)), (squares, directions)
+    found, there = _stepped_back(probe, point - rest / size * min(squares / size, _FURTHEST * squares**0.5), *settings)
+    if there > squares / _NARROWER:  # round-off may have led too far, or the wrong way. Try a parabola's lowest point
+        behind = probe.normals(2 * point - found).squares
+        share = (behind - there) / (2 * (behind + there - 2 * squares)) if behind > squares else -1.0
+        there = _stepped_back(probe, point + share * (found - point), *settings)[1]
+    return there < _NARROWER * squares
+
+
+def _stepped_back(probe: Probe, point: Vector, squares: float, directions: int) -> tuple[Vector, float]:
+    """A point nearer to the valley's floor, and its squared distances to the sets."""
     for _ in range(_STEPS_BACK):
         normals = probe.normals(point)
         noise = _noise(point, normals)
         if not (normals.squares >= _NARROWER * squares and (np.abs(normals.total) > noise).any()):
             break
         point = _nearer(probe, point, normals, noise, directions)
-    return normals.squares < _NARROWER * squares
+    return point, normals.squares
