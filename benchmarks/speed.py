@@ -190,7 +190,7 @@ def table_row(repeats: list[Figure]) -> list[str]:
 def main() -> None:
     groups = {group.__name__: group for group in GROUPS}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(groups)} (default: all)")
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(groups)} (default: all but crowd)")
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     if unknown := set(arguments.groups) - set(groups):
@@ -199,7 +199,7 @@ def main() -> None:
     for method in ("ni-dffp", "auto"):
         game(2, 10, 1, method=method)  # compiles the kernels
     began, stolen = time.monotonic(), stolen_seconds()
-    for name in arguments.groups or groups:
+    for name in arguments.groups or [name for name in groups if name != "crowd"]:
         figures: dict[str, list[Figure]] = defaultdict(list)
         for _ in range(1 if name == "crowd" else arguments.repeats):
             for figure in groups[name]():

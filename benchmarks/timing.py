@@ -49,10 +49,14 @@ def on_ranks(ranks: int) -> list[str]:
 def timed(*words: Any) -> tuple[str, float]:
     """What the command printed, and the seconds that it took."""
     began = time.perf_counter()
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=TIME_LIMIT)
-    if done.returncode:
-        raise SystemExit(f"{' '.join(map(str, words))} ended with {done.returncode}:\n{done.stdout}{done.stderr}")
-    return done.stdout, time.perf_counter() - began
+    with subprocess.Popen(list(map(str, words)), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            printed, complaints = process.communicate(timeout=TIME_LIMIT)
+        finally:
+            process.terminate()  # a launcher that is killed outright leaves its ranks running
+    if process.returncode:
+        raise SystemExit(f"{' '.join(map(str, words))} ended with {process.returncode}:\n{printed}{complaints}")
+    return printed, time.perf_counter() - began
 
 
 def cost(ranks: int, *words: Any) -> Cost:
