@@ -146,8 +146,8 @@ def endurance() -> Iterator[Figure]:
     yield Figure("peak memory of 4 ranks, 1,000,000 / 20,000 rounds", long.peak, short.peak, "MB")
 
 
-def crowd(ranks: int = 500, rounds: int = 200) -> Iterator[Figure]:
-    """The paper's largest network, with a rank an agent. It needs about 20 GB."""
+def crowd(ranks: int = 200, rounds: int = 200) -> Iterator[Figure]:
+    """A rank an agent, on a large cycle. It needs about 9 GB, and many minutes on two cores."""
     idle, ours = cost(ranks), game(ranks, ranks, rounds)
     start = ours.wall - ours.summary["seconds"]["iterate"]
     yield Figure(f"a run less its rounds / bare mpi4py with NumPy, {ranks} ranks", start, idle.wall, "s")
