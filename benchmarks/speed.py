@@ -147,7 +147,7 @@ def endurance() -> Iterator[Figure]:
 
 
 def crowd(ranks: int = 200, rounds: int = 200) -> Iterator[Figure]:
-    """A rank an agent, on a large cycle. It needs about 9 GB, and many minutes on two cores."""
+    """A rank an agent, on a large cycle. It needs 40 MB a rank, and many minutes on two cores."""
     idle, ours = cost(ranks), game(ranks, ranks, rounds)
     start = ours.wall - ours.summary["seconds"]["iterate"]
     yield Figure(f"a run less its rounds / bare mpi4py with NumPy, {ranks} ranks", start, idle.wall, "s")

@@ -17,7 +17,7 @@ from dffp_mpi.operators.sets import AffineSet, Ball, Box, HalfSpace, Polyhedron,
 _MOST_NEWTON_STEPS = 200
 _ROUND_OFF = 1e-14
 _PIVOTS_AN_ENTRY = 20  # far more than are needed, unless round-off makes them cycle
-_UNEVEN = 1e4  # more than a learned penalty can be, whose sets must stay the same to the last digit
+_UNEVEN = 1e4  # a ratio of units. A learned penalty stays below it, so relearning never rebuilds a set's basis
 _POLYHEDRAL = Box | HalfSpace | AffineSet | Polyhedron | Simplex
 
 

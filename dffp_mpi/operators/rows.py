@@ -46,16 +46,16 @@ def nearest_by_least_squares(rows: Rows, bounds: Vector, x: Vector) -> Vector | 
     from scipy.optimize import nnls
 
     slack, target = bounds - rows @ x, np.append(np.zeros(x.size), 1.0)
-    nearly = None  # a row whose terms are all 0 at x gives no size for its round-off
+    fallback = None  # a row whose terms are all 0 at x has no tolerance below, so keep a point that barely misses it
     for unit in -slack.min() * 1e3 ** np.arange(_MOST_UNITS):  # it is accurate where the way is about a unit long
         binding = nnls(-np.vstack([rows.T, np.minimum(slack / unit, 1e30)]), target, maxiter=30 * slack.size)[0] > 0
         point = x + _shortest_solution(rows[binding], slack[binding])
         excess = rows @ point - bounds - 1e-10 * (np.abs(rows) @ np.abs(x) + np.abs(bounds))
         if (excess <= 0).all():
             return point
-        if nearly is None and excess.max() <= 1e-10 * -slack.min():
-            nearly = point
-    return nearly
+        if fallback is None and excess.max() <= 1e-10 * -slack.min():
+            fallback = point
+    return fallback
 
 
 def _shortest_solution(rows: Rows, levels: Vector) -> Vector:

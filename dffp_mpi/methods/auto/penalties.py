@@ -42,7 +42,8 @@ class LinkPenalties:
 
     def __init__(self, agents: Block, network: Exchange, columns: IndexRows) -> None:
         links, width = self._shape = columns.shape
-        used, self._may_have_offsets = np.flatnonzero(columns >= 0), not agents.has_natural_units
+        self._may_have_offsets = not agents.has_natural_units
+        used = np.flatnonzero(columns >= 0)
         self._groups = by_size(used, _blocks(agents, network.links.row, columns).ravel()[used])
         sizes = np.concatenate([np.empty(0, np.int64), *(np.full(*group.shape) for group in self._groups)])
         members = np.concatenate([used[:0], *map(np.ravel, self._groups)])
@@ -112,14 +113,15 @@ class LinkPenalties:
         noise = _ROUND_OFF**2 / _FLOOR * (np.square(sent[:, :, 0]) + np.square(heard[:, :, 0])).sum(axis=1)
         spread = np.square(moves).sum(axis=3).sum(axis=2).mean(axis=0) + noise
         # An uneven B magnifies the round-off of an offset. So once nothing else moves, it fades to the identity.
-        is_lost = (spread < 2 * noise) & self._may_have_offsets
+        at_round_off = (spread < 2 * noise) & self._may_have_offsets
         moves *= np.sqrt(self.sizes[chosen, 0] / np.maximum(spread, 1e-300))[:, None, None]
         for group, places in self._each(links):
             link, place = np.divmod(group, self._shape[1])
-            own = (np.ascontiguousarray(each[chosen.searchsorted(link), place]) for each in moves)
+            row = chosen.searchsorted(link)
+            own = (np.ascontiguousarray(each[row, place]) for each in moves)
             primal, dual = (each @ each.mT + _FLOOR * np.eye(group.shape[1]) for each in own)
             B = _relearned(self.factors.take(places), primal, dual, 0.25 / (1 + damping))
-            if (fades := is_lost[chosen.searchsorted(link[:, 0])]).any():
+            if (fades := at_round_off[row[:, 0]]).any():
                 B[fades] = _symmetric(_power(B[fades], 0.5))
             self.factors.put(places, B)
 

@@ -58,7 +58,7 @@ _MOST_GROWTH, _MOST_JITTER = 1.5, 0.2  # of the residual, over an epoch and from
 # Momentum
 _NESTEROV = 0.6  # step²·least curvature·largest curvature, past which momentum only overshoots
 _OVERSHOOT = 16.0  # times that step, as where a flat stretch ends in a bend. It is then cut at once
-_BOLD_STEP = 1e3  # a bend can throw the iterates so far that they seem to diverge, until the next review cuts the step
+_TRIAL_STEP = 1e3  # past this, a rise in curvature can look like divergence until the next review cuts the step
 _SETBACK, _MOST_SETBACKS = 10.0, 6  # the residual's growth from one review to the next, and how often that may be
 _UNUSED_STEP, _SLOW = 3.0, 0.1  # momentum is unused below this step, if the residual falls by less than this
 
@@ -145,8 +145,8 @@ class Tuner:
             wait -= self.delay
         steps = self.step, self.flat_step, self._relaxation(self.step)
         wait = math.floor(wait) if wait < math.inf else wait
-        is_bold = self.option == Option.MOMENTUM and self.step > _BOLD_STEP and self.last_residual < math.inf
-        on_trial = self.reach > 1 or is_bold
+        is_long = self.option == Option.MOMENTUM and self.step > _TRIAL_STEP and self.last_residual < math.inf
+        on_trial = self.reach > 1 or is_long
         return Decision(
             action, self.option, self.epoch, wait, *steps, self.damping, self.margin, self.is_best, on_trial
         )

@@ -87,13 +87,15 @@ def _proven(probe: Probe, point: Vector, normals: Normals, noise: Vector, direct
 
 def _narrows(probe: Probe, point: Vector, squares: float, rest: Vector, directions: int) -> bool:
     """Whether the gap narrows along `rest`, what is left of the normals' sum. It does between sets at a thin angle."""
-    size, settings = float(np.linalg.norm(rest)), (squares, directions)
-    found, there = _stepped_back(probe, point - rest / size * min(squares / size, _FURTHEST * squares**0.5), *settings)
-    if there > squares / _NARROWER:  # round-off may have led too far, or the wrong way. Try a parabola's lowest point
-        behind = probe.normals(2 * point - found).squares
-        share = (behind - there) / (2 * (behind + there - 2 * squares)) if behind > squares else -1.0
-        there = _stepped_back(probe, point + share * (found - point), *settings)[1]
-    return there < _NARROWER * squares
+    size = float(np.linalg.norm(rest))
+    guess = point - rest / size * min(squares / size, _FURTHEST * squares**0.5)
+    found, ahead = _stepped_back(probe, guess, squares, directions)
+    if not ahead > squares / _NARROWER:  # NaN too
+        return ahead < _NARROWER * squares
+    # The gap widened, so round-off may have led too far or the wrong way. Interpolate the squares by a parabola.
+    behind = probe.normals(2 * point - found).squares
+    share = (behind - ahead) / (2 * (behind + ahead - 2 * squares)) if behind > squares else -1.0
+    return _stepped_back(probe, point + share * (found - point), squares, directions)[1] < _NARROWER * squares
 
 
 def _stepped_back(probe: Probe, point: Vector, squares: float, directions: int) -> tuple[Vector, float]:

@@ -143,14 +143,17 @@ class Probe:
         """How much the Gᵢpᵢ and the ξᵢ change when the point moves by the last digits of numbers of these `sizes`."""
         terms = self._answers(point)[1:]
         largest = [EPSILON * np.abs(rows) for rows in terms]
-        for jitter in jitters(sizes * _JITTER):
+        changes = jitters(sizes * _JITTER)
+        for jitter in changes:
             for most, rows, moved in zip(largest, terms, self._answers(point + jitter)[1:], strict=True):
                 np.maximum(most, np.abs(np.subtract(moved, rows, out=moved), out=moved), out=most)
             del moved  # before the next answers are made, or this would be the peak of a run's memory
-        # Where large terms cancel, G moves in coarse steps, and a last digit may move it by none.
-        moved = np.abs(self._measured(self._points(point + MAGNIFIED * jitter)) - terms[0]) / MAGNIFIED
-        np.fmax(largest[0], moved, out=largest[0], where=(largest[0] <= EPSILON * np.abs(terms[0])) & (moved < np.inf))
-        del terms, rows, moved
+        # Where large terms cancel, G changes in coarse steps and may not respond at all. A larger move shows its slope.
+        values = terms[0]
+        del terms, rows
+        moved = np.abs(self._measured(self._points(point + MAGNIFIED * changes[-1])) - values) / MAGNIFIED
+        np.fmax(largest[0], moved, out=largest[0], where=(largest[0] <= EPSILON * np.abs(values)) & (moved < np.inf))
+        del values, moved
         largest[1] += largest[0]
         return Noise(*map(self.entries.norms, largest))
 
